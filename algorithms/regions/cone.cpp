@@ -1,0 +1,72 @@
+#include "regions/cone.hpp"
+
+#include <algorithm>
+#include <iterator>
+
+namespace lstkern::regions {
+
+Cone Cone::orthant(int slopes, int signs) {
+  Cone cone;
+  cone.slopes_ = slopes;
+  cone.facets_ = slopes + 1;
+  for (int j = 0; j <= slopes; ++j) {
+    Ray corner{};
+    corner[j < slopes ? j : kW] = signs >> j & 1 ? -1 : 1;
+    Facets facets;
+    for (int other = 0; other <= slopes; ++other) {
+      if (other != j) facets.push_back(other);
+    }
+    cone.add(corner, std::move(facets));
+  }
+  return cone;
+}
+
+void Cone::add(const Ray& corner, Facets facets) {
+  corners_.push_back(corner);
+  touching_.push_back(std::move(facets));
+}
+
+// Unequal weights keep it off the planes of symmetric data.
+Ray Cone::middle() const {
+  Ray sum{};
+  double total = 0, weight = 1;
+  for (const Ray& corner : corners_) {
+    weight = weight * 1.2345678912 - (weight > 1.3 ? 0.7 : 0);
+    sum = plus(sum, corner, weight);
+    total += weight;
+  }
+  return plus({}, sum, 1 / total);
+}
+
+// The double description method. With at most three slopes, two corners span an edge just when
+// they share slopes - 1 facets. Within an orthant no sum cancels, so corners keep their digits.
+std::pair<Cone, Cone> Cone::split(const std::vector<double>& values) const {
+  Cone upper, lower;
+  upper.slopes_ = lower.slopes_ = slopes_;
+  upper.facets_ = lower.facets_ = facets_ + 1;
+  const auto add_to_both = [&](const Ray& corner, Facets facets) {
+    facets.push_back(facets_);
+    upper.add(corner, facets);
+    lower.add(corner, std::move(facets));
+  };
+  for (std::size_t a = 0; a < corners_.size(); ++a) {
+    if (values[a] == 0) {
+      add_to_both(corners_[a], touching_[a]);
+      continue;
+    }
+    (values[a] > 0 ? upper : lower).add(corners_[a], touching_[a]);
+    for (std::size_t b = 0; values[a] > 0 && b < corners_.size(); ++b) {
+      if (values[b] >= 0) continue;
+      Facets shared;
+      std::set_intersection(touching_[a].begin(), touching_[a].end(), touching_[b].begin(),
+                            touching_[b].end(), std::back_inserter(shared));
+      if (static_cast<int>(shared.size()) < slopes_ - 1) continue;
+      const double gap = values[a] - values[b];
+      add_to_both(plus(plus({}, corners_[a], -values[b] / gap), corners_[b], values[a] / gap),
+                  std::move(shared));
+    }
+  }
+  return {std::move(upper), std::move(lower)};
+}
+
+}  // namespace lstkern::regions

@@ -1,0 +1,74 @@
+// What the topics of lstkern._core share. The Python layer checks users' input; the checks here
+// only keep a mistake in that layer from touching memory.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "kernel/batch.hpp"
+
+namespace lstkern {
+
+namespace py = pybind11;
+
+template <class Value>
+using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
+
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+// A Source, and the arrays that it views.
+struct Data {
+  Data(py::array x, py::array y, std::optional<Array<double>> root_weights,
+       std::optional<Array<Row>> rows, bool intercept);
+
+  Source source;
+  py::array x, y;
+  std::optional<Array<double>> root_weights;
+  std::optional<Array<Row>> rows;
+};
+
+// Notices Ctrl-C if `on_main_thread`, and feeds `progress` unless that is None.
+Watch::Poll make_poll(bool on_main_thread, const py::object& progress);
+
+// A job that Python holds. Problems and factors share it, so none can outlive its memory.
+class OpenJob {
+ public:
+  OpenJob(Data data, const Settings& settings, bool on_main_thread, const py::object& progress);
+
+  // Runs work(job) without the GIL, one call at a time.
+  template <class Work>
+  auto use(Work work) {
+    const py::gil_scoped_release release;
+    const std::lock_guard<std::recursive_mutex> lock(mutex_);
+    if (!job_) throw std::runtime_error("this problem belongs to a search that has ended");
+    return work(*job_);
+  }
+
+  void close();
+  Index caller_p() const { return data_.source.p(); }
+
+ private:
+  Data data_;
+  Watch watch_;
+  std::recursive_mutex mutex_;
+  std::unique_ptr<Job> job_;
+};
+
+struct ProblemHandle {
+  std::shared_ptr<OpenJob> job;
+  Problem* problem;
+  Index n, p;
+};
+
+ProblemHandle handle_of(std::shared_ptr<OpenJob> job, Problem& problem);
+
+void register_data(py::module_& module);
+void register_problem(py::module_& module);
+void register_job(py::module_& module);
+void register_batch(py::module_& module);
+void register_primitives(py::module_& module);
+
+}  // namespace lstkern

@@ -1,0 +1,69 @@
+// What goes into a job: the data, the settings and a compiled strategy.
+#include <numeric>
+
+#include "bindings/bindings.hpp"
+
+namespace lstkern {
+
+Data::Data(py::array x_array, py::array y_array, std::optional<Array<double>> weights_array,
+           std::optional<Array<Row>> rows_array, bool intercept)
+    : x(std::move(x_array)),
+      y(std::move(y_array)),
+      root_weights(std::move(weights_array)),
+      rows(std::move(rows_array)) {
+  source.single_precision = py::isinstance<py::array_t<float>>(x);
+  require(x.ndim() == 2 && (source.single_precision || py::isinstance<py::array_t<double>>(x)),
+          "X must be a matrix of floats");
+  require(y.ndim() >= 1 && y.shape(0) == x.shape(0) && py::isinstance<py::array_t<double>>(y),
+          "y must hold a double for each row");
+  require(x.shape(0) <= std::numeric_limits<Row>::max(), "X has too many rows");
+  source.x = static_cast<const char*>(x.data());
+  source.row_stride = x.strides(0);
+  source.column_stride = x.strides(1);
+  source.y = static_cast<const char*>(y.data());
+  source.y_stride = y.strides(0);
+  source.n = x.shape(0);
+  source.columns.resize(x.shape(1));
+  std::iota(source.columns.begin(), source.columns.end(), 0);
+  source.intercept = intercept;
+  if (root_weights) {
+    require(root_weights->size() == source.n, "there must be a weight for each row");
+    source.root_weights = root_weights->data();
+  }
+  if (rows) {
+    const auto inside = [n = source.n](Row row) { return row >= 0 && row < n; };
+    require(std::all_of(rows->data(), rows->data() + rows->size(), inside), "no such row");
+    source.rows = rows->data();
+    source.n = rows->size();
+  }
+}
+
+Watch::Poll make_poll(bool on_main_thread, const py::object& progress) {
+  if (!on_main_thread && progress.is_none()) return {};
+  return [progress](double fraction) {
+    const py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!progress.is_none()) progress(fraction);
+  };
+}
+
+void register_data(py::module_& module) {
+  py::class_<Data>(module, "Data")
+      .def(py::init<py::array, py::array, std::optional<Array<double>>, std::optional<Array<Row>>,
+                    bool>());
+
+  py::class_<Settings>(module, "Settings")
+      .def(py::init([](double alpha, Index min_kept, bool literal, int threads, double seconds) {
+        require(alpha >= 1 && threads >= 1, "alpha and threads must be at least 1");
+        return Settings{alpha, min_kept, literal, threads, true, seconds};
+      }));
+
+  py::class_<Plan>(module, "Plan")
+      .def(py::init([](const py::capsule& capsule, Vector options, Word seed) {
+        void* search = PyCapsule_GetPointer(capsule.ptr(), "lstkern.search");
+        if (!search) throw py::error_already_set();
+        return Plan{reinterpret_cast<Search>(search), std::move(options), seed};
+      }));
+}
+
+}  // namespace lstkern

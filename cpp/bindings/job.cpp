@@ -1,0 +1,81 @@
+#include "bindings/bindings.hpp"
+
+namespace lstkern {
+namespace {
+
+py::dict as_dict(Result result) {
+  const Index n = result.mask.n();
+  Array<bool> mask(n);
+  result.mask.write_flags(reinterpret_cast<std::uint8_t*>(mask.mutable_data()));
+  auto* residuals = new Buffer(std::move(result.residuals));
+  const py::capsule owner(residuals, [](void* buffer) { delete static_cast<Buffer*>(buffer); });
+
+  py::dict fields;
+  fields["params"] = Array<double>(result.params.size(), result.params.data());
+  fields["residuals"] = Array<double>(n, residuals->data(), owner);
+  fields["overflowed"] = result.overflowed;
+  fields["mask"] = mask;
+  fields["center"] = result.depth.center;
+  fields["mad"] = result.depth.mad;
+  fields["cutoff"] = result.depth.cutoff;
+  fields["objective"] = result.depth.objective;
+  fields["kept"] = result.depth.kept;
+  fields["exact"] = result.depth.exact;
+  fields["min_kept"] = result.min_kept;
+  fields["redundant"] = result.redundant;
+  fields["unsupported"] = result.unsupported;
+  fields["cycle_length"] = result.cycle_length;
+  fields["candidates"] = result.candidates;
+  fields["steps"] = result.steps;
+  fields["timed_out"] = result.timed_out;
+  fields["reports"] = result.reports;
+  return fields;
+}
+
+Vector caller_params(const OpenJob& job, const Array<double>& params) {
+  require(params.size() == job.caller_p(), "the parameters do not match the columns");
+  return Vector(params.data(), params.data() + params.size());
+}
+
+}  // namespace
+
+OpenJob::OpenJob(Data data, const Settings& settings, bool on_main_thread,
+                 const py::object& progress)
+    : data_(std::move(data)), watch_(make_poll(on_main_thread, progress)) {
+  const py::gil_scoped_release release;
+  job_ = std::make_unique<Job>(data_.source, settings, watch_);
+}
+
+void OpenJob::close() {
+  const py::gil_scoped_release release;
+  const std::lock_guard<std::recursive_mutex> lock(mutex_);
+  job_.reset();
+}
+
+void register_job(py::module_& module) {
+  py::class_<OpenJob, std::shared_ptr<OpenJob>>(module, "Job")
+      .def(py::init<Data, const Settings&, bool, const py::object&>())
+      .def("close", &OpenJob::close)
+      .def("problem",
+           [](const std::shared_ptr<OpenJob>& self) {
+             return self->use([&](Job& job) { return handle_of(self, job.problem()); });
+           })
+      .def("finish",
+           [](OpenJob& self, const Plan* plan) {
+             return as_dict(self.use([&](Job& job) {
+               if (plan) plan->run(job.problem());
+               return job.finish();
+             }));
+           })
+      .def("objective",
+           [](OpenJob& self, const Array<double>& params) {
+             const Vector values = caller_params(self, params);
+             return self.use([&](Job& job) { return job.objective(values); });
+           })
+      .def("to_working", [](OpenJob& self, const Array<double>& params) {
+        const Vector values = caller_params(self, params);
+        return self.use([&](Job& job) { return job.to_working(values); });
+      });
+}
+
+}  // namespace lstkern

@@ -1,0 +1,24 @@
+#include <Eigen/Core>
+
+#include "bindings/bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace lstkern;
+  module.doc() = "The kernel of lstkern. Private: it may change in any release.";
+
+  module.attr("VERSION") = LSTKERN_VERSION;
+  module.attr("COMPILER") = LSTKERN_COMPILER;
+  module.attr("INTERFACE_VERSION") = kInterfaceVersion;
+  module.attr("INSTRUCTION_SET") = loops().name;
+  module.attr("EIGEN_VERSION") = py::str("{}.{}.{}").format(
+      EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
+
+  py::register_exception<NonFiniteInput>(module, "NonFiniteInput", PyExc_ValueError);
+  py::register_exception<NoCandidate>(module, "NoCandidate", PyExc_ValueError);
+
+  register_data(module);
+  register_problem(module);
+  register_job(module);
+  register_batch(module);
+  register_primitives(module);
+}

@@ -1,0 +1,51 @@
+// Many problems on one X, shared among the threads.
+#pragma once
+
+#include "kernel/job.hpp"
+
+namespace lstkern {
+
+// A compiled strategy, ready to run.
+struct Plan {
+  Search search;
+  Vector options;
+  Word seed;
+
+  void run(Problem& problem) const {
+    Random random(seed);
+    search(problem, random, options.data());
+  }
+};
+
+struct Batch {
+  Source source;  // of the first response, on all rows
+  Index count;
+  // Problem k has the k-th response, or else the rows group_starts[k] .. group_starts[k + 1] of
+  // `group_rows`.
+  Index response_stride = 0;  // in bytes
+  const Row* group_rows = nullptr;
+  const Index* group_starts = nullptr;
+  bool drop_missing = false;
+};
+
+// The caller fills these with what a failed problem should leave.
+struct BatchOutput {
+  double* params;  // count by p
+  double* objective;
+  bool* converged;
+  std::uint8_t* mask;  // count by n, or n for groups
+};
+
+// What a caller must hear about one problem.
+struct Remark {
+  Index problem;
+  std::string error;  // empty if it was fitted
+  std::vector<Index> redundant, unsupported;
+  Index n;
+  Index min_kept;
+};
+
+std::vector<Remark> solve_batch(const Batch& batch, const Settings& settings, const Plan& plan,
+                                Watch& watch, const BatchOutput& output);
+
+}  // namespace lstkern

@@ -1,0 +1,144 @@
+#include "kernel/design.hpp"
+
+#include <array>
+#include <numeric>
+
+namespace lstkern {
+namespace {
+
+// Designs within either limit are cached.
+constexpr Index kCachedRows = 4096, kCachedDoubles = Index{1} << 18;
+
+const Row* consecutive_picks() {
+  static const auto picks = [] {
+    std::array<Row, kTile> numbers{};
+    std::iota(numbers.begin(), numbers.end(), 0);
+    return numbers;
+  }();
+  return picks.data();
+}
+
+}  // namespace
+
+Design::Design(Source source, Scaling scaling, Team& team)
+    : source_(std::move(source)),
+      scaling_(std::move(scaling)),
+      team_(team),
+      p_(source_.p()),
+      width_(padded(p_ + 1)) {
+  prepare();
+}
+
+Design::Design(const Design& parent, const Rows& rows)
+    : source_(parent.source_),
+      scaling_(parent.scaling_),
+      team_(parent.team_),
+      p_(parent.p_),
+      width_(parent.width_),
+      ill_conditioned_(parent.ill_conditioned_),
+      own_rows_(rows) {
+  for (Row& row : own_rows_) row = static_cast<Row>(parent.source_.caller_row(row));
+  source_.rows = own_rows_.data();
+  source_.n = static_cast<Index>(rows.size());
+  prepare();
+}
+
+void Design::prepare() {
+  const Index item = source_.single_precision ? sizeof(float) : sizeof(double);
+  bool contiguous = true;
+  for (const Index column : source_.columns) {
+    const Index offset = column * source_.column_stride;
+    contiguous = contiguous && (offsets_.empty() || offset == offsets_.back() + item);
+    offsets_.push_back(offset);
+  }
+  for (const ColumnScale& scale : scaling_.columns) {
+    shifts_.push_back(scale.shift);
+    gains_.push_back(1 / scale.unit);
+  }
+  plan_.x = source_.x;
+  plan_.row_stride = source_.row_stride;
+  plan_.single_precision = source_.single_precision;
+  plan_.column_offsets = offsets_.data();
+  plan_.columns = source_.predictors();
+  plan_.contiguous = contiguous;
+  plan_.y = source_.y;
+  plan_.y_stride = source_.y_stride;
+  plan_.root_weights = source_.root_weights;
+  plan_.weight_gain = 1 / scaling_.weight_unit;
+  plan_.shifts = shifts_.data();
+  plan_.gains = gains_.data();
+  plan_.intercept = source_.intercept;
+  plan_.width = width_;
+
+  // Long enough that the segments' Gram matrices are small beside the data.
+  segment_size_ = kTile * divide_up(std::max({Index{4096}, 16 * width_, n() / 64}), kTile);
+  if (n() <= kCachedRows || n() * width_ <= kCachedDoubles) {
+    cache_.reserve(n() * width_);
+    team_.run(segments(), [&](Index segment, int) {
+      const Index end = std::min(n(), (segment + 1) * segment_size_);
+      for (Index first = segment * segment_size_; first < end; first += kTile) {
+        pack(source_.rows ? source_.rows + first : nullptr, first, std::min(kTile, end - first),
+             cache_.data() + first * width_);
+      }
+    });
+  }
+  levels_ = find_levels(source_, scaling_, team_);
+}
+
+// The only reader of whole rows, so checking here spares large data a pass of its own.
+void Design::pack(const Row* rows, Index first, Index count, double* out) const {
+  if (loops().pack(plan_, rows, first, count, out)) return;
+  Source caller = source_;
+  caller.rows = nullptr;
+  for (Index i = 0; i < count; ++i) {
+    for (Index j = 0; j <= caller.predictors(); ++j) {
+      caller.finite_value(rows ? rows[i] : first + i, j);
+    }
+  }
+}
+
+const double* Design::row(Index row, Buffer& scratch) const {
+  if (cached()) return cache_.data() + row * width_;
+  pack(nullptr, source_.caller_row(row), 1, scratch.reserve(width_));
+  return scratch.data();
+}
+
+Tile Design::tile(const Row* rows, Index count, Buffer& scratch) const {
+  if (cached()) return {cache_.data(), rows, rows, count};
+  Row caller_rows[kTile];
+  if (source_.rows) {
+    for (Index i = 0; i < count; ++i) caller_rows[i] = source_.rows[rows[i]];
+  }
+  pack(source_.rows ? caller_rows : rows, 0, count, scratch.reserve(kTile * width_));
+  return {scratch.data(), consecutive_picks(), rows, count};
+}
+
+void Design::multiply(const double* coefficients, double* out) const {
+  team_.run(segments(), [&](Index segment, int) {
+    const Index start = segment * segment_size_, end = std::min(n(), start + segment_size_);
+    if (cached()) {
+      return loops().dot_rows(cache_.data() + start * width_, end - start, width_, coefficients,
+                              out + start);
+    }
+    Buffer packed(kTile * width_);
+    for (Index first = start; first < end; first += kTile) {
+      if (first % (32 * kTile) == 0) team_.watch().check();
+      const Index count = std::min(kTile, end - first);
+      pack(source_.rows ? source_.rows + first : nullptr, first, count, packed.data());
+      loops().dot_rows(packed.data(), count, width_, coefficients, out + first);
+    }
+  });
+}
+
+void Design::residual_coefficients(const double* params, double* coefficients) const {
+  for (Index j = 0; j < p_; ++j) coefficients[j] = -params[j];
+  std::fill(coefficients + p_, coefficients + width_, 0.0);
+  coefficients[p_] = 1;
+}
+
+void Design::fitted_coefficients(const double* params, double* coefficients) const {
+  std::copy_n(params, p_, coefficients);
+  std::fill(coefficients + p_, coefficients + width_, 0.0);
+}
+
+}  // namespace lstkern

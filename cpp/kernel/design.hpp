@@ -1,0 +1,90 @@
+// The rows [W y] in working coordinates. A small design is packed once; a large one is packed a
+// tile at a time on every pass, so that the caller's X is never copied.
+#pragma once
+
+#include "kernel/levels.hpp"
+#include "kernel/mask.hpp"
+#include "kernel/scaling.hpp"
+
+namespace lstkern {
+
+// Rows are handled this many at a time: row i of a tile starts at rows + picks[i] * width.
+constexpr Index kTile = 128;
+
+struct Tile {
+  const double* rows;
+  const Row* picks;
+  const Row* numbers;  // of the rows in the design
+  Index count;
+};
+
+class Design {
+ public:
+  Design(Source source, Scaling scaling, Team& team);
+  // Some rows of `parent`, in its coordinates.
+  Design(const Design& parent, const Rows& rows);
+  Design(const Design&) = delete;
+
+  Index n() const { return source_.n; }
+  Index p() const { return p_; }
+  Index width() const { return width_; }
+  bool cached() const { return cache_.data() != nullptr; }
+  const Source& source() const { return source_; }
+  const Scaling& scaling() const { return scaling_; }
+  const std::vector<Level>& levels() const { return levels_; }
+  Team& team() const { return team_; }
+
+  // Whether the columns are so nearly collinear that only QR can tell their rank.
+  bool ill_conditioned() const { return ill_conditioned_; }
+  void set_ill_conditioned(bool value) { ill_conditioned_ = value; }
+
+  // `scratch` backs the result where the design is not cached.
+  const double* row(Index row, Buffer& scratch) const;
+  Tile tile(const Row* rows, Index count, Buffer& scratch) const;
+
+  // out = [W y] * coefficients, which has width() entries. `out` lies in a Buffer.
+  void multiply(const double* coefficients, double* out) const;
+
+  // The coefficients that give y - W * params, or W * params.
+  void residual_coefficients(const double* params, double* coefficients) const;
+  void fitted_coefficients(const double* params, double* coefficients) const;
+
+  // Sums over rows are formed by segment and added in order. Segments depend on the shape alone,
+  // so every number of threads gives the same bits.
+  Index segments() const { return divide_up(n(), segment_size_); }
+
+  // Calls visit(tile) for the rows of `mask` in one segment.
+  template <class Visit>
+  void visit_segment(const Mask& mask, Index segment, Visit&& visit) const {
+    Buffer scratch;
+    Row rows[kTile];
+    Index count = 0;
+    const Index end = std::min(n(), (segment + 1) * segment_size_);
+    for (Index first = segment * segment_size_; first < end; first += Mask::kWordBits) {
+      count += mask.list(first, std::min(end, first + Mask::kWordBits), rows + count);
+      if (count > kTile - Mask::kWordBits || (count && first + Mask::kWordBits >= end)) {
+        if (!cached() || width_ > 64) team_.watch().check();
+        visit(tile(rows, count, scratch));
+        count = 0;
+      }
+    }
+  }
+
+ private:
+  void prepare();
+  void pack(const Row* rows, Index first, Index count, double* out) const;
+
+  Source source_;
+  Scaling scaling_;
+  Team& team_;
+  Index p_, width_, segment_size_ = 0;
+  bool ill_conditioned_ = false;
+  Rows own_rows_;
+  std::vector<Index> offsets_;
+  Vector shifts_, gains_;
+  PackPlan plan_{};
+  Buffer cache_;
+  std::vector<Level> levels_;
+};
+
+}  // namespace lstkern

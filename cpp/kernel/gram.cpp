@@ -1,0 +1,186 @@
+#include "kernel/gram.hpp"
+
+namespace lstkern {
+namespace {
+
+constexpr double kNoPivot = 1e-12;
+// Removing rows may cancel this factor of a column's sum of squares before the sums are redone.
+constexpr double kMostCancellation = 100;
+
+}  // namespace
+
+void back_substitute(const double* factor, Index width, Index column, double* solution) {
+  for (Index j = 0; j < column; ++j) solution[j] = factor[j * width + column];
+  for (Index j = column - 1; j >= 0; --j) {
+    const double pivot = factor[j * width + j];
+    const double value = solution[j] * (pivot == 0 ? 0 : 1 / pivot);
+    solution[j] = value;
+    for (Index k = j - 1; k >= 0; --k) solution[k] -= value * factor[k * width + j];
+  }
+}
+
+TrimmedGram::TrimmedGram(const Design& design)
+    : design_(design),
+      p_(design.p()),
+      width_(design.width()),
+      gram_(width_ * width_),
+      factor_(width_ * width_),
+      row_(width_),
+      peaks_(p_ + 1),
+      mask_(design.n()) {
+  factor_.fill(0);
+}
+
+void TrimmedGram::move_to(const Mask& mask) {
+  const bool incremental = valid_ && list_changes(mask);
+  valid_ = false;
+  if (incremental) {
+    accumulate(joining_, 1);
+    for (Index j = 0; j <= p_; ++j) peaks_[j] = std::max(peaks_[j], gram_[j * (width_ + 1)]);
+    accumulate(leaving_, -1);
+  }
+  if (!incremental || !(cancellation() <= kMostCancellation)) {
+    rebuild(mask);
+    factorise();
+  } else if (!update_factor()) {
+    factorise();
+  }
+  mask_ = mask;
+  valid_ = true;
+}
+
+// False if summing afresh is cheaper, or is due because rounding has had long to pile up.
+bool TrimmedGram::list_changes(const Mask& mask) {
+  Index changes = 0;
+  for (Index w = 0; w < mask.word_count(); ++w) {
+    changes += count_bits(mask.words()[w] ^ mask_.words()[w]);
+  }
+  churn_ += changes;
+  const Index worthwhile = design_.segments() > 1 ? count_ / 4 : count_ * 3 / 4;
+  if (changes > worthwhile || churn_ > 8 * count_) return false;
+  joining_.clear();
+  leaving_.clear();
+  for (Index w = 0; w < mask.word_count(); ++w) {
+    const auto list = [w](Word word, Rows& rows) {
+      for (; word; word &= word - 1) {
+        rows.push_back(static_cast<Row>(w * Mask::kWordBits + lowest_bit(word)));
+      }
+    };
+    list(mask.words()[w] & ~mask_.words()[w], joining_);
+    list(mask_.words()[w] & ~mask.words()[w], leaving_);
+  }
+  count_ += static_cast<Index>(joining_.size()) - static_cast<Index>(leaving_.size());
+  return true;
+}
+
+void TrimmedGram::accumulate(const Rows& rows, double sign) {
+  const auto count = static_cast<Index>(rows.size());
+  for (Index first = 0; first < count; first += kTile) {
+    if (first) design_.team().watch().check();
+    const Tile tile = design_.tile(rows.data() + first, std::min(kTile, count - first), scratch_);
+    loops().add_outer(tile.rows, tile.picks, tile.count, width_, sign, gram_.data());
+  }
+}
+
+void TrimmedGram::rebuild(const Mask& mask) {
+  const Index size = width_ * width_, segments = design_.segments();
+  parts_.reserve((segments - 1) * size);
+  design_.team().run(segments, [&](Index segment, int) {
+    double* sum = segment ? parts_.data() + (segment - 1) * size : gram_.data();
+    std::fill_n(sum, size, 0.0);
+    design_.visit_segment(mask, segment, [&](const Tile& tile) {
+      loops().add_outer(tile.rows, tile.picks, tile.count, width_, 1, sum);
+    });
+  });
+  for (Index k = 0; k + 1 < segments; ++k) {
+    loops().add_scaled(gram_.data(), parts_.data() + k * size, 1, size);
+  }
+  for (Index j = 0; j <= p_; ++j) peaks_[j] = gram_[j * (width_ + 1)];
+  count_ = mask.count();
+  churn_ = 0;
+}
+
+double TrimmedGram::cancellation() const {
+  double worst = 1;
+  for (Index j = 0; j <= p_; ++j) {
+    const double now = gram_[j * (width_ + 1)];
+    if (!std::isfinite(now) || (now <= 0 && peaks_[j] > 0)) return kInfinity;
+    if (peaks_[j] > worst * now) worst = peaks_[j] / now;
+  }
+  return worst;
+}
+
+// A rank-one change costs about as much as 8 / p of a factorisation.
+bool TrimmedGram::update_factor() {
+  const auto changes = static_cast<Index>(joining_.size() + leaving_.size());
+  if (changes > std::min<Index>(p_ / 8, 32) || least_pivot_ < 1e-6) return false;
+  const auto load = [this](Row row) {
+    std::copy_n(design_.row(row, scratch_), width_, row_.data());
+    return row_.data();
+  };
+  for (const Row row : joining_) loops().update(factor_.data(), p_, width_, load(row));
+  for (const Row row : leaving_) {
+    if (!loops().downdate(factor_.data(), p_, width_, load(row))) return false;
+  }
+  least_pivot_ = 1;
+  for (Index j = 0; j < p_; ++j) {
+    const double pivot = factor_[j * (width_ + 1)];
+    least_pivot_ = std::min(least_pivot_, pivot * pivot / gram_[j * (width_ + 1)]);
+  }
+  return true;
+}
+
+void TrimmedGram::factorise() {
+  constexpr Index kRowsPerCheck = 64;
+  least_pivot_ = 1;
+  for (Index first = 0; first < p_; first += kRowsPerCheck) {
+    if (first) design_.team().watch().check();
+    const double least = loops().cholesky(gram_.data(), first, std::min(p_, first + kRowsPerCheck),
+                                          width_, kNoPivot, factor_.data());
+    least_pivot_ = std::min(least_pivot_, least);
+  }
+}
+
+bool TrimmedGram::representable() const {
+  for (Index j = 0; j <= p_; ++j) {
+    const double squares = gram_[j * (width_ + 1)];
+    if (!(squares < 1e280) || (squares != 0 && squares < 1e-280)) return false;
+  }
+  return true;
+}
+
+// The largest variance inflation factor, times what removing rows has cancelled.
+double TrimmedGram::error_growth() const {
+  if (least_pivot_ == 0) return kInfinity;
+  double worst = 0;
+  Buffer row(width_);
+  for (Index j = 0; j < p_; ++j) {
+    if (j % 64 == 63) design_.team().watch().check();
+    row.fill(0);
+    row[j] = 1;
+    double squares = 0;
+    for (Index k = j; k < p_; ++k) {
+      const double entry = row[k] / factor_[k * (width_ + 1)];
+      const Index start = k - k % kLanes;
+      squares += entry * entry;
+      loops().add_scaled(row.data() + start, factor() + k * width_ + start, -entry, width_ - start);
+    }
+    worst = std::max(worst, squares * gram_[j * (width_ + 1)]);
+  }
+  return worst * cancellation();
+}
+
+void TrimmedGram::apply_inverse(double* vector) const {
+  for (Index j = 0; j < p_; ++j) {
+    const double* row = factor() + j * width_;
+    vector[j] /= row[j];
+    for (Index k = j + 1; k < p_; ++k) vector[k] -= vector[j] * row[k];
+  }
+  for (Index j = p_ - 1; j >= 0; --j) {
+    const double* row = factor() + j * width_;
+    for (Index k = j + 1; k < p_; ++k) vector[j] -= vector[k] * row[k];
+    vector[j] /= row[j];
+  }
+}
+
+}  // namespace lstkern

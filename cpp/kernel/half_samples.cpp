@@ -1,0 +1,126 @@
+#include "kernel/half_samples.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <numeric>
+
+namespace lstkern {
+namespace {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+// The eigenvalue solver cannot be interrupted, so it gets at most this many predictors.
+constexpr Index kMostColumns = 255;
+// Bounds standardised values, so that sums of their squares are finite.
+constexpr double kFarthest = 1e100;
+
+const double* buffered(const Eigen::Ref<const VectorXd>& values, Buffer& buffer) {
+  Eigen::Map<VectorXd>(buffer.reserve(values.size()), values.size()) = values;
+  return buffer.data();
+}
+
+void standardise(Eigen::Ref<VectorXd> values, Selector& selector, Buffer& buffer) {
+  values = values.cwiseMin(1e300).cwiseMax(-1e300);
+  const double* copy = buffered(values, buffer);
+  const double center = selector.median(copy, values.size());
+  const double mad = selector.median(copy, values.size(), center);
+  values = ((values.array() - center) * (mad > 1e-300 ? 1 / mad : 1)).min(kFarthest).max(-kFarthest);
+}
+
+}  // namespace
+
+HalfSamples::HalfSamples(const Design& design, const double* residuals, Index columns)
+    : design_(design) {
+  const Index n = design.n(), first = design.source().intercept;
+  std::vector<Index> dense;
+  for (Index j = first; j < design.p(); ++j) {
+    if (!design.scaling().columns[j - first].sparse) dense.push_back(j);
+  }
+  const auto count = static_cast<Index>(dense.size());
+  MatrixXd points = MatrixXd::Zero(n, count + 1);
+  if (residuals) points.col(count) = Eigen::Map<const VectorXd>(residuals, n);
+  // Standardising has centred the predictors already, unless there is no intercept.
+  const bool centred = design.scaling().standardised && first && !design.source().root_weights;
+  Selector selector(design.team());
+  Buffer buffer;
+  for (Index i = 0; i < n; ++i) {
+    const double* row = design.row(i, buffer);
+    for (Index k = 0; k < count; ++k) {
+      points(i, k) = std::min(std::max(-kFarthest, row[dense[k]]), kFarthest);
+    }
+  }
+  for (Index k = centred ? count : 0; k <= count; ++k) standardise(points.col(k), selector, buffer);
+
+  // A group of outliers on one side pulls a column's mean from its median.
+  const VectorXd lopsidedness = points.colwise().mean().cwiseAbs();
+  std::vector<Index> order(count);
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
+    const auto rounded = [&](Index k) { return std::round(lopsidedness[k] * 1e6); };
+    return rounded(a) > rounded(b);
+  });
+  order.resize(std::min(count, kMostColumns));
+  order.push_back(count);
+  points_ = points(Eigen::all, order);
+  const Index last = points_.cols() - 1;
+  if (residuals) halved_.push_back(last);
+  for (Index k = 0; k < std::min(last, columns); ++k) halved_.push_back(k);
+}
+
+Mask HalfSamples::lowest(const VectorXd& scores, Selector& selector) const {
+  const Index n = design_.n(), size = std::min(n, std::max((n + 1) / 2, design_.p() + 1));
+  Buffer buffer;
+  double limit = selector.select(buffered(scores, buffer), n, size - 1).at;
+  limit += 1e-9 * (1 + std::abs(limit));  // so that rounding splits no tie
+  Mask mask(n);
+  for (Index i = 0; i < n; ++i) {
+    mask.words()[i / Mask::kWordBits] |= Word{scores[i] <= limit} << i % Mask::kWordBits;
+  }
+  return mask;
+}
+
+std::vector<Mask> HalfSamples::group(Index index) const {
+  Selector selector(design_.team());
+  if (index == 0) return along_spatial_sign_axes(selector);
+  if (index == 1) {
+    const VectorXd in_predictors = points_.leftCols(points_.cols() - 1).rowwise().squaredNorm();
+    return {lowest(in_predictors + points_.rightCols(1).cwiseAbs2(), selector),
+            lowest(in_predictors, selector)};
+  }
+  const auto column = points_.col(halved_[index - 2]);
+  return {lowest(column, selector), lowest(-column, selector)};
+}
+
+std::vector<Mask> HalfSamples::along_spatial_sign_axes(Selector& selector) const {
+  const Index n = design_.n(), size = points_.cols(), width = padded(size);
+  using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  const VectorXd lengths = points_.rowwise().norm().cwiseMax(1e-9);
+  RowMajor signs = RowMajor::Zero(n, width), scatter = RowMajor::Zero(width, width);
+  signs.leftCols(size) = lengths.cwiseInverse().asDiagonal() * points_;
+  Row picks[kTile];
+  for (Index first = 0; first < n; first += kTile) {
+    const Index count = std::min(kTile, n - first);
+    std::iota(picks, picks + count, static_cast<Row>(first));
+    loops().add_outer(signs.data(), picks, count, width, 1, scatter.data());
+  }
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(
+      scatter.topLeftCorner(size, size).transpose());
+  if (solver.info() != Eigen::Success) return {};
+
+  VectorXd distances = VectorXd::Zero(n), axis = VectorXd::Zero(width), along(n);
+  Buffer projected(n), buffer;
+  for (Index k = 0; k < size; ++k) {
+    design_.team().watch().check();
+    if (!(solver.eigenvalues()[k] > 1e-12 * solver.eigenvalues()[size - 1])) continue;
+    axis.head(size) = solver.eigenvectors().col(k);
+    loops().dot_rows(signs.data(), n, width, axis.data(), projected.data());
+    along = Eigen::Map<VectorXd>(projected.data(), n).cwiseProduct(lengths);
+    standardise(along, selector, buffer);
+    distances += along.cwiseAbs2();
+  }
+  if (distances.isZero()) return {};
+  // The eigenvalues ascend, so `along` is the first principal axis.
+  return {lowest(distances, selector), lowest(along, selector), lowest(-along, selector)};
+}
+
+}  // namespace lstkern

@@ -1,0 +1,31 @@
+// Half-samples that outliers are likely to miss. They are chosen in the space of the predictors
+// and the least-squares residuals, standardised by median and MAD, so they do not change when a
+// plane is added to y or a column is shifted or rescaled.
+#pragma once
+
+#include <Eigen/Core>
+
+#include "kernel/design.hpp"
+#include "kernel/select.hpp"
+
+namespace lstkern {
+
+class HalfSamples {
+ public:
+  // `residuals` may be null. Both halves are taken along up to `columns` predictors.
+  HalfSamples(const Design& design, const double* residuals, Index columns);
+
+  // Each group can go to a thread of its own. The first is the dearest.
+  Index groups() const { return 2 + static_cast<Index>(halved_.size()); }
+  std::vector<Mask> group(Index index) const;
+
+ private:
+  std::vector<Mask> along_spatial_sign_axes(Selector& selector) const;
+  Mask lowest(const Eigen::VectorXd& scores, Selector& selector) const;
+
+  const Design& design_;
+  Eigen::MatrixXd points_;  // the residuals are the last column
+  std::vector<Index> halved_;
+};
+
+}  // namespace lstkern

@@ -1,0 +1,194 @@
+#include "kernel/job.hpp"
+
+#include <set>
+
+#include "kernel/stage.hpp"
+
+namespace lstkern {
+namespace {
+
+Clock::time_point after(double seconds) {
+  if (!(seconds < 1e9)) return Clock::time_point::max();
+  return Clock::now() +
+         std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
+}
+
+int eager_threads(const Source& source) {
+  return static_cast<int>(std::min<Index>(1 + source.n * (source.p() + 10) / 3000, 1024));
+}
+
+void check_size(const Source& source, const Settings& settings) {
+  const Index n = source.n, p = source.p();
+  if (n <= p) {
+    throw InputError("too few rows: fitting " + std::to_string(p) + " parameters needs at least " +
+                     std::to_string(p + 1) + " rows, and there are " + std::to_string(n));
+  }
+  if (settings.min_kept > n) {
+    throw InputError("min_kept is " + std::to_string(settings.min_kept) + ", but there are only " +
+                     std::to_string(n) + " rows");
+  }
+}
+
+}  // namespace
+
+Job::Job(const Source& source, const Settings& settings, Watch& watch)
+    : source_(source),
+      settings_(settings),
+      deadline_(after(settings.time_limit)),
+      grace_(after(settings.time_limit + 0.05)),
+      last_call_(after(settings.time_limit + std::max(0.3, settings.time_limit / 4))),
+      team_(settings.threads, watch, eager_threads(source)) {
+  check_size(source, settings);
+  std::unique_ptr<Design> design = full_rank_design(source);
+  const Index min_kept =
+      settings.min_kept < 0 ? default_min_kept(design->n(), design->p()) : settings.min_kept;
+  whole_ = std::make_unique<Stage>(*this, std::move(design), Rule{settings.alpha, min_kept});
+}
+
+Job::~Job() = default;
+
+std::unique_ptr<Design> Job::full_rank_design(Source source) {
+  for (;;) {
+    if (source.p() == 0) {
+      throw InputError("there is nothing to fit: no intercept, and no column that is not all zero");
+    }
+    auto design = std::make_unique<Design>(source, Scaling(source, true, team_), team_);
+    const RankCheck check = check_rank(*design);
+    if (check.redundant.empty()) {
+      if (settings_.literal) {
+        design = std::make_unique<Design>(source, Scaling(source, false, team_), team_);
+      }
+      design->set_ill_conditioned(check.ill_conditioned || settings_.literal);
+      return design;
+    }
+    if (source.intercept && check.redundant.front() == 0) {
+      throw InputError("the values in X span too many orders of magnitude for double precision");
+    }
+    for (auto j = check.redundant.rbegin(); j != check.redundant.rend(); ++j) {
+      source.columns.erase(source.columns.begin() + (*j - source.intercept));
+    }
+  }
+}
+
+Problem& Job::problem() { return whole_->problem(0); }
+const Design& Job::design() const { return whole_->design(); }
+
+Stage& Job::add_stage(const Stage& parent, const Rows& rows) {
+  auto design = std::make_unique<Design>(parent.design(), rows);
+  const Index min_kept = settings_.min_kept < 0
+                             ? default_min_kept(design->n(), design->p())
+                             : settings_.min_kept * design->n() / this->design().n();
+  auto stage = std::make_unique<Stage>(*this, std::move(design), Rule{settings_.alpha, min_kept});
+  const std::lock_guard<std::mutex> lock(mutex_);
+  return *subsets_.emplace_back(std::move(stage));
+}
+
+void Job::enter(Candidate candidate, std::vector<Index> free_columns) {
+  const auto order = [](const Candidate& entry) {
+    return std::make_tuple(!entry.usable(), !entry.settled(), entry.standing,
+                           std::cref(entry.params));
+  };
+  const std::lock_guard<std::mutex> lock(mutex_);
+  ++candidates_;
+  if (!candidate.usable() || !(order(candidate) < order(best_))) return;
+  best_ = std::move(candidate);
+  free_columns_ = std::move(free_columns);
+}
+
+void Job::report(const char* name, Reports::mapped_type value) {
+  const std::lock_guard<std::mutex> lock(mutex_);
+  reports_[name] = value;
+}
+
+bool Job::out_of_time() {
+  if (deadline_ == Clock::time_point::max() || Clock::now() < deadline_) return false;
+  return timed_out_ = true;
+}
+
+// The best so far, when time ran out before the strategy had proposed anything.
+void Job::propose_fallback() {
+  Random random;
+  Problem& sample = *problem().subsample(random, std::max<Index>(500, 4 * design().p()));
+  Pool& pool = *sample.new_pool();
+  sample.add_half_sample_starts(pool, 0);
+  sample.concentrate(pool, 2, 1);
+  if (pool.size()) problem().propose(pool.params(0));
+}
+
+std::vector<Index> Job::unsupported_columns(const Mask& mask) const {
+  std::set<Index> found(free_columns_.begin(), free_columns_.end());
+  for (const Level& level : design().levels()) {
+    const auto kept = std::count_if(level.rows.begin(), level.rows.end(),
+                                    [&](Row row) { return mask.has(row); });
+    if (kept <= 1 && kept < level.size && level.size == static_cast<Index>(level.rows.size())) {
+      found.insert(level.columns.begin(), level.columns.end());
+    }
+  }
+  std::vector<Index> columns;
+  for (const Index j : found) columns.push_back(design().source().columns[j]);
+  return columns;
+}
+
+Result Job::finish() {
+  if (candidates_ == 0 && timed_out_) propose_fallback();
+  if (!best_.usable()) {
+    throw NoCandidate(candidates_ ? "found no candidate with a finite sum of squares; if the "
+                                    "values are near the limits of double precision, rescale them"
+                                  : "proposed no candidate");
+  }
+  Evaluator& evaluator = whole_->stepper(0).evaluator;
+  const Depth depth = evaluator.ensure(best_.params.data(), whole_->rule());
+  const double unit = design().scaling().residual_unit();
+
+  Result result;
+  result.params = design().scaling().to_caller(best_.params.data());
+  const std::vector<Index>& used = design().source().columns;
+  std::set_difference(source_.columns.begin(), source_.columns.end(), used.begin(), used.end(),
+                      std::back_inserter(result.redundant));
+  for (const Index column : result.redundant) {
+    result.params.insert(result.params.begin() + source_.intercept + column, 0.0);
+  }
+  result.depth = {depth.center * unit, depth.mad * unit, depth.cutoff * unit,
+                  depth.objective * unit * unit, depth.kept, depth.exact, depth.perfect};
+  if (!std::isfinite(result.depth.objective) || !all_finite(result.params.data(), source_.p())) {
+    throw InputError("the fit or its sum of squares overflows double precision: rescale the data");
+  }
+  result.unsupported = unsupported_columns(evaluator.mask());
+  result.min_kept = whole_->rule().min_kept;
+  result.cycle_length = best_.cycle_length;
+  result.candidates = candidates_;
+  result.steps = whole_->steps();
+  for (const auto& stage : subsets_) result.steps += stage->steps();
+  result.timed_out = timed_out_;
+  result.reports = std::move(reports_);
+  result.mask = evaluator.mask();
+  result.residuals = evaluator.release_residuals();
+  const Index n = design().n();
+  std::atomic<bool> overflowed{false};
+  team_.run(divide_up(n, kChunk), [&](Index chunk, int) {
+    double* residuals = result.residuals.data() + chunk * kChunk;
+    const Index count = std::min(kChunk, n - chunk * kChunk);
+    std::transform(residuals, residuals + count, residuals, [unit](double r) { return r * unit; });
+    Word finite[kChunk / Mask::kWordBits];
+    if (loops().mask(residuals, count, 0, kLargest, finite).count < count) overflowed = true;
+  });
+  result.overflowed = overflowed;
+  team_.dismiss();
+  return result;
+}
+
+double Job::objective(const Vector& params) {
+  // Redundant columns do not count toward min_kept, but their parameters still act.
+  const Design all_columns(source_, Scaling(source_, false, team_), team_);
+  return Evaluator(all_columns).evaluate(params.data(), whole_->rule()).objective;
+}
+
+Vector Job::to_working(const Vector& params) const {
+  Vector used(params.begin(), params.begin() + source_.intercept);
+  for (const Index column : design().source().columns) {
+    used.push_back(params[source_.intercept + column]);
+  }
+  return design().scaling().to_working(used.data());
+}
+
+}  // namespace lstkern

@@ -1,0 +1,138 @@
+#include "kernel/levels.hpp"
+
+#include "kernel/mask.hpp"
+#include "kernel/select.hpp"
+
+namespace lstkern {
+namespace {
+
+constexpr Index kListedRows = 200;
+
+// The rows where a sparse column departs from its mode.
+struct Departures {
+  Index column;
+  Mask rows;
+  double low, high;  // of the departing values
+};
+
+std::vector<Departures> scan(const Source& source, const Scaling& scaling, Team& team) {
+  std::vector<Departures> found;
+  for (Index j = 0; j < source.predictors(); ++j) {
+    if (scaling.columns[j].sparse) found.push_back({j, Mask(source.n), kInfinity, -kInfinity});
+  }
+  if (found.empty()) return found;
+  std::mutex merging;
+  team.run(divide_up(source.n, kChunk), [&](Index chunk, int) {
+    Vector low(found.size(), kInfinity), high(found.size(), -kInfinity);
+    const Index end = std::min(source.n, (chunk + 1) * kChunk);
+    for (Index first = chunk * kChunk; first < end; first += Mask::kWordBits) {
+      team.watch().check();
+      const Index count = std::min(Mask::kWordBits, end - first);
+      for (std::size_t k = 0; k < found.size(); ++k) {
+        const Index j = found[k].column;
+        const double mode = scaling.columns[j].mode;
+        Word word = 0;
+        for (Index i = 0; i < count; ++i) word |= Word{source.value(first + i, j) != mode} << i;
+        found[k].rows.words()[first / Mask::kWordBits] = word;
+        for (; word; word &= word - 1) {
+          const double value = source.finite_value(first + lowest_bit(word), j);
+          low[k] = std::min(low[k], value);
+          high[k] = std::max(high[k], value);
+        }
+      }
+    }
+    const std::lock_guard<std::mutex> lock(merging);
+    for (std::size_t k = 0; k < found.size(); ++k) {
+      found[k].low = std::min(found[k].low, low[k]);
+      found[k].high = std::max(found[k].high, high[k]);
+    }
+  });
+  return found;
+}
+
+void add_level(std::vector<Level>& levels, const Mask& members, const Vector& direction,
+               const std::vector<Index>& columns) {
+  Level level{members.count(), {}, direction, columns};
+  if (level.size == 0 || level.size == members.n()) return;
+  Random random;
+  const Rows wanted = stratified_rows(level.size, std::min(level.size, kListedRows), random);
+  Index seen = 0;
+  for (Index w = 0; w < members.word_count(); ++w) {
+    for (Word word = members.words()[w]; word; word &= word - 1, ++seen) {
+      if (level.rows.size() < wanted.size() && seen == wanted[level.rows.size()]) {
+        level.rows.push_back(static_cast<Row>(w * Mask::kWordBits + lowest_bit(word)));
+      }
+    }
+  }
+  levels.push_back(std::move(level));
+}
+
+// Adjacent dummies that share no row. The rows that none of them marks are the reference level.
+class DummyGroup {
+ public:
+  DummyGroup(Index n, Index p) : marked_(n), direction_(p) { direction_[0] = 1; }
+
+  bool overlaps(const Mask& rows) const {
+    for (Index w = 0; w < rows.word_count(); ++w) {
+      if (rows.words()[w] & marked_.words()[w]) return true;
+    }
+    return false;
+  }
+
+  void add(const Mask& rows, const Vector& indicator, Index column) {
+    for (Index w = 0; w < rows.word_count(); ++w) marked_.words()[w] |= rows.words()[w];
+    for (std::size_t j = 0; j < indicator.size(); ++j) direction_[j] -= indicator[j];
+    columns_.push_back(column);
+  }
+
+  void close(std::vector<Level>& levels) {
+    if (columns_.empty()) return;
+    marked_.invert();
+    add_level(levels, marked_, direction_, columns_);
+    *this = DummyGroup(marked_.n(), static_cast<Index>(direction_.size()));
+  }
+
+ private:
+  Mask marked_;
+  Vector direction_;
+  std::vector<Index> columns_;
+};
+
+}  // namespace
+
+std::vector<Level> find_levels(const Source& source, const Scaling& scaling, Team& team) {
+  std::vector<Level> levels;
+  std::vector<Departures> found = scan(source, scaling, team);
+  if (found.empty()) return levels;
+  DummyGroup group(source.n, source.p());
+  for (Departures& departures : found) {
+    const ColumnScale& scale = scaling.columns[departures.column];
+    const bool dummy = departures.low == departures.high;
+    // A dummy marks its level with the higher of its two values, whichever is the commoner.
+    const bool mode_marks = dummy && departures.low < scale.mode &&
+                            (source.intercept || departures.low == 0);
+    const double base = mode_marks ? departures.low : scale.mode;
+    if (!source.intercept && base != 0) continue;
+    if (mode_marks) departures.rows.invert();
+    const double step = dummy ? std::abs(departures.low - scale.mode) : scale.unit;
+    Vector direction(source.p());
+    direction[departures.column + source.intercept] = scale.unit / step;
+    if (source.intercept) direction[0] = (scale.shift - base) / step;
+    add_level(levels, departures.rows, direction, {departures.column});
+    if (!dummy || !source.intercept) continue;
+    if (group.overlaps(departures.rows)) group.close(levels);
+    group.add(departures.rows, direction, departures.column);
+  }
+  group.close(levels);
+  return levels;
+}
+
+double median_shift(Vector& shifts) {
+  const auto drowning = [](double shift) { return !(std::abs(shift) < 1e11); };
+  shifts.erase(std::remove_if(shifts.begin(), shifts.end(), drowning), shifts.end());
+  if (shifts.empty()) return 0;
+  std::sort(shifts.begin(), shifts.end());
+  return (shifts[(shifts.size() - 1) / 2] + shifts[shifts.size() / 2]) / 2;
+}
+
+}  // namespace lstkern

@@ -1,0 +1,112 @@
+// A set of rows, one bit each.
+#pragma once
+
+#include <cstring>
+
+#include "kernel/basics.hpp"
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
+
+namespace lstkern {
+
+inline int lowest_bit(Word word) {
+#ifdef _MSC_VER
+  unsigned long bit;
+  _BitScanForward64(&bit, word);
+  return static_cast<int>(bit);
+#else
+  return __builtin_ctzll(word);
+#endif
+}
+
+// Without the POPCNT instruction, which the portable path may not assume.
+inline Index count_bits(Word word) {
+  word -= word >> 1 & 0x5555555555555555ULL;
+  word = (word & 0x3333333333333333ULL) + (word >> 2 & 0x3333333333333333ULL);
+  word = (word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fULL;
+  return static_cast<Index>(word * 0x0101010101010101ULL >> 56);
+}
+
+// Each byte of bits as eight bytes of flags.
+  struct FlagTable {
+    std::uint8_t flags[256][8];
+    constexpr FlagTable() : flags() {
+      for (int byte = 0; byte < 256; ++byte) {
+        for (int bit = 0; bit < 8; ++bit) flags[byte][bit] = byte >> bit & 1;
+      }
+    }
+  };
+
+class Mask {
+ public:
+  static constexpr Index kWordBits = 64;
+
+  explicit Mask(Index n = 0) : n_(n), words_(divide_up(n, kWordBits)) {}
+
+  static Mask all(Index n) {
+    Mask mask(n);
+    mask.invert();
+    return mask;
+  }
+
+  Index n() const { return n_; }
+  Index word_count() const { return static_cast<Index>(words_.size()); }
+  Word* words() { return words_.data(); }
+  const Word* words() const { return words_.data(); }
+
+  bool has(Index row) const { return words_[row / kWordBits] >> row % kWordBits & 1; }
+  void set(Index row) { words_[row / kWordBits] |= Word{1} << row % kWordBits; }
+
+  void invert() {
+    for (Word& word : words_) word = ~word;
+    if (n_ % kWordBits) words_.back() &= (Word{1} << n_ % kWordBits) - 1;
+  }
+
+  Index count() const {
+    Index total = 0;
+    for (Word word : words_) total += count_bits(word);
+    return total;
+  }
+
+  // Stands for the mask in cycle detection and among candidates.
+  Word hash() const {
+    Word hash = 0;
+    for (Index i = 0; i < word_count(); ++i) {
+      hash += Random(words_[i] ^ static_cast<Word>(i + 1) * 0xd1342543de82ef95ULL).bits();
+    }
+    return hash;
+  }
+
+  // Lists the rows in [first, end), where kWordBits divides `first`, and returns their count.
+  Index list(Index first, Index end, Row* rows) const {
+    Row* next = rows;
+    for (Index start = first; start < end; start += kWordBits) {
+      for (Word word = words_[start / kWordBits]; word; word &= word - 1) {
+        *next++ = static_cast<Row>(start + lowest_bit(word));
+      }
+    }
+    return next - rows;
+  }
+
+  void read_flags(const std::uint8_t* flags) {
+    std::fill(words_.begin(), words_.end(), 0);
+    for (Index i = 0; i < n_; ++i) words_[i / kWordBits] |= Word{flags[i] != 0} << i % kWordBits;
+  }
+
+  void write_flags(std::uint8_t* flags) const {
+    static constexpr FlagTable kTable;
+    Index i = 0;
+    for (; i + 8 <= n_; i += 8) {
+      std::memcpy(flags + i, kTable.flags[words_[i / kWordBits] >> i % kWordBits & 255], 8);
+    }
+    for (; i < n_; ++i) flags[i] = has(i);
+  }
+
+ private:
+  Index n_;
+  std::vector<Word> words_;
+};
+
+}  // namespace lstkern

@@ -1,0 +1,111 @@
+#include "kernel/scaling.hpp"
+
+#include "kernel/select.hpp"
+
+namespace lstkern {
+namespace {
+
+// Keeps a unit and its reciprocal finite.
+double usable_unit(double size) { return std::clamp(size, 1e-300, 1e300); }
+
+// The distances from the centre that are not zero, from the survey or else from all rows.
+Vector departures(const Source& source, Index column, double center, const double* survey,
+                  Index size) {
+  Vector found;
+  for (Index i = 0; i < size; ++i) {
+    if (survey[i] != center) found.push_back(std::abs(survey[i] - center));
+  }
+  if (!found.empty() || size == source.n) return found;
+  for (Index i = 0; i < source.n && static_cast<Index>(found.size()) < size; ++i) {
+    const double value = source.finite_value(i, column);
+    if (value != center) found.push_back(std::abs(value - center));
+  }
+  return found;
+}
+
+ColumnScale measure(const Source& source, Index column, const double* survey, Index size,
+                    Selector& selector) {
+  ColumnScale scale;
+  const RankPair middle = selector.select(survey, size, (size - 1) / 2);
+  const double upper = size % 2 ? middle.at : middle.next;
+  for (const double candidate : {middle.at, upper}) {
+    if (!scale.sparse && 2 * std::count(survey, survey + size, candidate) >= size) {
+      scale.sparse = true;
+      scale.mode = candidate;
+    }
+  }
+  if (source.intercept) scale.center = scale.sparse ? scale.mode : middle.at / 2 + upper / 2;
+  scale.shift = scale.center;
+  if (!scale.sparse || scale.mode != scale.center) {
+    scale.spread = selector.median(survey, size, scale.center);
+    scale.unit = usable_unit(scale.spread);
+    return scale;
+  }
+  Vector sizes = departures(source, column, scale.center, survey, size);
+  if (sizes.empty()) return scale;
+  std::sort(sizes.begin(), sizes.end());
+  scale.unit = usable_unit(sizes[(sizes.size() - 1) / 2]);
+  // The response's spread sets the tolerance of an exact fit, which no outlier may widen.
+  if (column == source.predictors()) scale.spread = sizes.front();
+  return scale;
+}
+
+}  // namespace
+
+Rows survey_rows(const Source& source) {
+  Random random;
+  return stratified_rows(source.n, std::min(source.n, std::max<Index>(600, 4 * source.p())),
+                         random);
+}
+
+Scaling::Scaling(const Source& source, bool standardise, Team& team)
+    : intercept(source.intercept), standardised(standardise) {
+  const Rows rows = survey_rows(source);
+  const auto size = static_cast<Index>(rows.size());
+  Selector selector(team);
+  Buffer survey(size);
+  for (Index j = 0; j <= source.predictors(); ++j) {
+    team.watch().check();
+    for (Index i = 0; i < size; ++i) survey[i] = source.finite_value(rows[i], j);
+    columns.push_back(measure(source, j, survey.data(), size, selector));
+    if (!standardise) {
+      columns.back().shift = 0;
+      columns.back().unit = 1;
+    }
+  }
+  if (source.root_weights && standardise) {
+    for (Index i = 0; i < size; ++i) survey[i] = source.root_weights[source.caller_row(rows[i])];
+    weight_unit = selector.median(survey.data(), size);
+  }
+}
+
+Vector Scaling::to_working(const double* params) const {
+  const ColumnScale& response = columns.back();
+  Vector result(columns.size() - 1 + intercept);
+  long double offset = 0;
+  for (std::size_t j = 0; j + 1 < columns.size(); ++j) {
+    result[j + intercept] = params[j + intercept] * columns[j].unit / response.unit;
+    offset += static_cast<long double>(params[j + intercept]) * columns[j].shift;
+  }
+  if (intercept) {
+    result[0] = static_cast<double>((params[0] + offset - response.shift) / response.unit);
+  }
+  return result;
+}
+
+Vector Scaling::to_caller(const double* params) const {
+  const ColumnScale& response = columns.back();
+  Vector result(columns.size() - 1 + intercept);
+  long double offset = 0;
+  for (std::size_t j = 0; j + 1 < columns.size(); ++j) {
+    const double slope = params[j + intercept] * response.unit / columns[j].unit;
+    result[j + intercept] = slope;
+    offset += static_cast<long double>(slope) * columns[j].shift;
+  }
+  if (intercept) {
+    result[0] = static_cast<double>(response.shift - offset + params[0] * response.unit);
+  }
+  return result;
+}
+
+}  // namespace lstkern

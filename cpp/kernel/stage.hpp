@@ -1,0 +1,43 @@
+// A design under search, with a workspace and a Problem for each thread.
+#pragma once
+
+#include "kernel/elemental.hpp"
+#include "kernel/job.hpp"
+#include "kernel/stepper.hpp"
+
+namespace lstkern {
+
+class ThreadProblem;
+
+class Stage {
+ public:
+  Stage(Job& job, std::unique_ptr<Design> design, Rule rule);
+  ~Stage();
+
+  Job& job() const { return job_; }
+  const Design& design() const { return *design_; }
+  Rule rule() const { return rule_; }
+
+  Problem& problem(int worker);
+  Stepper& stepper(int worker);
+  Elemental& elemental(int worker);
+  Index steps() const;
+
+  // A subset may have less than p.
+  Index rank(int worker);
+
+ private:
+  struct Workspace {
+    std::unique_ptr<ThreadProblem> problem;
+    std::unique_ptr<Stepper> stepper;
+    std::unique_ptr<Elemental> elemental;
+  };
+
+  Job& job_;
+  std::unique_ptr<Design> design_;
+  Rule rule_;
+  std::vector<Workspace> workspaces_;
+  std::atomic<Index> rank_{-1};
+};
+
+}  // namespace lstkern

@@ -1,0 +1,142 @@
+#include "kernel/stepper.hpp"
+
+namespace lstkern {
+namespace {
+
+// Far beyond any run that has been seen; it only rules out a hang.
+constexpr Index kMostSteps = 10000;
+
+bool past(Clock::time_point deadline) {
+  return deadline != Clock::time_point::max() && Clock::now() > deadline;
+}
+
+}  // namespace
+
+void Stepper::score(Candidate& candidate, Rule rule) {
+  candidate.depth = evaluator.ensure(candidate.params.data(), rule);
+  candidate.standing = Standing(candidate.depth, evaluator.mask().hash());
+}
+
+// Whether the error of a solve could decide the mask, as it can near an exact fit.
+bool Stepper::rounding_matters(const Vector& params, const Depth& depth,
+                               double relative_error) const {
+  double size = 0;
+  for (const double value : params) size += std::abs(value);
+  return depth.exact || relative_error * size > 1e-6 * depth.cutoff;
+}
+
+bool Stepper::step(Vector& params, const Depth& depth, Accuracy accuracy) {
+  if (depth.kept == 0) return false;
+  ++steps_;
+  next_.resize(params.size());
+  if (!fitter.fit(evaluator.mask(), accuracy, next_.data())) return false;
+  if (accuracy == Accuracy::kSearch && rounding_matters(next_, depth, fitter.relative_error()) &&
+      !fitter.fit(evaluator.mask(), Accuracy::kFull, next_.data())) {
+    return false;
+  }
+  params.swap(next_);
+  return true;
+}
+
+void Stepper::concentrate(Candidate& candidate, Rule rule, Index steps,
+                          Clock::time_point deadline) {
+  const Rule tight{1, std::min(rule.min_kept, default_min_kept(design_.n(), design_.p()))};
+  fitter.reset();
+  Depth depth = evaluator.evaluate(candidate.params.data(), tight, false);
+  Word hash = evaluator.mask().hash();
+  for (Index k = 0; k < steps && !past(deadline); ++k) {
+    if (!step(candidate.params, depth, Accuracy::kSearch)) break;
+    depth = evaluator.evaluate(candidate.params.data(), tight, false);
+    const Word previous = std::exchange(hash, evaluator.mask().hash());
+    if (hash == previous) break;
+  }
+  candidate.tight_standing = Standing(depth, hash);
+  candidate.depth = evaluator.reevaluate(rule);
+  candidate.standing = Standing(candidate.depth, evaluator.mask().hash());
+  candidate.cycle_length = 0;
+}
+
+void Stepper::settle(Candidate& candidate, Rule rule, Accuracy accuracy,
+                     Clock::time_point deadline) {
+  const Index p = design_.p();
+  fitter.reset();
+  visits_.clear();
+  visited_params_.clear();
+  candidate.cycle_length = 0;
+  for (Index now = 0;; ++now) {
+    score(candidate, rule);
+    const Word hash = candidate.standing.hash;
+    visits_.push_back({candidate.depth, hash});
+    visited_params_.insert(visited_params_.end(), candidate.params.begin(), candidate.params.end());
+    Index earlier = now - 1;
+    while (earlier >= 0 && visits_[earlier].hash != hash) --earlier;
+    if (earlier >= 0) {
+      // The fits after the earlier visit are those of the cycle's masks.
+      candidate.cycle_length = now - earlier;
+      for (Index member = earlier + 1; member < now; ++member) {
+        const Standing standing(visits_[member].depth, visits_[member].hash);
+        if (!(standing < candidate.standing)) continue;
+        candidate.standing = standing;
+        candidate.depth = visits_[member].depth;
+        std::copy_n(visited_params_.begin() + member * p, p, candidate.params.begin());
+      }
+      return;
+    }
+    if (now == kMostSteps || past(deadline)) return;
+    if (!step(candidate.params, candidate.depth, accuracy)) {
+      candidate = Candidate(std::move(candidate.params));
+      return;
+    }
+  }
+}
+
+void Stepper::settle_fully(Candidate& candidate, Rule rule, Clock::time_point deadline) {
+  settle(candidate, rule, Accuracy::kSearch, deadline);
+  if (!candidate.settled()) return;
+  // Solving afresh costs large data several passes, which a well-conditioned mask does not need.
+  if (!design_.cached() && fitter.as_accurate_as_qr() &&
+      !rounding_matters(candidate.params, candidate.depth, 1e3 * kEpsilon)) {
+    return;
+  }
+  settle(candidate, rule, Accuracy::kFull, deadline);
+}
+
+void Stepper::recenter_levels(Candidate& candidate, Rule rule) {
+  const Depth depth = evaluator.evaluate(candidate.params.data(), rule);
+  if (depth.kept == 0) return;
+  const Index width = design_.width();
+  Buffer coefficients(width), direction(width), scratch;
+  Vector residuals, amounts, shifts;
+  for (const Level& level : design_.levels()) {
+    design_.team().watch().check();
+    design_.residual_coefficients(candidate.params.data(), coefficients.data());
+    design_.fitted_coefficients(level.direction.data(), direction.data());
+    residuals.clear();
+    amounts.clear();
+    shifts.clear();
+    for (const Row row : level.rows) {
+      const double* values = design_.row(row, scratch);
+      double residual[kLanes], amount[kLanes];
+      loops().dot_rows(values, 1, width, coefficients.data(), residual);
+      loops().dot_rows(values, 1, width, direction.data(), amount);
+      residuals.push_back(residual[0] - depth.center);
+      amounts.push_back(amount[0]);
+      shifts.push_back(residuals.back() / amounts.back());
+    }
+    const auto size = static_cast<Index>(residuals.size());
+    const auto kept_after = [&](double shift) {
+      Index kept = 0;
+      for (Index i = 0; i < size; ++i) {
+        kept += std::abs(residuals[i] - shift * amounts[i]) <= depth.cutoff;
+      }
+      return kept;
+    };
+    const double shift = median_shift(shifts);
+    const Index now = kept_after(0);
+    // One row always fits itself, and a large level's median is worth a move only for a real gain.
+    if (now > 1 && kept_after(shift) < now + size / 8) continue;
+    for (Index j = 0; j < design_.p(); ++j) candidate.params[j] += shift * level.direction[j];
+  }
+}
+
+}  // namespace lstkern

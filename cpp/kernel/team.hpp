@@ -1,0 +1,65 @@
+// The threads of one call. They start on first use and end with the call, so the library has no
+// global pool for a fork or another Python thread to trip over.
+#pragma once
+
+#include <condition_variable>
+#include <exception>
+#include <mutex>
+
+#include "kernel/basics.hpp"
+#include "kernel/watch.hpp"
+
+namespace lstkern {
+
+class Team {
+ public:
+  // Starting a thread costs more than small work gains. So `eager` threads start at once, and the
+  // rest, up to `size`, one by one as the work proves long.
+  Team(int size, Watch& watch, int eager = 1) : size_(size), eager_(eager), watch_(watch) {}
+  ~Team() { dismiss(); }
+
+  Watch& watch() const { return watch_; }
+
+  // Whether run() would use threads. Inside a task it does not.
+  bool available() const { return size_ > 1 && !busy_; }
+
+  // Calls task(index, worker) for each index below `count`, in any order, and rethrows the first
+  // error. The caller is worker 0.
+  template <class Task>
+  void run(Index count, Task&& task) {
+    if (count > 1 && available()) return share(count, std::ref(task));
+    for (Index index = 0; index < count; ++index) task(index, 0);
+  }
+
+  // Ends the threads. Later tasks run on the caller's.
+  void dismiss();
+
+ private:
+  using SharedTask = std::function<void(Index, int)>;
+
+  void share(Index count, const SharedTask& task);
+  void hire();
+  void serve(int worker);
+  void work(int worker);
+  void fail();
+  template <class Ready>
+  bool await(Ready ready);
+  void wake();
+
+  int size_, eager_;
+  Clock::time_point created_ = Clock::now();
+  Watch& watch_;
+  bool busy_ = false;
+  std::vector<std::thread> threads_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::exception_ptr error_;
+  const SharedTask* task_ = nullptr;
+  Index count_ = 0;
+  alignas(64) std::atomic<Index> unclaimed_{0};
+  std::atomic<Index> unfinished_{0};
+  std::atomic<int> sleepers_{0};
+  std::atomic<bool> dismissed_{false};
+};
+
+}  // namespace lstkern

@@ -1,0 +1,146 @@
+#include "kernel/trimmer.hpp"
+
+namespace lstkern {
+namespace {
+
+constexpr double kTieSlack = 1e-10;
+// The error of a residual, relative to the centred terms that form it.
+constexpr double kRounding = 1e-13;
+// An exact fit keeps rows this many times farther out than its majority, so that noise at the
+// level of rounding does not cost it good rows.
+constexpr double kExactMargin = 8;
+
+}  // namespace
+
+Trimmer::Trimmer(Index n, Team& team)
+    : n_(n), team_(team), selector_(team), residuals_(n), mask_(n), chunks_(divide_up(n, kChunk)) {
+  residuals_.prefer_large_pages();
+}
+
+Kept Trimmer::keep(double center, double cutoff) {
+  team_.run(static_cast<Index>(chunks_.size()), [&](Index chunk, int) {
+    const Index first = chunk * kChunk;
+    chunks_[chunk] = loops().mask(residuals() + first, std::min(kChunk, n_ - first), center, cutoff,
+                                  mask_.words() + first / Mask::kWordBits);
+  });
+  Kept kept{0, 0};
+  for (const Kept& chunk : chunks_) {
+    kept = {kept.count + chunk.count, kept.sum_of_squares + chunk.sum_of_squares};
+  }
+  return kept;
+}
+
+Depth Trimmer::trim(Rule rule, double slack, bool with_mad) {
+  return trim_around(selector_.median(residuals(), n_), rule, slack, with_mad);
+}
+
+Depth Trimmer::trim_around(double center, Rule rule, double slack, bool with_mad) {
+  Depth depth = kNoDepth;
+  depth.center = center;
+  if (!std::isfinite(center)) {
+    keep(0, -1);
+    return depth;
+  }
+  Kept kept{0, 0};
+  if (with_mad || rule.alpha > 1 || rule.min_kept <= n_ / 2) {
+    depth.mad = selector_.median(residuals(), n_, center);
+    depth.cutoff = rule.alpha * depth.mad;
+    kept = keep(center, depth.cutoff * (1 + slack));
+  }
+  if (kept.count < rule.min_kept) {
+    depth.cutoff = selector_.select(residuals(), n_, rule.min_kept - 1, center).at;
+    kept = keep(center, depth.cutoff * (1 + slack));
+  }
+  depth.kept = kept.count;
+  depth.objective = kept.sum_of_squares;
+  return depth;
+}
+
+Evaluator::Evaluator(const Design& design)
+    : Trimmer(design.n(), design.team()),
+      design_(design),
+      params_(design.p()),
+      coefficients_(design.width()) {
+  if (design.source().intercept) {
+    origins_.push_back(1);
+    roundings_.push_back(2 * kEpsilon);
+  }
+  for (const ColumnScale& scale : design.scaling().columns) {
+    origins_.push_back((scale.center - scale.shift) / scale.unit);
+    roundings_.push_back((kRounding * scale.spread + 2 * kEpsilon * std::abs(scale.center)) /
+                         scale.unit);
+  }
+  // Huge parameters must not pass for an exact fit by the rounding that they cause.
+  const ColumnScale& response = design.scaling().columns.back();
+  rounding_limit_ = 1e-5 * response.spread / response.unit + roundings_.back();
+}
+
+double Evaluator::slack() const {
+  const bool residuals_are_exact =
+      !design_.scaling().standardised &&
+      std::all_of(params_.begin(), params_.end(), [](double value) { return value == 0; });
+  return residuals_are_exact ? 0 : kTieSlack;
+}
+
+Depth Evaluator::evaluate(const double* params, Rule rule, bool with_mad) {
+  team_.watch().check();
+  current_ = false;
+  std::copy_n(params, design_.p(), params_.begin());
+  design_.residual_coefficients(params, coefficients_.data());
+  design_.multiply(coefficients_.data(), residuals());
+  last_ = recognise_exact_fit(trim(rule, slack(), with_mad), rule);
+  rule_ = rule;
+  current_ = with_mad;
+  return last_;
+}
+
+Depth Evaluator::reevaluate(Rule rule) {
+  current_ = false;
+  return recognise_exact_fit(trim_around(last_.center, rule, slack(), true), rule);
+}
+
+Depth Evaluator::ensure(const double* params, Rule rule) {
+  const bool same = current_ && rule.alpha == rule_.alpha && rule.min_kept == rule_.min_kept &&
+                    std::equal(params_.begin(), params_.end(), params);
+  return same ? last_ : evaluate(params, rule);
+}
+
+double Evaluator::rounding_of_typical_row() const {
+  double sum = 0;
+  for (Index j = 0; j < design_.p(); ++j) sum += std::abs(params_[j]) * roundings_[j];
+  return std::min(sum, rounding_limit_) + roundings_.back();
+}
+
+double Evaluator::rounding_of_row(Index row, Buffer& scratch) const {
+  const double* values = design_.row(row, scratch);
+  double sum = 0;
+  for (Index j = 0; j <= design_.p(); ++j) {
+    sum += std::abs(coefficients_[j] * (values[j] - origins_[j]));
+  }
+  return std::isfinite(sum) ? kRounding * sum : 0;
+}
+
+Depth Evaluator::recognise_exact_fit(const Depth& depth, Rule rule) {
+  const double rounding = rounding_of_typical_row();
+  if (depth.kept == 0 || (depth.mad > 0 ? depth.mad : depth.cutoff) > rounding) return depth;
+  const Index needed = std::max(rule.min_kept, n_ / 2 + 1);
+  if (selector_.select(residuals(), n_, needed - 1, depth.center).at > rounding) return depth;
+
+  const double cutoff = kExactMargin * rounding;
+  Kept kept = keep(depth.center, cutoff);
+  Buffer scratch;
+  for (Index i = 0; i < n_; ++i) {
+    if (i % kChunk == 0) team_.watch().check();
+    if (mask_.has(i)) continue;
+    const double residual = residuals_[i];
+    if (std::abs(residual - depth.center) <= cutoff + kExactMargin * rounding_of_row(i, scratch) &&
+        std::isfinite(residual * residual)) {
+      mask_.set(i);
+      kept = {kept.count + 1, kept.sum_of_squares + residual * residual};
+    }
+  }
+  const bool perfect = std::abs(depth.center) <= cutoff;
+  return {depth.center, 0, cutoff, kept.sum_of_squares, kept.count, true, perfect};
+}
+
+}  // namespace lstkern

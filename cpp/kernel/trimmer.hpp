@@ -1,0 +1,81 @@
+// From residuals to their depth mask:
+//
+//   center = median(r)    mad = median(|r - center|)
+//   cutoff = max(alpha * mad, the min_kept-th smallest |r - center|)
+//   mask   = |r - center| <= cutoff        Q = sum of r[mask]^2
+#pragma once
+
+#include "kernel/design.hpp"
+#include "kernel/select.hpp"
+
+namespace lstkern {
+
+struct Rule {
+  double alpha;
+  Index min_kept;
+};
+
+constexpr Index default_min_kept(Index n, Index p) { return std::min(n, n / 2 + (p + 1) / 2); }
+
+constexpr Depth kNoDepth{0, 0, 0, kInfinity, 0, false, false};
+
+// Trims any vector of n residuals.
+class Trimmer {
+ public:
+  Trimmer(Index n, Team& team);
+
+  double* residuals() { return residuals_.data(); }
+  const Mask& mask() const { return mask_; }
+  Buffer release_residuals() { return std::move(residuals_); }
+
+  // Rows up to `slack` times the cut-off past it are kept, since rounding splits ties. Without
+  // `with_mad`, a MAD that cannot affect the mask is not computed, and is reported as 0.
+  Depth trim(Rule rule, double slack = 0, bool with_mad = true);
+
+  // The same residuals under another rule, given their centre.
+  Depth trim_around(double center, Rule rule, double slack, bool with_mad);
+
+ protected:
+  Kept keep(double center, double cutoff);
+
+  Index n_;
+  Team& team_;
+  Selector selector_;
+  Buffer residuals_;
+  Mask mask_;
+  std::vector<Kept> chunks_;
+};
+
+// Trims the residuals of parameters, allowing for the rounding in them.
+class Evaluator : public Trimmer {
+ public:
+  explicit Evaluator(const Design& design);
+
+  Depth evaluate(const double* params, Rule rule, bool with_mad = true);
+
+  // The last parameters under another rule.
+  Depth reevaluate(Rule rule);
+
+  // Like evaluate, but free if that was the last call.
+  Depth ensure(const double* params, Rule rule);
+
+  // Call before changing the residuals from outside.
+  void forget() { current_ = false; }
+
+ private:
+  Depth recognise_exact_fit(const Depth& depth, Rule rule);
+  double rounding_of_typical_row() const;
+  double rounding_of_row(Index row, Buffer& scratch) const;
+  double slack() const;
+
+  const Design& design_;
+  Vector params_;
+  Buffer coefficients_;
+  Vector origins_, roundings_;  // by column of [W y]
+  double rounding_limit_;
+  Rule rule_{};
+  Depth last_{};
+  bool current_ = false;
+};
+
+}  // namespace lstkern

@@ -1,0 +1,17 @@
+// Gathers the loops of one instruction set. Include a pack_*.hpp first.
+#pragma once
+
+#include "simd/matrix_loops.hpp"
+#include "simd/order_loops.hpp"
+#include "simd/packing_loops.hpp"
+
+namespace lstkern {
+namespace {
+
+constexpr Loops loop_table(const char* name) {
+  return {name,   pack, dot_rows, add_outer, add_scaled, deviations,
+          quickselect, band, mask,     cholesky,  update,     downdate};
+}
+
+}  // namespace
+}  // namespace lstkern

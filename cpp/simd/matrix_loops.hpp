@@ -1,0 +1,183 @@
+// Loops over packed rows: residuals, the Gram matrix and its factor. Include a pack_*.hpp first.
+#pragma once
+
+#include "simd/order_loops.hpp"
+
+namespace lstkern {
+namespace {
+
+// Width 0 stands for any width.
+template <Index Width>
+void dot_rows_of(const double* rows, Index count, Index any_width, const double* coefficients,
+                 double* out) {
+  const Index width = Width ? Width : any_width;
+  const auto four = [&](const double* a, const double* b, const double* c, const double* d) {
+    Pack factor = load(coefficients);
+    Pack sum_a = load(a) * factor, sum_b = load(b) * factor;
+    Pack sum_c = load(c) * factor, sum_d = load(d) * factor;
+    for (Index j = kLanes; j < width; j += kLanes) {
+      factor = load(coefficients + j);
+      sum_a = multiply_add(load(a + j), factor, sum_a);
+      sum_b = multiply_add(load(b + j), factor, sum_b);
+      sum_c = multiply_add(load(c + j), factor, sum_c);
+      sum_d = multiply_add(load(d + j), factor, sum_d);
+    }
+    return smaller(sums(sum_a, sum_b, sum_c, sum_d), splat(kFar));
+  };
+  Index i = 0;
+  for (; i + kLanes <= count; i += kLanes, rows += kLanes * width) {
+    store(out + i, four(rows, rows + width, rows + 2 * width, rows + 3 * width));
+  }
+  if (i < count) {
+    const double* last = rows + (count - i - 1) * width;
+    store(out + i, four(rows, count - i > 1 ? rows + width : last, last, last));
+  }
+}
+
+void dot_rows(const double* rows, Index count, Index width, const double* coefficients,
+              double* out) {
+  const auto loop = width == 4    ? dot_rows_of<4>
+                    : width == 8  ? dot_rows_of<8>
+                    : width == 12 ? dot_rows_of<12>
+                                  : dot_rows_of<0>;
+  loop(rows, count, width, coefficients, out);
+}
+
+// A block of kLanes rows and Packs * kLanes columns of the Gram matrix, summed in registers.
+template <int Packs>
+void add_outer_block(const double* rows, const Row* picks, Index count, Index width, Index top,
+                     Index left, double sign, double* gram) {
+  Pack sum[kLanes][Packs];
+  for (int i = 0; i < kLanes; ++i) {
+    for (int k = 0; k < Packs; ++k) sum[i][k] = splat(0);
+  }
+  for (Index pick = 0; pick < count; ++pick) {
+    const double* row = rows + picks[pick] * width;
+    Pack across[Packs];
+    for (int k = 0; k < Packs; ++k) across[k] = load(row + left + k * kLanes);
+    for (int i = 0; i < kLanes; ++i) {
+      const Pack down = splat(row[top + i]);
+      for (int k = 0; k < Packs; ++k) sum[i][k] = multiply_add(down, across[k], sum[i][k]);
+    }
+  }
+  for (int i = 0; i < kLanes; ++i) {
+    for (int k = 0; k < Packs; ++k) {
+      double* entry = gram + (top + i) * width + left + k * kLanes;
+      store(entry, multiply_add(sum[i][k], splat(sign), load(entry)));
+    }
+  }
+}
+
+void add_outer(const double* rows, const Row* picks, Index count, Index width, double sign,
+               double* gram) {
+  for (Index top = 0; top < width; top += kLanes) {
+    for (Index left = top; left < width;) {
+      const Index remaining = (width - left) / kLanes;
+      // A block of one pack waits on its own sums, so four packs go as two and two.
+      const Index packs = remaining == 4 ? 2 : remaining < 3 ? remaining : 3;
+      const auto block = packs == 3   ? add_outer_block<3>
+                         : packs == 2 ? add_outer_block<2>
+                                      : add_outer_block<1>;
+      block(rows, picks, count, width, top, left, sign, gram);
+      left += packs * kLanes;
+    }
+  }
+}
+
+void add_scaled(double* target, const double* source, double factor, Index width) {
+  for (Index j = 0; j < width; j += kLanes) {
+    store(target + j, multiply_add(load(source + j), splat(factor), load(target + j)));
+  }
+}
+
+// Takes the factor's rows above `row` out of Packs packs of the Gram matrix's row.
+template <int Packs>
+void eliminate(const double* gram, Index row, Index left, Index width, double* factor) {
+  Pack sum[Packs];
+  for (int k = 0; k < Packs; ++k) sum[k] = splat(0);
+  for (const double* above = factor; above < factor + row * width; above += width) {
+    const Pack weight = splat(above[row]);
+    for (int k = 0; k < Packs; ++k) {
+      sum[k] = multiply_add(weight, load(above + left + k * kLanes), sum[k]);
+    }
+  }
+  for (int k = 0; k < Packs; ++k) {
+    const Index entry = row * width + left + k * kLanes;
+    store(factor + entry, load(gram + entry) - sum[k]);
+  }
+}
+
+// The pack that holds the diagonal entry of row j, with zeros before that entry.
+inline Pack from_diagonal(Pack a, Index j) {
+  return if_at_most(splat(static_cast<double>(j % kLanes)), load(kLaneNumbers), a);
+}
+
+double cholesky(const double* gram, Index first, Index last, Index width, double threshold,
+                double* factor) {
+  double least = 1;
+  for (Index j = first; j < last; ++j) {
+    const Index start = j - j % kLanes;
+    Index left = start;
+    for (; left + 6 * kLanes <= width; left += 6 * kLanes) {
+      eliminate<6>(gram, j, left, width, factor);
+    }
+    switch ((width - left) / kLanes) {
+      case 5: eliminate<5>(gram, j, left, width, factor); break;
+      case 4: eliminate<4>(gram, j, left, width, factor); break;
+      case 3: eliminate<3>(gram, j, left, width, factor); break;
+      case 2: eliminate<2>(gram, j, left, width, factor); break;
+      case 1: eliminate<1>(gram, j, left, width, factor); break;
+      default: break;
+    }
+    double* row = factor + j * width;
+    const double ratio = row[j] / gram[j * width + j];
+    if (!(ratio > threshold)) {
+      for (Index k = start; k < width; ++k) row[k] = 0;
+      least = 0;
+      continue;
+    }
+    least = min2(least, ratio);
+    const Pack gain = splat(1 / sqrt(row[j]));
+    store(row + start, from_diagonal(load(row + start) * gain, j));
+    for (Index k = start + kLanes; k < width; k += kLanes) store(row + k, load(row + k) * gain);
+  }
+  return least;
+}
+
+// Givens rotations, which also serve a factor that lacks rank.
+void update(double* factor, Index size, Index width, double* row) {
+  for (Index j = 0; j < size; ++j, factor += width) {
+    double length = sqrt(factor[j] * factor[j] + row[j] * row[j]);
+    if (!(length > 1e-150 && length < 1e150)) length = hypot(factor[j], row[j]);
+    if (length == 0) continue;
+    const Pack cosine = splat(factor[j] / length), sine = splat(row[j] / length);
+    for (Index k = j - j % kLanes; k < width; k += kLanes) {
+      const Pack old = load(factor + k), incoming = load(row + k);
+      const Pack rotated = multiply_add(cosine, old, sine * incoming);
+      store(factor + k, k <= j ? from_diagonal(rotated, j) : rotated);
+      store(row + k, cosine * incoming - sine * old);
+    }
+  }
+}
+
+// Hyperbolic rotations in the mixed form, which is the stable one.
+bool downdate(double* factor, Index size, Index width, double* row) {
+  double remaining = 1;  // one minus the row's leverage
+  for (Index j = 0; j < size; ++j, factor += width) {
+    const double ratio = row[j] / factor[j], shrink = (1 - ratio) * (1 + ratio);
+    remaining *= shrink;
+    if (!(remaining > 1e-4)) return false;
+    const double root = sqrt(shrink);
+    const Pack sine = splat(ratio), cosine = splat(root), secant = splat(1 / root);
+    for (Index k = j - j % kLanes; k < width; k += kLanes) {
+      const Pack outgoing = load(row + k);
+      const Pack rotated = (load(factor + k) - sine * outgoing) * secant;
+      store(factor + k, k <= j ? from_diagonal(rotated, j) : rotated);
+      store(row + k, cosine * outgoing - sine * rotated);
+    }
+  }
+  return true;
+}
+
+}  // namespace
+}  // namespace lstkern

@@ -1,0 +1,92 @@
+// Four doubles in plain C++, which compilers map to SSE2 or NEON.
+#pragma once
+
+#include <math.h>
+
+namespace lstkern {
+namespace {
+
+struct Pack {
+  double v[4];
+};
+
+template <class Lane>
+inline Pack each(Lane lane) {
+  return {{lane(0), lane(1), lane(2), lane(3)}};
+}
+
+template <class Real>
+inline Pack load(const Real* from) {
+  return each([&](int i) -> double { return from[i]; });
+}
+inline Pack splat(double value) { return {{value, value, value, value}}; }
+inline void store(double* to, Pack a) {
+  for (int i = 0; i < 4; ++i) to[i] = a.v[i];
+}
+
+inline Pack operator+(Pack a, Pack b) {
+  return each([&](int i) { return a.v[i] + b.v[i]; });
+}
+inline Pack operator-(Pack a, Pack b) {
+  return each([&](int i) { return a.v[i] - b.v[i]; });
+}
+inline Pack operator*(Pack a, Pack b) {
+  return each([&](int i) { return a.v[i] * b.v[i]; });
+}
+inline Pack multiply_add(Pack a, Pack b, Pack c) { return a * b + c; }
+inline Pack absolute(Pack a) {
+  return each([&](int i) { return fabs(a.v[i]); });
+}
+
+// Both give b where a is NaN.
+inline Pack smaller(Pack a, Pack b) {
+  return each([&](int i) { return a.v[i] < b.v[i] ? a.v[i] : b.v[i]; });
+}
+inline Pack larger(Pack a, Pack b) {
+  return each([&](int i) { return a.v[i] > b.v[i] ? a.v[i] : b.v[i]; });
+}
+
+// Comparisons give one bit a lane.
+inline unsigned less(Pack a, Pack b) {
+  unsigned lanes = 0;
+  for (int i = 0; i < 4; ++i) lanes |= unsigned{a.v[i] < b.v[i]} << i;
+  return lanes;
+}
+inline unsigned at_most(Pack a, Pack b) {
+  unsigned lanes = 0;
+  for (int i = 0; i < 4; ++i) lanes |= unsigned{a.v[i] <= b.v[i]} << i;
+  return lanes;
+}
+inline Pack if_at_most(Pack a, Pack b, Pack then, Pack otherwise = splat(0)) {
+  return each([&](int i) { return a.v[i] <= b.v[i] ? then.v[i] : otherwise.v[i]; });
+}
+
+inline int lanes_in(unsigned lanes) { return 0x4332322132212110ULL >> (4 * lanes) & 15; }
+
+// Writes the chosen lanes in order and returns their end. May write a whole pack.
+inline double* append(double* to, Pack a, unsigned lanes) {
+  for (int i = 0; i < 4; ++i) {
+    *to = a.v[i];
+    to += lanes >> i & 1;
+  }
+  return to;
+}
+
+inline void transpose(Pack& a, Pack& b, Pack& c, Pack& d) {
+  const Pack old[4] = {a, b, c, d};
+  a = each([&](int i) { return old[i].v[0]; });
+  b = each([&](int i) { return old[i].v[1]; });
+  c = each([&](int i) { return old[i].v[2]; });
+  d = each([&](int i) { return old[i].v[3]; });
+}
+
+// The sum of each argument's lanes.
+inline Pack sums(Pack a, Pack b, Pack c, Pack d) {
+  transpose(a, b, c, d);
+  return (a + b) + (c + d);
+}
+
+inline void prefetch(const char*) {}
+
+}  // namespace
+}  // namespace lstkern

@@ -1,0 +1,42 @@
+"""High-breakdown linear regression by least squares of depth-trimmed residuals (LST)."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from lstkern._config import get_include, show_config
+from lstkern._core import VERSION as __version__
+from lstkern._fit import Fit
+from lstkern._formula import from_formula
+from lstkern._many import Fits, solve_many
+from lstkern._registry import register_strategy, strategies
+from lstkern._solve import objective, solve
+from lstkern._warnings import FitWarning
+from lstkern.plugin import StrategyError
+
+if TYPE_CHECKING:
+    from lstkern._sklearn import LSTRegressor as LSTRegressor
+
+# LSTRegressor is left out so that `from lstkern import *` does not need scikit-learn.
+__all__ = [
+    "Fit",
+    "FitWarning",
+    "Fits",
+    "StrategyError",
+    "__version__",
+    "from_formula",
+    "get_include",
+    "objective",
+    "register_strategy",
+    "show_config",
+    "solve",
+    "solve_many",
+    "strategies",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "LSTRegressor":
+        return _import_module("lstkern._sklearn").LSTRegressor
+    if name in ("distributed", "testing"):
+        return _import_module(f"lstkern.{name}")
+    raise AttributeError(f"module 'lstkern' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+Fits=solve_many=None

@@ -1,0 +1,112 @@
+"""From what the kernel found to a Fit."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._data import Data, row_blocks
+from lstkern._fit import Fit
+from lstkern._search import Request
+from lstkern._types import Bools, Floats
+from lstkern._warnings import design_warnings
+
+# Smaller data are copied into the fit; larger data are referred to.
+_COPIED_CELLS = 1 << 17
+
+
+def search_info(request: Request, outcome: "_core.Outcome", n: int, p: int) -> dict[str, Any]:
+    """Everything in `fit.info` but the warnings. A strategy's extras replace none of it."""
+    settled = outcome["cycle_length"] > 0
+    finished = "finished" if settled or request.literal else "step_limit"
+    return {
+        **outcome["reports"],
+        "strategy": request.strategy.name,
+        "literal": request.literal,
+        "stop_reason": "time_limit" if outcome["timed_out"] else finished,
+        "settled": settled,
+        "cycle_length": outcome["cycle_length"],
+        "exact_fit": outcome["exact"],
+        "n_rows": n,
+        "n_kept": outcome["kept"],
+        "min_kept": outcome["min_kept"],
+        "rank": p - len(outcome["redundant"]),
+        "redundant_columns": outcome["redundant"],
+        "unsupported_columns": outcome["unsupported"],
+        "n_candidates": outcome["candidates"],
+        "n_steps": outcome["steps"],
+    }
+
+
+def tie_warning(tied_value: float, kept: int, n: int) -> str:
+    return (
+        f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, at or around "
+        f"y = {tied_value:g}, and all others are trimmed, however near; a larger min_kept keeps more"
+    )
+
+
+def _tie_warnings(data: Data, mask: Bools) -> list[str]:
+    """An exact fit that trims rows, and whose responses take few values, is an artefact."""
+    kept = np.count_nonzero(mask)
+    values, counts = np.unique(data.y[np.flatnonzero(mask)[:: 1 + kept // 10000]], return_counts=True)
+    if kept == data.n or 2 * len(values) > counts.sum():
+        return []
+    return [tie_warning(values[counts.argmax()], int(kept), data.n)]
+
+
+def _plain_residuals(data: Data, params: Floats, rows: Any) -> Floats:
+    with np.errstate(all="ignore"):
+        intercept = params[0] if data.intercept else 0.0
+        return np.asarray(data.y[rows] - intercept - data.X[rows] @ params[data.intercept :])
+
+
+def _per_row(data: Data, outcome: "_core.Outcome") -> tuple[Floats, Bools]:
+    """Unweighted residuals and the mask, aligned with the caller's rows."""
+    residuals, mask, params = outcome["residuals"], outcome["mask"], outcome["params"]
+    if data.rows is not None:
+        residuals, mask = np.full(len(data.y), np.nan), np.zeros(len(data.y), dtype=bool)
+        residuals[data.rows], mask[data.rows] = outcome["residuals"], outcome["mask"]
+    if data.weights is not None:
+        with np.errstate(all="ignore"):
+            residuals /= np.sqrt(data.weights)
+    if data.rows is not None or outcome["overflowed"]:
+        # Rows that took no part, and those whose residual overflowed in working units.
+        lacking = np.flatnonzero(~np.isfinite(residuals))
+        for block in row_blocks(len(lacking), data.X.shape[1]):
+            rows = lacking[block]
+            plain = _plain_residuals(data, params, rows)
+            residuals[rows] = np.where(np.isnan(plain), residuals[rows], plain)
+    return residuals, mask
+
+
+def fit_from(data: Data, request: Request, outcome: "_core.Outcome") -> Fit:
+    residuals, mask = _per_row(data, outcome)
+    info = search_info(request, outcome, data.n, data.p)
+    info["n_dropped"] = len(data.y) - data.n
+    info["warnings"] = design_warnings(
+        data.describe_column,
+        outcome["redundant"],
+        outcome["unsupported"],
+        data.n,
+        data.p,
+        outcome["min_kept"],
+    )
+    if outcome["exact"]:
+        info["warnings"] += _tie_warnings(data, mask)
+    if data.X.size + data.y.size <= _COPIED_CELLS:
+        data = dataclasses.replace(data, X=data.X.copy(), y=data.y.copy())
+    if data.weights is not None:
+        data.weights = data.weights.copy()
+    return Fit(
+        params=outcome["params"],
+        objective=outcome["objective"],
+        center=outcome["center"],
+        mad=outcome["mad"],
+        cutoff=outcome["cutoff"],
+        alpha=request.alpha,
+        info=info,
+        residuals=residuals,
+        inlier_mask=mask,
+        data=data,
+    )

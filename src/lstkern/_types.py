@@ -1,0 +1,13 @@
+"""Type aliases."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+RandomState: TypeAlias = (
+    "int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None"
+)

@@ -1,0 +1,1 @@
+"""The built-in strategies. Select them by name; the modules here are private."""
