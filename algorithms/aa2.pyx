@@ -137,8 +137,8 @@ cdef void search(Problem& problem, Random& random, const double* options) noexce
         for k in range(pool.size()):
             problem.propose(pool.params(k))
         return
+    problem.concentrate(pool[0], 0, finalists(problem))
     if part != &problem:
-        problem.concentrate(pool[0], 0, 8)
         problem.concentrate(pool[0], 3, 4)
     propose_best(problem, pool[0])
 

@@ -46,6 +46,7 @@ pybind11_add_module(_core NO_EXTRAS
   bindings/data.cpp
   bindings/job.cpp
   bindings/module.cpp
+  bindings/partition.cpp
   bindings/primitives.cpp
   bindings/problem.cpp)
 target_link_libraries(_core PRIVATE kernel)

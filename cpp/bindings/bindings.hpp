@@ -19,6 +19,25 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+inline Mask mask_of(const bool* flags, Index n) {
+  Mask mask(n);
+  mask.read_flags(reinterpret_cast<const std::uint8_t*>(flags));
+  return mask;
+}
+
+inline Array<bool> as_array(const Mask& mask) {
+  Array<bool> flags(mask.n());
+  mask.write_flags(reinterpret_cast<std::uint8_t*>(flags.mutable_data()));
+  return flags;
+}
+
+// The array takes over the buffer.
+inline Array<double> as_array(Buffer values, Index size) {
+  auto* held = new Buffer(std::move(values));
+  const py::capsule owner(held, [](void* buffer) { delete static_cast<Buffer*>(buffer); });
+  return Array<double>(size, held->data(), owner);
+}
+
 // A Source, and the arrays that it views.
 struct Data {
   Data(py::array x, py::array y, std::optional<Array<double>> root_weights,
@@ -69,6 +88,7 @@ void register_data(py::module_& module);
 void register_problem(py::module_& module);
 void register_job(py::module_& module);
 void register_batch(py::module_& module);
+void register_partition(py::module_& module);
 void register_primitives(py::module_& module);
 
 }  // namespace lstkern

@@ -4,17 +4,11 @@ namespace lstkern {
 namespace {
 
 py::dict as_dict(Result result) {
-  const Index n = result.mask.n();
-  Array<bool> mask(n);
-  result.mask.write_flags(reinterpret_cast<std::uint8_t*>(mask.mutable_data()));
-  auto* residuals = new Buffer(std::move(result.residuals));
-  const py::capsule owner(residuals, [](void* buffer) { delete static_cast<Buffer*>(buffer); });
-
   py::dict fields;
   fields["params"] = Array<double>(result.params.size(), result.params.data());
-  fields["residuals"] = Array<double>(n, residuals->data(), owner);
+  fields["residuals"] = as_array(std::move(result.residuals), result.mask.n());
   fields["overflowed"] = result.overflowed;
-  fields["mask"] = mask;
+  fields["mask"] = as_array(result.mask);
   fields["center"] = result.depth.center;
   fields["mad"] = result.depth.mad;
   fields["cutoff"] = result.depth.cutoff;

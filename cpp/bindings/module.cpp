@@ -13,6 +13,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("EIGEN_VERSION") = py::str("{}.{}.{}").format(
       EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
 
+  module.attr("NON_FINITE") = NonFiniteInput().what();
   py::register_exception<NonFiniteInput>(module, "NonFiniteInput", PyExc_ValueError);
   py::register_exception<NoCandidate>(module, "NoCandidate", PyExc_ValueError);
 
@@ -20,5 +21,6 @@ PYBIND11_MODULE(_core, module) {
   register_problem(module);
   register_job(module);
   register_batch(module);
+  register_partition(module);
   register_primitives(module);
 }

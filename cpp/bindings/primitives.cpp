@@ -25,9 +25,7 @@ class Sample {
   py::tuple trim(double alpha, Index min_kept) {
     require(min_kept <= n_, "min_kept exceeds the size");
     const Depth depth = trimmer_.trim({alpha, min_kept});
-    Array<bool> mask(n_);
-    trimmer_.mask().write_flags(reinterpret_cast<std::uint8_t*>(mask.mutable_data()));
-    return py::make_tuple(depth.center, depth.mad, depth.cutoff, depth.objective, mask);
+    return py::make_tuple(depth.center, depth.mad, depth.cutoff, depth.objective, as_array(trimmer_.mask()));
   }
 
  private:
@@ -49,10 +47,8 @@ class Gram {
   // Visits the masks in turn, `rounds` times, and returns the last factor with y's column.
   Array<double> visit(const Array<bool>& flags, Index rounds, bool afresh) {
     require(flags.ndim() == 2 && flags.shape(1) == design_.n(), "masks need n columns");
-    std::vector<Mask> masks(flags.shape(0), Mask(design_.n()));
-    for (Index k = 0; k < flags.shape(0); ++k) {
-      masks[k].read_flags(reinterpret_cast<const std::uint8_t*>(flags.data(k)));
-    }
+    std::vector<Mask> masks;
+    for (Index k = 0; k < flags.shape(0); ++k) masks.push_back(mask_of(flags.data(k), design_.n()));
     for (Index round = 0; round < rounds; ++round) {
       for (const Mask& mask : masks) {
         if (afresh) gram_.reset();

@@ -28,7 +28,7 @@ bool Fitter::fit(const Mask& mask, Accuracy accuracy, double* params) {
 
 bool Fitter::gram_suffices(Accuracy accuracy) const {
   if (!gram_.representable()) return false;
-  if (accuracy == Accuracy::kFull) return gram_.error_growth() < 1e7;
+  if (accuracy == Accuracy::kFull) return gram_.error_growth_below(1e7);
   if (gram_.least_pivot() > 1e-8) return true;
   // Masks lose whole levels all the time, and that is no reason for QR.
   return gram_.least_pivot() == 0 && !design_.levels().empty() && !design_.ill_conditioned();
@@ -49,7 +49,7 @@ double Fitter::relative_error() const {
   return used_qr_ || gram_.least_pivot() == 0 ? kEpsilon : kEpsilon / gram_.least_pivot();
 }
 
-bool Fitter::as_accurate_as_qr() const { return used_qr_ || gram_.error_growth() < 30; }
+bool Fitter::as_accurate_as_qr() const { return used_qr_ || gram_.error_growth_below(30); }
 
 void Fitter::solve_from_gram(double* params) {
   const Index p = design_.p();

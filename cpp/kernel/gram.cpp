@@ -150,9 +150,15 @@ bool TrimmedGram::representable() const {
 }
 
 // The largest variance inflation factor, times what removing rows has cancelled.
-double TrimmedGram::error_growth() const {
-  if (least_pivot_ == 0) return kInfinity;
-  double worst = 0;
+bool TrimmedGram::error_growth_below(double limit) const {
+  if (least_pivot_ == 0) return false;
+  limit /= cancellation();
+  double determinant = 1;  // of the correlations; its reciprocal bounds every such factor
+  for (Index j = 0; j < p_; ++j) {
+    const double pivot = factor_[j * (width_ + 1)];
+    determinant *= pivot * pivot / gram_[j * (width_ + 1)];
+  }
+  if (determinant * limit > 1) return true;
   Buffer row(width_);
   for (Index j = 0; j < p_; ++j) {
     if (j % 64 == 63) design_.team().watch().check();
@@ -165,9 +171,9 @@ double TrimmedGram::error_growth() const {
       squares += entry * entry;
       loops().add_scaled(row.data() + start, factor() + k * width_ + start, -entry, width_ - start);
     }
-    worst = std::max(worst, squares * gram_[j * (width_ + 1)]);
+    if (!(squares * gram_[j * (width_ + 1)] < limit)) return false;
   }
-  return worst * cancellation();
+  return true;
 }
 
 void TrimmedGram::apply_inverse(double* vector) const {

@@ -24,8 +24,8 @@ class TrimmedGram {
   bool representable() const;
   const double* factor() const { return factor_.data(); }
 
-  // Roughly the factor by which a solve magnifies rounding. Costs O(p^3).
-  double error_growth() const;
+  // Whether a solve magnifies rounding by less than about `limit`. May cost O(p^3).
+  bool error_growth_below(double limit) const;
 
   // Replaces `vector` by the Gram matrix's inverse times it.
   void apply_inverse(double* vector) const;

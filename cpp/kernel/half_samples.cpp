@@ -51,12 +51,13 @@ HalfSamples::HalfSamples(const Design& design, const double* residuals, Index co
   }
   for (Index k = centred ? count : 0; k <= count; ++k) standardise(points.col(k), selector, buffer);
 
-  // A group of outliers on one side pulls a column's mean from its median.
-  const VectorXd lopsidedness = points.colwise().mean().cwiseAbs();
+  // Outliers pull a column's mean from its median, or its mean deviation from the Gaussian one.
+  const VectorXd suspicion = points.colwise().mean().array().abs() +
+                             (points.cwiseAbs().colwise().mean().array() - 1.183).abs();
   std::vector<Index> order(count);
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
-    const auto rounded = [&](Index k) { return std::round(lopsidedness[k] * 1e6); };
+    const auto rounded = [&](Index k) { return std::round(suspicion[k] * 1e6); };
     return rounded(a) > rounded(b);
   });
   order.resize(std::min(count, kMostColumns));
@@ -68,7 +69,9 @@ HalfSamples::HalfSamples(const Design& design, const double* residuals, Index co
 }
 
 Mask HalfSamples::lowest(const VectorXd& scores, Selector& selector) const {
-  const Index n = design_.n(), size = std::min(n, std::max((n + 1) / 2, design_.p() + 1));
+  // Somewhat under half, where the rows suffice, is clean more often.
+  const Index n = design_.n(), p = design_.p();
+  const Index size = std::min(n, std::max(std::clamp(5 * p, 2 * n / 5, (n + 1) / 2), p + 1));
   Buffer buffer;
   double limit = selector.select(buffered(scores, buffer), n, size - 1).at;
   limit += 1e-9 * (1 + std::abs(limit));  // so that rounding splits no tie
@@ -88,7 +91,7 @@ std::vector<Mask> HalfSamples::group(Index index) const {
             lowest(in_predictors, selector)};
   }
   const auto column = points_.col(halved_[index - 2]);
-  return {lowest(column, selector), lowest(-column, selector)};
+  return {lowest(column, selector), lowest(-column, selector), lowest(column.cwiseAbs(), selector)};
 }
 
 std::vector<Mask> HalfSamples::along_spatial_sign_axes(Selector& selector) const {

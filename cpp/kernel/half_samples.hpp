@@ -12,7 +12,8 @@ namespace lstkern {
 
 class HalfSamples {
  public:
-  // `residuals` may be null. Both halves are taken along up to `columns` predictors.
+  // `residuals` may be null. The low, high and inner half are taken along up to `columns`
+  // predictors.
   HalfSamples(const Design& design, const double* residuals, Index columns);
 
   // Each group can go to a thread of its own. The first is the dearest.

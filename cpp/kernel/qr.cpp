@@ -189,6 +189,11 @@ std::vector<Freedom> solve_by_qr(const Design& design, const Mask& mask, double*
   return std::move(sweep.freedoms);
 }
 
+Vector triangle_by_qr(const Design& design, const Mask& mask) {
+  const MatrixXd transposed = triangle_of(design, mask, [](auto) {}).transpose();
+  return Vector(transposed.data(), transposed.data() + transposed.size());
+}
+
 RankCheck check_rank(const Design& design) {
   if (clearly_full_rank(design)) return {{}, false};
   const Index p = design.p();

@@ -15,6 +15,9 @@ struct Freedom {
 // Writes the solution in which each dependent column has coefficient 0.
 std::vector<Freedom> solve_by_qr(const Design& design, const Mask& mask, double* params);
 
+// The upper triangle R, row-major, with R'R = [W y]'[W y] over the mask.
+Vector triangle_by_qr(const Design& design, const Mask& mask);
+
 struct RankCheck {
   std::vector<Index> redundant;  // columns of W that depend on earlier ones
   bool ill_conditioned;

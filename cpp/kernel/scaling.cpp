@@ -62,20 +62,26 @@ Scaling::Scaling(const Source& source, bool standardise, Team& team)
     : intercept(source.intercept), standardised(standardise) {
   const Rows rows = survey_rows(source);
   const auto size = static_cast<Index>(rows.size());
-  Selector selector(team);
-  Buffer survey(size);
-  for (Index j = 0; j <= source.predictors(); ++j) {
-    team.watch().check();
-    for (Index i = 0; i < size; ++i) survey[i] = source.finite_value(rows[i], j);
-    columns.push_back(measure(source, j, survey.data(), size, selector));
-    if (!standardise) {
-      columns.back().shift = 0;
-      columns.back().unit = 1;
+  constexpr Index kColumnsPerTask = 8;
+  const Index count = source.predictors() + 1;
+  columns.resize(count);
+  team.run(divide_up(count, kColumnsPerTask), [&](Index task, int) {
+    Selector selector(team);
+    Buffer survey(size);
+    const Index end = std::min(count, (task + 1) * kColumnsPerTask);
+    for (Index j = task * kColumnsPerTask; j < end; ++j) {
+      team.watch().check();
+      for (Index i = 0; i < size; ++i) survey[i] = source.finite_value(rows[i], j);
+      columns[j] = measure(source, j, survey.data(), size, selector);
+      if (standardise) continue;
+      columns[j].shift = 0;
+      columns[j].unit = 1;
     }
-  }
+  });
   if (source.root_weights && standardise) {
+    Buffer survey(size);
     for (Index i = 0; i < size; ++i) survey[i] = source.root_weights[source.caller_row(rows[i])];
-    weight_unit = selector.median(survey.data(), size);
+    weight_unit = Selector(team).median(survey.data(), size);
   }
 }
 

@@ -17,6 +17,12 @@ struct ColumnScale {
 struct Scaling {
   // Measures a fixed sample of the rows. Unless `standardise`, working values are the caller's.
   Scaling(const Source& source, bool standardise, Team& team);
+  // Another problem's coordinates.
+  Scaling(std::vector<ColumnScale> columns, double weight_unit, bool intercept)
+      : columns(std::move(columns)),
+        weight_unit(weight_unit),
+        intercept(intercept),
+        standardised(true) {}
 
   Vector to_caller(const double* params) const;
   Vector to_working(const double* params) const;

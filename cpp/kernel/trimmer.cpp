@@ -3,12 +3,8 @@
 namespace lstkern {
 namespace {
 
-constexpr double kTieSlack = 1e-10;
 // The error of a residual, relative to the centred terms that form it.
 constexpr double kRounding = 1e-13;
-// An exact fit keeps rows this many times farther out than its majority, so that noise at the
-// level of rounding does not cost it good rows.
-constexpr double kExactMargin = 8;
 
 }  // namespace
 
@@ -105,9 +101,9 @@ Depth Evaluator::ensure(const double* params, Rule rule) {
   return same ? last_ : evaluate(params, rule);
 }
 
-double Evaluator::rounding_of_typical_row() const {
+double Evaluator::rounding_of_typical_row(const double* params) const {
   double sum = 0;
-  for (Index j = 0; j < design_.p(); ++j) sum += std::abs(params_[j]) * roundings_[j];
+  for (Index j = 0; j < design_.p(); ++j) sum += std::abs(params[j]) * roundings_[j];
   return std::min(sum, rounding_limit_) + roundings_.back();
 }
 
@@ -121,7 +117,7 @@ double Evaluator::rounding_of_row(Index row, Buffer& scratch) const {
 }
 
 Depth Evaluator::recognise_exact_fit(const Depth& depth, Rule rule) {
-  const double rounding = rounding_of_typical_row();
+  const double rounding = rounding_of_typical_row(params_.data());
   if (depth.kept == 0 || (depth.mad > 0 ? depth.mad : depth.cutoff) > rounding) return depth;
   const Index needed = std::max(rule.min_kept, n_ / 2 + 1);
   if (selector_.select(residuals(), n_, needed - 1, depth.center).at > rounding) return depth;

@@ -17,6 +17,12 @@ struct Rule {
 
 constexpr Index default_min_kept(Index n, Index p) { return std::min(n, n / 2 + (p + 1) / 2); }
 
+// Rows this far past the cut-off, relative to it, are ties that rounding has split.
+constexpr double kTieSlack = 1e-10;
+// An exact fit keeps rows this many times farther out than its majority, so that noise at the
+// level of rounding does not cost it good rows.
+constexpr double kExactMargin = 8;
+
 constexpr Depth kNoDepth{0, 0, 0, kInfinity, 0, false, false};
 
 // Trims any vector of n residuals.
@@ -59,12 +65,14 @@ class Evaluator : public Trimmer {
   // Like evaluate, but free if that was the last call.
   Depth ensure(const double* params, Rule rule);
 
+  // How far rounding may move a typical row's residual: the tolerance of an exact fit.
+  double rounding_of_typical_row(const double* params) const;
+
   // Call before changing the residuals from outside.
   void forget() { current_ = false; }
 
  private:
   Depth recognise_exact_fit(const Depth& depth, Rule rule);
-  double rounding_of_typical_row() const;
   double rounding_of_row(Index row, Buffer& scratch) const;
   double slack() const;
 

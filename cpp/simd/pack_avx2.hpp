@@ -73,7 +73,10 @@ inline Pack sums(Pack a, Pack b, Pack c, Pack d) {
   return {_mm256_add_pd(_mm256_permute2f128_pd(ab, cd, 0x21), _mm256_blend_pd(ab, cd, 0xc))};
 }
 
-inline void prefetch(const char* address) { _mm_prefetch(address, _MM_HINT_T0); }
+inline void prefetch(const void* base, long long bytes) {
+  _mm_prefetch(reinterpret_cast<const char*>(reinterpret_cast<long long>(base) + bytes),
+               _MM_HINT_T0);
+}
 
 }  // namespace
 }  // namespace lstkern

@@ -86,7 +86,8 @@ inline Pack sums(Pack a, Pack b, Pack c, Pack d) {
   return (a + b) + (c + d);
 }
 
-inline void prefetch(const char*) {}
+// The address, some bytes past the base, need not be valid.
+inline void prefetch(const void*, long long) {}
 
 }  // namespace
 }  // namespace lstkern

@@ -17,13 +17,15 @@ inline const Real* at(const char* address) {
 template <class Real>
 double pack_along_rows(const PackPlan plan, const Row* rows, Index first, Index count,
                        double* out) {
-  constexpr Index kAhead = 16;
+  constexpr Index kAhead = 48;
   const Index last = plan.columns - kLanes;
   Pack check = splat(0);
   for (Index i = 0; i < count; ++i, out += plan.width) {
     const char* start = plan.x + plan.column_offsets[0];
     const Real* x = at<Real>(start + (rows ? rows[i] : first + i) * plan.row_stride);
-    if (rows && i + kAhead < count) prefetch(start + rows[i + kAhead] * plan.row_stride);
+    const Index ahead = ((rows ? rows[i] : first + i) + kAhead) * plan.row_stride;
+    prefetch(start, ahead);
+    prefetch(start, ahead + 64);
     const auto move = [&](Index j) {
       const Pack value = (load(x + j) - load(plan.shifts + j)) * load(plan.gains + j);
       store(out + j, value);
@@ -45,6 +47,7 @@ double pack_along_columns(const PackPlan plan, Index first, Index count, double*
     const Real* x[kLanes];
     for (int k = 0; k < kLanes; ++k) x[k] = at<Real>(plan.x + plan.column_offsets[j + k]) + first;
     for (Index next = 0; next < count; next += kLanes) {
+      for (int k = 0; k < kLanes; ++k) prefetch(x[k] + next, 1024);
       const Index i = next + kLanes <= count ? next : count - kLanes;
       Pack value[kLanes] = {load(x[0] + i), load(x[1] + i), load(x[2] + i), load(x[3] + i)};
       transpose(value[0], value[1], value[2], value[3]);

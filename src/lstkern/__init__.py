@@ -3,13 +3,16 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from lstkern._bootstrap import Bootstrap
 from lstkern._config import get_include, show_config
 from lstkern._core import VERSION as __version__
 from lstkern._fit import Fit
 from lstkern._formula import from_formula
+from lstkern._leverage import OutlierMap
 from lstkern._many import Fits, solve_many
 from lstkern._registry import register_strategy, strategies
 from lstkern._solve import objective, solve
+from lstkern._summary import Summary
 from lstkern._warnings import FitWarning
 from lstkern.plugin import StrategyError
 
@@ -18,10 +21,13 @@ if TYPE_CHECKING:
 
 # LSTRegressor is left out so that `from lstkern import *` does not need scikit-learn.
 __all__ = [
+    "Bootstrap",
     "Fit",
     "FitWarning",
     "Fits",
+    "OutlierMap",
     "StrategyError",
+    "Summary",
     "__version__",
     "from_formula",
     "get_include",

@@ -30,6 +30,8 @@ def to_floats(value: Any, what: str) -> Labelled:
     """Views `value` where the kernel can read it in place, and copies it otherwise."""
     if type(value) is np.ndarray:
         return Labelled(_from_array(value, what))
+    if isinstance(value, Labelled):
+        return value
     library = library_of(value)
     if library == "pandas" and hasattr(value, "iloc"):
         return _from_pandas(value, what)

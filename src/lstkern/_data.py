@@ -10,7 +10,7 @@ from lstkern import _core
 from lstkern._arguments import true_or_false
 from lstkern._arrays import Labelled, to_floats
 from lstkern._resources import check_memory
-from lstkern._types import Bools, Floats, Ints
+from lstkern._types import Floats, Ints
 
 _BLOCK_CELLS = 1 << 18
 
@@ -46,26 +46,38 @@ class Data:
         roots = None if self.weights is None else np.sqrt(self.weights)
         return _core.Data(self.X, self.y, roots, self.rows, self.intercept)
 
+    def used_rows(self) -> Ints:
+        return np.arange(len(self.X)) if self.rows is None else self.rows
+
+    def residuals(self, params: Floats, rows: Ints) -> Floats:
+        """Unweighted, in the caller's units."""
+        intercept = params[0] if self.intercept else 0.0
+        with np.errstate(all="ignore"):
+            return np.asarray(self.y[rows] - intercept - self.X[rows] @ params[self.intercept :])
+
+    def row_label(self, row: int) -> str:
+        return str(row if self.row_labels is None else self.row_labels[row])
+
     def describe_column(self, column: int) -> str:
         return f"column {column}" if self.names is None else f"column {self.names[column]!r}"
 
     def describe_row(self, row: int) -> str:
-        label = row if self.row_labels is None else self.row_labels[row]
-        return f"row {row}" if str(label) == str(row) else f"row {row} (index {label})"
-
-    def complete_rows(self) -> Bools:
-        complete = ~np.isnan(self.y)
-        for block in row_blocks(*self.X.shape):
-            complete[block] &= ~np.isnan(self.X[block]).any(axis=1)
-        return complete
+        label = self.row_label(row)
+        return f"row {row}" if label == str(row) else f"row {row} (index {label})"
 
     def leave_out_rows(self, drop_missing: bool) -> None:
-        """Set `rows` to those that have weight and, if asked, no gap."""
-        used = self.complete_rows() if drop_missing else None
-        if self.weights is not None:
-            used = self.weights > 0 if used is None else used & (self.weights > 0)
-        if used is not None and not used.all():
-            self.rows = np.flatnonzero(used).astype(np.int32)
+        """Narrow `rows` to those that have weight and, if asked, no gap."""
+        if self.weights is None and not drop_missing:
+            return
+        used = np.ones(self.n, dtype=bool)
+        for block in row_blocks(self.n, self.X.shape[1]):
+            rows = block if self.rows is None else self.rows[block]
+            if self.weights is not None:
+                used[block] &= self.weights[rows] > 0
+            if drop_missing:
+                used[block] &= ~(np.isnan(self.X[rows]).any(axis=1) | np.isnan(self.y[rows]))
+        if not used.all():
+            self.rows = self.used_rows()[used].astype(np.int32)
 
     def non_finite_error(self) -> ValueError:
         """Names the first NaN or infinity among the rows that take part."""

@@ -1,5 +1,7 @@
 """From what the kernel found to a Fit."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any
 
@@ -16,13 +18,14 @@ from lstkern._warnings import design_warnings
 _COPIED_CELLS = 1 << 17
 
 
-def search_info(request: Request, outcome: "_core.Outcome", n: int, p: int) -> dict[str, Any]:
+def search_info(request: Request, outcome: _core.Outcome, n: int, p: int) -> dict[str, Any]:
     """Everything in `fit.info` but the warnings. A strategy's extras replace none of it."""
     settled = outcome["cycle_length"] > 0
     finished = "finished" if settled or request.literal else "step_limit"
     return {
         **outcome["reports"],
         "strategy": request.strategy.name,
+        "options": {name: value for name, value in request.options.items() if np.isscalar(value)},
         "literal": request.literal,
         "stop_reason": "time_limit" if outcome["timed_out"] else finished,
         "settled": settled,
@@ -55,13 +58,7 @@ def _tie_warnings(data: Data, mask: Bools) -> list[str]:
     return [tie_warning(values[counts.argmax()], int(kept), data.n)]
 
 
-def _plain_residuals(data: Data, params: Floats, rows: Any) -> Floats:
-    with np.errstate(all="ignore"):
-        intercept = params[0] if data.intercept else 0.0
-        return np.asarray(data.y[rows] - intercept - data.X[rows] @ params[data.intercept :])
-
-
-def _per_row(data: Data, outcome: "_core.Outcome") -> tuple[Floats, Bools]:
+def _per_row(data: Data, outcome: _core.Outcome) -> tuple[Floats, Bools]:
     """Unweighted residuals and the mask, aligned with the caller's rows."""
     residuals, mask, params = outcome["residuals"], outcome["mask"], outcome["params"]
     if data.rows is not None:
@@ -75,12 +72,12 @@ def _per_row(data: Data, outcome: "_core.Outcome") -> tuple[Floats, Bools]:
         lacking = np.flatnonzero(~np.isfinite(residuals))
         for block in row_blocks(len(lacking), data.X.shape[1]):
             rows = lacking[block]
-            plain = _plain_residuals(data, params, rows)
+            plain = data.residuals(params, rows)
             residuals[rows] = np.where(np.isnan(plain), residuals[rows], plain)
     return residuals, mask
 
 
-def fit_from(data: Data, request: Request, outcome: "_core.Outcome") -> Fit:
+def fit_from(data: Data, request: Request, outcome: _core.Outcome) -> Fit:
     residuals, mask = _per_row(data, outcome)
     info = search_info(request, outcome, data.n, data.p)
     info["n_dropped"] = len(data.y) - data.n
@@ -99,14 +96,8 @@ def fit_from(data: Data, request: Request, outcome: "_core.Outcome") -> Fit:
     if data.weights is not None:
         data.weights = data.weights.copy()
     return Fit(
-        params=outcome["params"],
-        objective=outcome["objective"],
-        center=outcome["center"],
-        mad=outcome["mad"],
-        cutoff=outcome["cutoff"],
-        alpha=request.alpha,
-        info=info,
-        residuals=residuals,
-        inlier_mask=mask,
-        data=data,
+        {name: outcome[name] for name in ("params", "objective", "center", "mad", "cutoff")}
+        | {"alpha": request.alpha, "info": info, "residuals": residuals, "inlier_mask": mask}
+        | {"fit_intercept": data.intercept, "feature_names": data.names}
+        | {"_formula": None, "_data": data}
     )

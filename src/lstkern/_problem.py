@@ -119,7 +119,7 @@ class Problem:
         """A factor of no rows."""
         return Factor(self)
 
-    def half_sample_starts(self, columns: int = 12) -> Floats:
+    def half_sample_starts(self, columns: int = 6) -> Floats:
         """Least squares on all rows and on half-samples that outliers are likely to miss."""
         return self._kernel.half_sample_starts(whole_number("columns", columns, 0))
 

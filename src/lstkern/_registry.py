@@ -120,6 +120,10 @@ def resolve(strategy: object) -> Named:
     return _loaded[strategy]
 
 
+def is_known(name: str) -> bool:
+    return name in _registered or name in _installed or name in _scan()
+
+
 def origin(name: str) -> str:
     """Where a name that `strategies` has listed comes from."""
     if name in _registered:

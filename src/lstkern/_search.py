@@ -1,5 +1,7 @@
 """Running a strategy on checked data."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import threading
@@ -80,7 +82,7 @@ def on_main_thread() -> bool:
 
 def search(
     data: Data, request: Request, threads: int, on_progress: OnProgress = None
-) -> "_core.Outcome":
+) -> _core.Outcome:
     check_workspace(data.n, data.p, threads)
     plan = request.plan()
     reports: dict[str, Any] = {}

@@ -116,7 +116,7 @@ class Problem {
 
   virtual Pool* new_pool() = 0;
   // Least squares on all rows and on half-samples that outliers are likely to miss, among them
-  // both halves along each of the `columns` most lopsided columns.
+  // the low, high and inner half along each of the `columns` least Gaussian columns.
   virtual void add_half_sample_starts(Pool& pool, Index columns) = 0;
   // Planes through p random rows.
   virtual void add_elemental_starts(Pool& pool, Random& random, Index count) = 0;
