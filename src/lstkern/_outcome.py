@@ -42,20 +42,15 @@ def search_info(request: Request, outcome: _core.Outcome, n: int, p: int) -> dic
     }
 
 
-def tie_warning(tied_value: float, kept: int, n: int) -> str:
-    return (
-        f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, at or around "
-        f"y = {tied_value:g}, and all others are trimmed, however near; a larger min_kept keeps more"
-    )
-
-
-def _tie_warnings(data: Data, mask: Bools) -> list[str]:
+def tie_warnings(kept_responses: Floats, kept: int, n: int) -> list[str]:
     """An exact fit that trims rows, and whose responses take few values, is an artefact."""
-    kept = np.count_nonzero(mask)
-    values, counts = np.unique(data.y[np.flatnonzero(mask)[:: 1 + kept // 10000]], return_counts=True)
-    if kept == data.n or 2 * len(values) > counts.sum():
+    sample = kept_responses[:: 1 + len(kept_responses) // 10000]
+    if kept == n or 2 * len(np.unique(sample)) > len(sample):
         return []
-    return [tie_warning(values[counts.argmax()], int(kept), data.n)]
+    return [
+        f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, and all others "
+        "are trimmed, however near; a larger min_kept keeps more"
+    ]
 
 
 def _per_row(data: Data, outcome: _core.Outcome) -> tuple[Floats, Bools]:
@@ -90,7 +85,7 @@ def fit_from(data: Data, request: Request, outcome: _core.Outcome) -> Fit:
         outcome["min_kept"],
     )
     if outcome["exact"]:
-        info["warnings"] += _tie_warnings(data, mask)
+        info["warnings"] += tie_warnings(data.y[mask], outcome["kept"], data.n)
     if data.X.size + data.y.size <= _COPIED_CELLS:
         data = dataclasses.replace(data, X=data.X.copy(), y=data.y.copy())
     if data.weights is not None:

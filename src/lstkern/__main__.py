@@ -1,0 +1,5 @@
+import sys
+
+from lstkern._cli import main
+
+sys.exit(main())

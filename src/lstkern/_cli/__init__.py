@@ -1,0 +1,56 @@
+"""The `lstkern` command."""
+
+import contextlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from lstkern._cli.fit import run_fit
+from lstkern._cli.listing import list_strategies
+from lstkern._cli.messages import tell
+from lstkern._cli.parser import UsageError, make_parser
+from lstkern._config import show_config
+
+
+def _run(arguments: Sequence[str] | None) -> None:
+    options = make_parser().parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+        if options.command == "fit":
+            run_fit(options)
+        elif options.command == "strategies":
+            list_strategies()
+        else:
+            show_config()
+    sys.stdout.flush()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Every failure is one line on standard error, and a status other than 0."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        _run(arguments)
+    except UsageError as error:
+        tell("error", error)
+        return 2
+    except KeyboardInterrupt:
+        tell("error", "interrupted")
+        return 130
+    except BrokenPipeError:
+        # The reader has gone. Without this, Python's own last flush would complain.
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, TypeError, ImportError) as error:
+        tell("error", error)
+        return 1
+    except Exception as error:
+        tell("error", f"{type(error).__name__}: {error}")
+        return 1
+    return 0

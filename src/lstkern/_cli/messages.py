@@ -1,0 +1,9 @@
+"""One-line messages on standard error."""
+
+import sys
+
+from lstkern._summary import printable
+
+
+def tell(kind: str, message: object) -> None:
+    print(f"lstkern: {kind}: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr)

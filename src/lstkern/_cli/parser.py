@@ -1,0 +1,114 @@
+"""The command's arguments."""
+
+import argparse
+import ast
+from typing import Any, NoReturn
+
+from lstkern import _core
+
+
+class UsageError(Exception):
+    pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today could stop working when a flag is added.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    try:
+        word = value.capitalize()
+        return name, ast.literal_eval(word if word in ("True", "False", "None") else value)
+    except (ValueError, SyntaxError):
+        return name, value
+
+
+def _delimiter(text: str) -> str:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(delimiter) != 1:
+        raise argparse.ArgumentTypeError("expected one character, 'tab' or 'space'")
+    return delimiter
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
+    return int(text)
+
+
+def _add_model(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("model")
+    response = group.add_mutually_exclusive_group(required=True)
+    response.add_argument("--target", metavar="COLUMN", help="the response")
+    response.add_argument("--formula", help="such as 'y ~ x + C(group)'")
+    columns: dict[str, Any] = {"metavar": "COLUMN", "nargs": "+", "action": "extend"}
+    group.add_argument("--predictors", **columns, help="default: all the other columns")
+    group.add_argument("--ignore", **columns, default=[], help="columns that are no predictors")
+    group.add_argument("--weights", metavar="COLUMN", help="inverse variances")
+    group.add_argument("--no-intercept", action="store_true", help="fit through the origin")
+    group.add_argument(
+        "--missing", choices=["raise", "drop"], help="default: raise, or drop with --formula"
+    )
+
+
+def _add_search(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("search")
+    group.add_argument("--strategy", default="auto", help="see lstkern strategies; default: auto")
+    group.add_argument("--alpha", type=float, default=4.5, help="the cut-off in MADs; default: 4.5")
+    group.add_argument("--min-kept", type=int, metavar="ROWS", help="the fewest rows to keep")
+    group.add_argument("--random-state", type=int, default=0, metavar="SEED", help="default: 0")
+    group.add_argument("--n-jobs", type=int, metavar="THREADS", help="the most threads to use")
+    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="cut the search short")
+    group.add_argument("--progress", action="store_true", help="show a progress bar")
+    group.add_argument("--literal", action="store_true", help="the paper's own procedure")
+    group.add_argument(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the strategy",
+    )
+
+
+def _add_input(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("reading (each is detected where the file shows it)")
+    group.add_argument("--encoding", help="such as cp1250")
+    group.add_argument("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    group.add_argument("--header-row", type=_count, metavar="LINE", help="counting from 1")
+    group.add_argument(
+        "--skip-footer", type=_count, default=0, metavar="ROWS", help="rows to leave off the end"
+    )
+    group.add_argument("--sheet", help="a workbook's sheet, by name")
+    group.add_argument(
+        "--na", action="append", default=[], metavar="TEXT", help="another spelling of a gap"
+    )
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="lstkern", description="High-breakdown linear regression by LST.")
+    parser.add_argument("--version", action="version", version=f"lstkern {_core.VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit = commands.add_parser("fit", help="fit a table, and print the summary")
+    fit.add_argument("file", help="CSV, TSV, Excel or Parquet; - for standard input")
+    _add_model(fit)
+    _add_search(fit)
+    _add_input(fit)
+    output = fit.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print JSON in place of the summary")
+    output.add_argument(
+        "--output", metavar="FILE", help="write the rows, each with residual and outlier flag"
+    )
+    output.add_argument("--plot", metavar="FILE", help="write the plots: .png, .svg or .pdf")
+    commands.add_parser("strategies", help="list the strategies and their options")
+    commands.add_parser("config", help="show versions and the instruction set")
+    return parser

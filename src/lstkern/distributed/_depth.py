@@ -1,0 +1,93 @@
+"""The depth of distributed residuals, from what a pass has counted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern import _core
+from lstkern.distributed._counting import Bounds, Cells, disjoint, mean_of
+
+
+class Rule(NamedTuple):
+    n: int
+    alpha: float
+    min_kept: int
+
+    @property
+    def distance_ranks(self) -> list[int]:
+        """Of the MAD's two values, the least cut-off, and the majority of an exact fit."""
+        n = self.n
+        return [(n - 1) // 2, n // 2, max(self.min_kept - 1, 0), max(self.min_kept - 1, n // 2)]
+
+
+class Depth(NamedTuple):
+    """Bounds on the centre, and on the distances from it that `Rule.distance_ranks` lists."""
+
+    rule: Rule
+    middles: list[Bounds]
+    distances: list[Bounds]
+    rounding: float  # the tolerance of an exact fit
+
+    @classmethod
+    def of(cls, cells: Cells, rule: Rule, rounding: float) -> "Depth":
+        middles = cells.ranked(rule.distance_ranks[:2])
+        distances = cells.distances(mean_of(*middles)).ranked(rule.distance_ranks)
+        return cls(rule, middles, distances, rounding)
+
+    @property
+    def center(self) -> Bounds:
+        return mean_of(*self.middles)
+
+    @property
+    def exact(self) -> bool:
+        return self.distances[3].high <= self.rounding
+
+    @property
+    def mad(self) -> Bounds:
+        return Bounds(0.0, 0.0) if self.exact else mean_of(*self.distances[:2])
+
+    @property
+    def cutoff(self) -> Bounds:
+        tolerance = _core.EXACT_MARGIN * self.rounding
+        if self.exact:
+            return Bounds(tolerance, tolerance)
+        least = self.distances[2] if self.rule.min_kept else Bounds(0.0, 0.0)
+        low, high = (max(self.rule.alpha * m, d) for m, d in zip(self.mad, least, strict=True))
+        if self.distances[3].low <= self.rounding:  # it may yet prove exact
+            return Bounds(min(low, tolerance), max(high, tolerance))
+        return Bounds(low, high)
+
+    @property
+    def reach(self) -> Bounds:
+        """The distance up to which rows are kept."""
+        slack = 1 if self.exact else 1 + _core.TIE_SLACK
+        return Bounds(self.cutoff.low * slack, self.cutoff.high * slack)
+
+    @property
+    def known(self) -> bool:
+        return all(low == high for low, high in (self.center, self.mad, self.cutoff))
+
+    def moved(self, shift: float, margin: float) -> "Depth":
+        """A guess at the depth after the residuals have moved a little."""
+        middles = [Bounds(low + shift, high + shift).widened(margin) for low, high in self.middles]
+        distances = [Bounds(max(low - margin, 0), high + margin) for low, high in self.distances]
+        return self._replace(middles=middles, distances=distances)
+
+    def brackets(self) -> list[Bounds]:
+        """Where the residuals lie that decide the depth."""
+        center, found = self.center, list(self.middles)
+        for k, (near, far) in enumerate(self.distances):
+            if k == 2 and not self.rule.min_kept:
+                continue
+            found.append(Bounds(center.low - far, center.high - near))
+            found.append(Bounds(center.low + near, center.high + far))
+        size = max((abs(end) for end in center if np.isfinite(end)), default=0.0)
+        return disjoint([_safe(bracket, size) for bracket in found])
+
+
+def _safe(bracket: Bounds, size: float) -> Bounds:
+    """Widened by the rounding in its ends, and unbounded where they are undefined."""
+    low, high = bracket
+    low = low - 1e-15 * (abs(low) + size) if np.isfinite(low) else -np.inf
+    high = high + 1e-15 * (abs(high) + size) if np.isfinite(high) else np.inf
+    return Bounds(low, high)

@@ -1,0 +1,146 @@
+"""A uniform sample across all partitions, and rows of the levels that it misses."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern._data import Data, row_blocks
+from lstkern._types import Bools, Floats, Ints
+from lstkern.distributed._partitions import Partitions
+
+_ROWS_PER_LEVEL = 20
+_LEAST_SHARE = 2048
+
+
+class Drawn(NamedTuple):
+    """Rows as [X, y, weight], in the order of their random keys."""
+
+    keys: Floats
+    table: Floats
+    places: Ints  # ascend with the partition and the row
+
+    def first(self, count: int) -> "Drawn":
+        return Drawn(self.keys[:count].copy(), self.table[:count].copy(), self.places[:count].copy())
+
+
+class Survey(NamedTuple):
+    drawn: Drawn  # every row whose key is below the threshold
+    threshold: float
+    size: int
+    lengths: list[int]  # by partition
+    n: int  # the rows that take part
+    template: Data  # of no rows
+
+
+def _keys(index: int, data: Data, seed: int) -> Floats:
+    return np.random.default_rng([seed, index]).random(data.n)
+
+
+def _lowest(index: int, data: Data, keys: Floats, among: Ints, count: int) -> Drawn:
+    if len(among) > count:
+        among = among[np.argpartition(keys[among], count)[:count]]
+    among = among[np.argsort(keys[among])]
+    rows = among if data.rows is None else data.rows[among]
+    weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
+    table = np.column_stack([data.X[rows], data.y[rows], weights])
+    return Drawn(keys[among], table, among.astype(np.int64) + (index << 32))
+
+
+def _joined(parts: Sequence[Drawn]) -> Drawn:
+    keys, order = np.unique(np.concatenate([part.keys for part in parts]), return_index=True)
+    _, tables, places = zip(*parts, strict=True)
+    return Drawn(keys, np.concatenate(tables)[order], np.concatenate(places)[order])
+
+
+def _survey(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
+    for block in row_blocks(data.n, data.X.shape[1]):
+        rows = block if data.rows is None else data.rows[block]
+        if not (np.isfinite(data.X[rows]).all() and np.isfinite(data.y[rows]).all()):
+            raise ValueError(f"in partition {index}, {data.non_finite_error()}")
+    drawn = _lowest(index, data, _keys(index, data, seed), np.arange(data.n), share + 1)
+    threshold = drawn.keys[share] if data.n > share else np.inf
+    weights = None if data.weights is None else np.empty(0)
+    template = Data(np.empty((0, data.X.shape[1])), np.empty(0), weights, data.intercept, data.names)
+    return Survey(drawn.first(share), threshold, size, [len(data.y)], data.n, template)
+
+
+def _merge_surveys(parts: Sequence[Survey]) -> Survey:
+    """Below the least threshold every partition has given all its rows, so the sample is even."""
+    drawn, size = _joined([part.drawn for part in parts]), parts[0].size
+    threshold = min([part.threshold for part in parts] + list(drawn.keys[size : size + 1]))
+    return Survey(
+        drawn.first(int(np.searchsorted(drawn.keys, threshold))),
+        threshold,
+        size,
+        [length for part in parts for length in part.lengths],
+        sum(part.n for part in parts),
+        parts[0].template,
+    )
+
+
+class _Level(NamedTuple):
+    """The rows where a column departs from its mode or, for a reference level, all are lowest."""
+
+    columns: list[int]
+    values: Floats
+    reference: bool
+
+    def members(self, X: Floats) -> Bools:
+        at_values = np.asarray((X[:, self.columns] == self.values).all(axis=1))
+        return at_values if self.reference else ~at_values
+
+
+def _rare_levels(X: Floats) -> list[_Level]:
+    modes, lows = np.quantile(X, 0.5, axis=0, method="lower"), X.min(axis=0)
+    levels: list[_Level] = []
+    factors: list[list[int]] = []
+    marked = np.ones(len(X), dtype=bool)
+    for j in np.flatnonzero(2 * (modes == X).sum(axis=0) >= len(X)):
+        levels.append(_Level([j], modes[[j]], False))
+        marks = X[:, j] != lows[j]
+        if not factors or (marked & marks).any():
+            factors.append([])
+            marked = np.zeros(len(X), dtype=bool)
+        factors[-1].append(j)
+        marked |= marks
+    levels += [_Level(columns, lows[columns], True) for columns in factors]
+    return [level for level in levels if level.members(X).sum() < _ROWS_PER_LEVEL]
+
+
+def _draw_levels(index: int, data: Data, seed: int, levels: list[_Level]) -> list[Drawn]:
+    keys, rows = _keys(index, data, seed), slice(None) if data.rows is None else data.rows
+    return [
+        _lowest(index, data, keys, np.flatnonzero(level.members(data.X)[rows]), _ROWS_PER_LEVEL)
+        for level in levels
+    ]
+
+
+def _merge_levels(parts: Sequence[list[Drawn]]) -> list[Drawn]:
+    return [_joined(level).first(_ROWS_PER_LEVEL) for level in zip(*parts, strict=True)]
+
+
+class Sample(NamedTuple):
+    data: Data
+    uniform: Bools  # the rows that were not added for a level
+    lengths: list[int]
+    n: int
+
+
+def draw_sample(partitions: Partitions, size: int, seed: int) -> Sample:
+    """One pass, and a second if there are rare levels."""
+    share = min(size, max(_LEAST_SHARE, 2 * size // len(partitions)))
+    survey = partitions.reduce(_survey, _merge_surveys, seed, share, size)
+    wanted = survey.n if survey.n <= size else size / 4
+    if len(survey.drawn.keys) < wanted:  # a few partitions hold most rows
+        survey = partitions.reduce(_survey, _merge_surveys, seed, size, size)
+    drawn = survey.drawn
+    if 0 < len(drawn.keys) < survey.n and (levels := _rare_levels(drawn.table[:, :-2])):
+        drawn = _joined([drawn, *partitions.reduce(_draw_levels, _merge_levels, seed, levels)])
+    # In the data's order, a sample of all rows gets the very search that `lstkern.solve` makes.
+    order = np.argsort(drawn.places)
+    table = drawn.table[order]
+    weights = None if survey.template.weights is None else table[:, -1]
+    data = dataclasses.replace(survey.template, X=table[:, :-2], y=table[:, -2], weights=weights)
+    return Sample(data, drawn.keys[order] < survey.threshold, survey.lengths, survey.n)

@@ -1,0 +1,129 @@
+"""`lstkern.distributed.solve`."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._arguments import drops_missing, true_or_false, whole_number
+from lstkern._outcome import search_info, tie_warnings
+from lstkern._progress import Progress
+from lstkern._resources import thread_count
+from lstkern._search import Request, check_request, search
+from lstkern._types import RandomState
+from lstkern._warnings import design_warnings, warn
+from lstkern.distributed._depth import Rule
+from lstkern.distributed._fit import DistributedFit, RowRule
+from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._sample import Sample, draw_sample
+from lstkern.distributed._settle import Settled, Settler
+from lstkern.plugin import Strategy
+
+
+def solve(
+    X: Any,
+    y: Any,
+    strategy: str | Strategy = "auto",
+    *,
+    alpha: float = 4.5,
+    min_kept: int | None = None,
+    fit_intercept: bool = True,
+    weights: Any = None,
+    missing: str = "raise",
+    sample_size: int = 100_000,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    time_limit: float | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> DistributedFit:
+    """Search a random sample of `sample_size` rows, then settle on all rows.
+
+    X and y are Dask arrays or data frames; with a frame X, `y` and `weights` may name columns of
+    it. `n_jobs` is for the sample's search. The other arguments are those of `lstkern.solve`.
+    """
+    request = check_request(strategy, options, alpha, min_kept, random_state, time_limit)
+    if request.literal:
+        raise ValueError("literal=True does not settle, so it has no distributed form")
+    deadline, threads = time.monotonic() + request.time_limit, thread_count(n_jobs)
+    size = whole_number("sample_size", sample_size, 2)
+    intercept = true_or_false("fit_intercept", fit_intercept)
+    partitions = Partitions(X, y, weights, intercept, drops_missing(missing))
+    with Progress(progress, request.strategy.name) as on_progress:
+        sample = draw_sample(partitions, size, request.seed)
+        outcome = _search_sample(sample, request, threads)
+        redundant = [column + intercept for column in outcome["redundant"]]
+        default = sample.n // 2 + (sample.data.p - len(redundant) + 1) // 2
+        kept = default if request.min_kept is None else request.min_kept
+        settler = Settler(partitions, sample, Rule(sample.n, request.alpha, kept), redundant)
+        settled = settler.settle(outcome["params"], deadline, on_progress)
+    fit = _fit_from(partitions, sample, request, outcome, settler, settled)
+    for message in fit.info["warnings"]:
+        warn(message)
+    return fit
+
+
+def _search_sample(sample: Sample, request: Request, threads: int) -> _core.Outcome:
+    if sample.data.n <= sample.data.p < sample.n:
+        raise ValueError(f"sample_size is too small for {sample.data.p} parameters")
+    if request.min_kept is not None:
+        if request.min_kept > sample.n:
+            raise ValueError(f"min_kept is {request.min_kept}, but there are only {sample.n} rows")
+        request = request._replace(min_kept=request.min_kept * sample.data.n // max(sample.n, 1))
+    return search(sample.data, request, threads)
+
+
+def _fit_from(
+    partitions: Partitions,
+    sample: Sample,
+    request: Request,
+    outcome: _core.Outcome,
+    settler: Settler,
+    settled: Settled,
+) -> DistributedFit:
+    data, (working, depth, kept) = sample.data, settled.visit
+    params, unit = np.array(settler.kernel.to_caller(working)), settler.kernel.residual_unit()
+    objective = kept.squares * unit * unit
+    if not np.isfinite([objective, *params]).all():
+        raise ValueError("the fit or its sum of squares overflows double precision: rescale the data")
+
+    free = {j - data.intercept for j in {*range(data.p)} - {*settler.determined(kept)}}
+    redundant = sorted(free & {*outcome["redundant"]})
+    if data.n == sample.n:
+        free |= {*outcome["unsupported"]}
+    unsupported = sorted(free - {*redundant})
+    whole = outcome.copy()
+    whole["kept"], whole["min_kept"], whole["exact"] = kept.size, depth.rule.min_kept, depth.exact
+    whole["redundant"], whole["unsupported"] = redundant, unsupported
+    whole["cycle_length"], whole["steps"] = settled.cycle_length, outcome["steps"] + settled.steps
+    whole["timed_out"] |= settled.timed_out
+    info = search_info(request, whole, sample.n, data.p)
+    if data.n < sample.n and "optimal" in info:
+        info["optimal"] = False
+    info["n_dropped"] = sum(sample.lengths) - sample.n
+    info["n_sampled"] = data.n
+    info["n_passes"] = len(partitions.bytes_by_pass)
+    info["bytes_by_pass"] = list(partitions.bytes_by_pass)
+    info["warnings"] = design_warnings(
+        data.describe_column, redundant, unsupported, sample.n, data.p, depth.rule.min_kept
+    )
+    if depth.exact:
+        info["warnings"] += tie_warnings(data.y[outcome["mask"]], kept.size, sample.n)
+
+    centers, _, units = np.array(settler.coordinates[0]).T
+    scales = np.r_[[1.0] * data.intercept, units] * settler.coordinates[1]
+    shifts = np.r_[[0.0] * data.intercept, centers[:-1]]
+    center, mad, cutoff = depth.center.low, depth.mad.low, depth.cutoff.low
+    rule = RowRule(settler.coordinates, params, working, center, mad, depth.reach.low, depth.exact)
+    with np.errstate(over="ignore"):
+        residuals = settler.sample_residuals(working) * unit
+    return DistributedFit(
+        {"params": params, "objective": objective, "alpha": request.alpha, "info": info}
+        | {"center": center * unit, "mad": mad * unit, "cutoff": cutoff * unit}
+        | {"fit_intercept": data.intercept, "feature_names": data.names, "_formula": None}
+        | {"_sums": (kept.triangle * scales, kept.total * scales[:-1], shifts)}
+        | {"_sample": residuals, "_source": (partitions, sample.lengths, rule)}
+    )

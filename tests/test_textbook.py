@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from benchmarks.textbook import SEVEN_POINTS, TEXTBOOK, load
+
+import lstkern
+import reference
+
+
+@pytest.mark.parametrize("name", TEXTBOOK)
+def test_textbook_fits(name, strategy):
+    X, y = load(name)
+    _, rows, objective = TEXTBOOK[name]
+    for seed in range(2 if strategy == "aa2" else 10):
+        fit = lstkern.solve(X, y, strategy, random_state=seed)
+        assert (fit.outliers + 1).tolist() == rows
+        assert fit.objective == pytest.approx(objective, rel=1e-7)
+    reference.assert_settled(fit, X, y)
+
+
+@pytest.mark.parametrize("name", ["stackloss", "telef", "wood", "coleman", "aircraft"])
+def test_no_settled_fit_beats_the_textbook_one(name):
+    fit = lstkern.solve(*load(name), "exact")
+    assert fit.info["optimal"] is True
+    assert fit.objective == pytest.approx(TEXTBOOK[name][2], rel=1e-7)
+
+
+def test_example_1_1_of_the_paper():
+    x, y = SEVEN_POINTS
+    assert lstkern.objective(x, y, [0, 0], alpha=1) == pytest.approx(26.01)
+    assert lstkern.objective(x, y, [0, 1], alpha=1) == pytest.approx(4.86)
+    fit = lstkern.solve(x, y, "exact", alpha=1, literal=True)
+    assert fit.objective == pytest.approx(0.566538, abs=1e-6)
+    assert fit.coef[0] == pytest.approx(-1.0231, abs=1e-4)
+    residuals = y - fit.intercept - fit.coef[0] * x
+    assert np.isclose(reference.trim(residuals, 1, 0)[3], fit.objective)
