@@ -10,7 +10,7 @@ from lstkern.strategy cimport Depth, Index, Pool, Problem, Random, export_strate
 
 from lstkern.plugin import count_option, flag_option, positive_option
 
-include "stages.pxi"
+include "shared/stages.pxi"
 
 cdef enum:
     LITERAL, MAX_FITS, MAX_PAIRS, DELTA

@@ -8,7 +8,8 @@ from lstkern.strategy cimport Index, Pool, Problem, Random, export_strategy
 
 from lstkern.plugin import count_option, flag_option
 
-include "stages.pxi"
+include "shared/starts.pxi"
+include "shared/finish.pxi"
 
 cdef enum:
     LITERAL, N_DRAWS, N_SUBSETS
@@ -134,12 +135,14 @@ cdef void search(Problem& problem, Random& random, const double* options) noexce
     problem.report_count("n_subsets", subsets)
 
     if options[LITERAL]:
-        for k in range(pool.size()):
-            problem.propose(pool.params(k))
+        propose_all(problem, pool[0])
         return
     problem.concentrate(pool[0], 0, finalists(problem))
     if part != &problem:
         problem.concentrate(pool[0], 3, 4)
+    if source != &problem and pool.size() and has_heavy_tails(source[0], pool.params(0)):
+        problem.recenter_levels(pool[0])
+        shake(problem, pool[0])
     propose_best(problem, pool[0])
 
 

@@ -1,10 +1,10 @@
 """The default strategy: half-sample and elemental starts, narrowed in stages."""
 
+from lstkern.strategy cimport Index, Pool, Problem, Random, export_strategy
+
 from lstkern.plugin import count_option
 
-from lstkern.strategy cimport Pool, Problem, Random, export_strategy
-
-include "stages.pxi"
+include "shared/stages.pxi"
 
 
 cdef void start(Problem& problem, Random& random, const double* options, Pool& pool) noexcept nogil:

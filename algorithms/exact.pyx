@@ -15,7 +15,7 @@ from lstkern.strategy cimport Depth, Factor, Index, Pool, Problem, Random, expor
 
 from lstkern.plugin import flag_option
 
-include "stages.pxi"
+include "shared/starts.pxi"
 
 cdef extern from "regions/search.hpp" namespace "lstkern::regions" nogil:
     Index count_slopes(Problem& problem)

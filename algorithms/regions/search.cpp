@@ -13,8 +13,10 @@ using Vector = std::vector<double>;
 
 // A boundary within this share of the terms that form it passes through a corner.
 constexpr double kRounding = 1e-12;
-// Far past what finitely many boundaries need; reaching it makes the search incomplete.
-constexpr int kDeepest = 400;
+// A row of greater leverage is kept only in regions too thin for that rounding.
+constexpr double kMostLeverage = 1e8;
+// Cones past these limits are made of rounding. Giving one up makes the search incomplete.
+constexpr int kDeepest = 300, kMostCorners = 100, kMostGivenUp = 100;
 
 Ray magnitudes(Ray ray) {
   for (double& entry : ray) entry = std::abs(entry);
@@ -96,6 +98,7 @@ class Search {
   std::vector<Form> residuals_, deviations_;
   std::vector<Index> order_, kept_;
   std::vector<Ray> rows_;
+  int given_up_ = 0;
   bool complete_ = true;
 };
 
@@ -138,7 +141,9 @@ Search::Search(Problem& problem, double* params)
     // A row this far out is trimmed wherever doubles can tell, and its square must stay finite.
     for (double& entry : form) entry = std::clamp(entry, -1e300, 1e300);
     const Ray sizes = magnitudes(form);
-    form = plus({}, form, std::min(1.0, 1e60 / *std::max_element(sizes.begin(), sizes.end())));
+    const double leverage = *std::max_element(sizes.begin(), sizes.begin() + kW);
+    if (leverage > kMostLeverage) complete_ = false;
+    form = plus({}, form, std::min({1.0, 1e60 / sizes[kW], kMostLeverage / leverage}));
     residuals_[i].size = magnitudes(form);
   }
 }
@@ -149,7 +154,7 @@ bool Search::run() {
   for (int signs = 0; signs < orthants && best_objective_ > 0; ++signs) {
     explore(Cone::orthant(static_cast<int>(slopes_), signs), 1.0 / orthants);
   }
-  return complete_;
+  return complete_ || best_objective_ == 0;
 }
 
 // The median of the forms at `inside`. Offers `cut` the boundaries of the set where it holds.
@@ -221,7 +226,9 @@ void Search::try_just_inside(const Ray& ray, const Ray& inside) {
 }
 
 void Search::explore(const Cone& cone, double share) {
-  if (problem_.should_stop() || cone.depth() > kDeepest) {
+  const bool degenerate = cone.depth() > kDeepest || cone.corners().size() > kMostCorners;
+  given_up_ += degenerate;
+  if (degenerate || given_up_ > kMostGivenUp || problem_.should_stop()) {
     complete_ = false;
     return;
   }

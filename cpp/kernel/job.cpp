@@ -105,7 +105,7 @@ bool Job::out_of_time() {
   return timed_out_ = true;
 }
 
-// The best so far, when time ran out before the strategy had proposed anything.
+// A quick resistant start, since a search that was cut short may have proposed nothing good.
 void Job::propose_fallback() {
   Random random;
   Problem& sample = *problem().subsample(random, std::max<Index>(500, 4 * design().p()));
@@ -130,7 +130,8 @@ std::vector<Index> Job::unsupported_columns(const Mask& mask) const {
 }
 
 Result Job::finish() {
-  if (candidates_ == 0 && timed_out_) propose_fallback();
+  const bool affordable = design().cached() && !settings_.literal && Clock::now() < last_call_;
+  if (timed_out_ && (candidates_ == 0 || affordable)) propose_fallback();
   if (!best_.usable()) {
     throw NoCandidate(candidates_ ? "found no candidate with a finite sum of squares; if the "
                                     "values are near the limits of double precision, rescale them"
@@ -152,6 +153,9 @@ Result Job::finish() {
                   depth.objective * unit * unit, depth.kept, depth.exact, depth.perfect};
   if (!std::isfinite(result.depth.objective) || !all_finite(result.params.data(), source_.p())) {
     throw InputError("the fit or its sum of squares overflows double precision: rescale the data");
+  }
+  if (design().scaling().underflows(best_.params.data())) {
+    throw InputError("a coefficient underflows double precision: rescale the data");
   }
   result.unsupported = unsupported_columns(evaluator.mask());
   result.min_kept = whole_->rule().min_kept;
@@ -180,7 +184,8 @@ Result Job::finish() {
 double Job::objective(const Vector& params) {
   // Redundant columns do not count toward min_kept, but their parameters still act.
   const Design all_columns(source_, Scaling(source_, false, team_), team_);
-  return Evaluator(all_columns).evaluate(params.data(), whole_->rule()).objective;
+  const double unit = all_columns.scaling().residual_unit();
+  return Evaluator(all_columns).evaluate(params.data(), whole_->rule()).objective * unit * unit;
 }
 
 Vector Job::to_working(const Vector& params) const {

@@ -44,7 +44,7 @@ ColumnScale measure(const Source& source, Index column, const double* survey, In
   Vector sizes = departures(source, column, scale.center, survey, size);
   if (sizes.empty()) return scale;
   std::sort(sizes.begin(), sizes.end());
-  scale.unit = usable_unit(sizes[(sizes.size() - 1) / 2]);
+  scale.unit = usable_unit(std::min(sizes[(sizes.size() - 1) / 2], 1e12 * sizes.front()));
   // The response's spread sets the tolerance of an exact fit, which no outlier may widen.
   if (column == source.predictors()) scale.spread = sizes.front();
   return scale;
@@ -78,11 +78,20 @@ Scaling::Scaling(const Source& source, bool standardise, Team& team)
       columns[j].unit = 1;
     }
   });
-  if (source.root_weights && standardise) {
+  if (source.root_weights) {
     Buffer survey(size);
     for (Index i = 0; i < size; ++i) survey[i] = source.root_weights[source.caller_row(rows[i])];
     weight_unit = Selector(team).median(survey.data(), size);
+    if (!standardise) weight_unit = std::ldexp(1.0, std::ilogb(weight_unit));  // rounds nothing
   }
+}
+
+bool Scaling::underflows(const double* params) const {
+  const Vector converted = to_caller(params);
+  for (std::size_t j = intercept; j < converted.size(); ++j) {
+    if (std::abs(params[j]) > 1e-9 && std::abs(converted[j]) < 1e-312) return true;
+  }
+  return false;
 }
 
 Vector Scaling::to_working(const double* params) const {

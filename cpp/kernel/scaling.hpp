@@ -26,6 +26,8 @@ struct Scaling {
 
   Vector to_caller(const double* params) const;
   Vector to_working(const double* params) const;
+  // Whether a slope that matters is too small for a double in the caller's units.
+  bool underflows(const double* params) const;
 
   // A working residual times this is the caller's weighted residual.
   double residual_unit() const { return columns.back().unit * weight_unit; }

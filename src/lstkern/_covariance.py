@@ -7,7 +7,9 @@ the cut-off, but lifting it does not, since the centre moves along. The centre i
 its own error adds to the variance along m.
 """
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +19,19 @@ from lstkern._types import Floats
 
 # The standard error of a median, times the root of n, in MADs.
 _MEDIAN_ERROR = 1.85
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def quietly(function: _Function) -> _Function:
+    """Near the limits of double precision a result is infinite or NaN, which says enough."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    return cast(_Function, call)
 
 
 class KeptRows(NamedTuple):

@@ -42,6 +42,11 @@ class Data:
     def p(self) -> int:
         return int(self.X.shape[1]) + self.intercept
 
+    @property
+    def is_small(self) -> bool:
+        """A fit copies small data, and refers to larger."""
+        return self.X.size + self.y.size <= 1 << 17
+
     def for_kernel(self) -> _core.Data:
         roots = None if self.weights is None else np.sqrt(self.weights)
         return _core.Data(self.X, self.y, roots, self.rows, self.intercept)

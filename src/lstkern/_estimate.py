@@ -10,7 +10,7 @@ import numpy as np
 from lstkern import _triangle
 from lstkern._arguments import checked_level
 from lstkern._arrays import select_columns
-from lstkern._covariance import Covariance, KeptRows
+from lstkern._covariance import Covariance, KeptRows, quietly
 from lstkern._data import as_matrix, as_vector, check_weights, common_row_labels
 from lstkern._extras import require
 from lstkern._noise import Residuals, error_scale
@@ -99,6 +99,7 @@ class Estimate(ABC):
         return float((outliers_resisted(n, self.info["rank"], self.info["min_kept"]) + 1) / n)
 
     @cached_property
+    @quietly
     def scale(self) -> float:
         """Estimates the standard deviation of the clean errors, at weight 1."""
         if self.info["exact_fit"]:
@@ -114,12 +115,14 @@ class Estimate(ABC):
         """The R squared of the kept rows."""
         return self._covariance.r_squared
 
+    @quietly
     def cov_params(self) -> Floats:
         """The covariance of `params`, with NaN for those that the kept rows do not determine."""
         root = self._valid_covariance().root_of_params()
         return root @ root.T
 
     @property
+    @quietly
     def stderr(self) -> Floats:
         return _triangle.column_lengths(self._valid_covariance().root_of_params().T)
 
@@ -128,6 +131,7 @@ class Estimate(ABC):
         return self._interval(self.params, self.stderr, level)
 
     @property
+    @quietly
     def pvalues(self) -> Floats:
         """Two-sided, for the hypothesis that a parameter is 0."""
         stderr = self.stderr
@@ -135,19 +139,19 @@ class Estimate(ABC):
             # What rounding leaves of a zero is within the tolerance of the exact fit.
             zero = np.abs(self.params) <= self._covariance.resolution(self.cutoff)
             return np.where(np.isnan(stderr), np.nan, zero)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.abs(self.params) / stderr
+        ratios = np.abs(self.params) / stderr
         return np.asarray(2 * self._special().stdtr(self._covariance.freedom, -ratios))
 
+    @quietly
     def predict_interval(self, X: Any, level: float = 0.95, *, weights: Any = None) -> Floats:
         """Intervals for new clean responses, as rows of (low, high). `weights` are theirs."""
         rows = self._predictors(X)
         root = self._valid_covariance().root(design_of(rows, self.fit_intercept))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            noise = self.scale / self._root_weights(weights, len(rows))
+        noise = self.scale / self._root_weights(weights, len(rows))
         spread = np.hypot(_triangle.column_lengths(root.T), noise)
         return self._interval(self._fitted(rows), spread, level)
 
+    @quietly
     def influence(self, X: Any, y: Any, *, weights: Any = None) -> Floats:
         """The influence function at each row of (X, y), one column a parameter.
 
@@ -157,11 +161,10 @@ class Estimate(ABC):
         rows, response = self._predictors(X), as_vector(y, "y")
         common_row_labels({"X": as_matrix(rows), "y": response})
         roots = self._root_weights(weights, len(rows))
-        with np.errstate(over="ignore", invalid="ignore"):
-            residuals = (response.values - self._fitted(rows)) * roots
-            kept = np.where(np.abs(residuals - self.center) > self.cutoff, 0.0, residuals)
-            design = design_of(rows, self.fit_intercept) * roots[:, None]
-            return self._valid_covariance().influence(design, kept)
+        residuals = (response.values - self._fitted(rows)) * roots
+        kept = np.where(np.abs(residuals - self.center) > self.cutoff, 0.0, residuals)
+        design = design_of(rows, self.fit_intercept) * roots[:, None]
+        return self._valid_covariance().influence(design, kept)
 
     def summary(self, level: float = 0.95) -> Summary:
         """A report that prints as text, and shows as a table in a notebook."""
@@ -182,9 +185,9 @@ class Estimate(ABC):
             )
         return rows
 
+    @quietly
     def _fitted(self, rows: Floats) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(rows @ self.coef + self.intercept)
+        return np.asarray(rows @ self.coef + self.intercept)
 
     @staticmethod
     def _root_weights(weights: Any, n: int) -> Floats:
@@ -201,6 +204,7 @@ class Estimate(ABC):
         return Residuals(self._residual_sample(), n, kept, rank, self.center, self.mad, self.cutoff)
 
     @cached_property
+    @quietly
     def _covariance(self) -> Covariance:
         redundant, unsupported = (
             [column + self.fit_intercept for column in self.info[key]]
@@ -224,6 +228,7 @@ class Estimate(ABC):
     def _special() -> Any:
         return require("scipy.special", "inference", "inference")
 
+    @quietly
     def _interval(self, middle: Floats, spread: Floats, level: float) -> Floats:
         quantile = self._special().stdtrit(self._covariance.freedom, (1 + checked_level(level)) / 2)
         return np.column_stack([middle - quantile * spread, middle + quantile * spread])

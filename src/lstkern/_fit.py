@@ -90,11 +90,14 @@ class Fit(Estimate):
     def _unchanged_data(self) -> Data:
         """The data, after a spot check that the caller has not changed those only referred to."""
         data, kept = self._data, np.flatnonzero(self.inlier_mask)
+        if data.is_small:
+            return data
         rows = kept[:: 1 + len(kept) // 1000]
         with np.errstate(all="ignore"):
             size = np.abs(data.X[rows]) @ np.abs(self.coef) + np.abs(data.y[rows])
             drift = np.abs(data.residuals(self.params, rows) - self.residuals[rows])
-        if not (drift <= 1e-9 * (size + np.median(size) + abs(self.intercept)) + 1e-300).all():
+            rounding = 1e-9 * (size + np.median(size) + abs(self.intercept)) + 1e-300
+        if not (drift <= rounding + self.cutoff * self.info["exact_fit"]).all():
             raise ValueError(
                 "X or y has changed since the fit, which refers to large arrays without copying "
                 "them: fit again"

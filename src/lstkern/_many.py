@@ -83,7 +83,9 @@ class _Problems(NamedTuple):
 
 def _grouped(data: Data, groups: Any, drop_missing: bool) -> _Problems:
     index = groups.index if library_of(groups) == "pandas" and hasattr(groups, "iloc") else None
-    keys = np.asarray(groups, dtype=object if isinstance(groups, list) and None in groups else None)
+    # NumPy would turn a gap among a list's strings into the text "nan".
+    has_gap = isinstance(groups, list) and any(key is None or key != key for key in groups)
+    keys = np.asarray(groups, dtype=object if has_gap else None)
     if keys.ndim != 1:
         raise ValueError(f"groups must hold one label a row, but its shape is {keys.shape}")
     common_row_labels(

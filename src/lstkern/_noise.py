@@ -47,7 +47,7 @@ def kept_deviation(residuals: Residuals) -> float:
 def error_scale(residuals: Residuals) -> float:
     """The standard deviation of the clean errors, if they are Gaussian.
 
-    It is the fixed point of: take the rows within three scales of the fit, and correct their
+    It is the fixed point of: take the rows within three scales of their mean, and correct their
     deviation for that truncation. Far outliers then count for nothing, however many they are,
     and neither does alpha. The reach is wider where a parameter has few rows, since a fit
     predicts the rows that it has trimmed worse than those that it has kept.
@@ -55,19 +55,20 @@ def error_scale(residuals: Residuals) -> float:
     n, rank, kept_scale = residuals.n, residuals.rank, kept_deviation(residuals)
     if kept_scale == 0:
         return 0.0
-    distances = np.abs(residuals.values)
-    distances = np.sort(distances[distances / 1e6 <= kept_scale]) / kept_scale
-    squares = np.cumsum(distances**2)
-    fitted = rank * len(residuals.values) / n
+    values = np.sort(residuals.values[np.abs(residuals.values) / 1e6 <= kept_scale]) / kept_scale
+    sums, squares = (np.r_[0, np.cumsum(values**power)] for power in (1, 2))
+    fitted, least = rank * len(residuals.values) / n, len(residuals.values) / 2
     reach = 3 * (1 + 2 * rank / n)
     correction = 1 - _gaussian_crossing(reach)
-    scale, count = 1.0, 0
+    mean, scale, ends = 0.0, 1.0, (0, 0)
     for _ in range(200):
-        previous, count = count, int(np.searchsorted(distances, reach * scale, side="right"))
-        count = min(max(count, (len(residuals.values) + 1) // 2), len(distances))
-        if count == previous:
+        previous = ends
+        low, high = ends = tuple(np.searchsorted(values, mean + reach * scale * np.array([-1, 1])))
+        if ends == previous or high - low < least:
             break
-        scale = math.sqrt(squares[count - 1] / max(count - fitted, 1) / correction)
+        mean = (sums[high] - sums[low]) / (high - low)
+        spread = max(squares[high] - squares[low] - (high - low) * mean**2, 0.0)
+        scale = math.sqrt(spread / max(high - low - fitted, 1) / correction)
     return scale * kept_scale
 
 

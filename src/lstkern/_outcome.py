@@ -14,8 +14,6 @@ from lstkern._search import Request
 from lstkern._types import Bools, Floats
 from lstkern._warnings import design_warnings
 
-# Smaller data are copied into the fit; larger data are referred to.
-_COPIED_CELLS = 1 << 17
 
 
 def search_info(request: Request, outcome: _core.Outcome, n: int, p: int) -> dict[str, Any]:
@@ -86,7 +84,7 @@ def fit_from(data: Data, request: Request, outcome: _core.Outcome) -> Fit:
     )
     if outcome["exact"]:
         info["warnings"] += tie_warnings(data.y[mask], outcome["kept"], data.n)
-    if data.X.size + data.y.size <= _COPIED_CELLS:
+    if data.is_small:
         data = dataclasses.replace(data, X=data.X.copy(), y=data.y.copy())
     if data.weights is not None:
         data.weights = data.weights.copy()

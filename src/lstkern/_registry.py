@@ -14,7 +14,7 @@ GROUP = "lstkern.strategies"
 # A strategy's option of one of these names could never be set.
 _ARGUMENTS_OF_SOLVE = frozenset(
     {"X", "y", "strategy", "alpha", "min_kept", "fit_intercept", "weights", "missing"}
-    | {"random_state", "n_jobs", "time_limit", "progress", "groups"}
+    | {"random_state", "n_jobs", "time_limit", "progress", "groups", "sample_size"}
 )
 
 
@@ -116,7 +116,7 @@ def resolve(strategy: object) -> Named:
     if strategy in _registered:
         return _registered[strategy]
     if strategy not in _loaded:
-        _loaded[strategy] = _load(strategy)
+        _loaded[strategy] = _load(str(strategy))
     return _loaded[strategy]
 
 

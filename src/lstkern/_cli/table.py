@@ -15,6 +15,7 @@ from lstkern._cli.text import Line
 from lstkern._types import Floats
 
 _HEADER_SEARCH_ROWS = 100
+_NO_HEADER = "no line of column names was found: add one, or give its line with --header-row"
 
 
 def tidy(name: Any) -> str:
@@ -45,9 +46,7 @@ def _find_header(lines: list[Line], wanted: Sequence[str]) -> int:
         elif _filled(line) == fullest and titles and max(titles)[0]:
             break
     if not titles:
-        raise ValueError(
-            "no line of column names was found: add one, or give its line with --header-row"
-        )
+        raise ValueError(_NO_HEADER)
     named, _, best = max(titles)
     return best if named else max(titles, key=lambda title: (title[1], -title[2]))[2]
 
@@ -130,6 +129,8 @@ class Table:
         if not found:
             close = difflib.get_close_matches(name, self.names, n=1)
             listed = ", ".join(map(repr, self.names[:20])) + (", ..." if len(self.names) > 20 else "")
+            if not any(character.isalpha() for character in "".join(self.names)):
+                raise ValueError(_NO_HEADER)
             raise ValueError(
                 f"there is no column {name!r}"
                 + (f" (did you mean {close[0]!r}?)" if close else "")

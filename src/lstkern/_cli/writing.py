@@ -42,6 +42,8 @@ def replacing(name: str) -> Iterator[Path]:
             shutil.copymode(destination, draft)
         draft.replace(destination)
     except OSError as error:
+        if error.filename not in (None, str(draft)):  # another file's
+            raise
         raise OSError(error.errno, error.strerror or str(error), name) from error
     finally:
         draft.unlink(missing_ok=True)

@@ -1,0 +1,92 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import lstkern
+
+RNG = np.random.default_rng(0)
+X, GROUP = RNG.uniform(1, 9, 90), np.resize(["a", "b", "c"], 90)
+Y = 1 + 2 * X + 5 * (GROUP == "b") + RNG.uniform(-0.1, 0.1, 90) + 40 * (np.arange(90) % 7 == 0)
+COLUMNS = {"y": Y, "x": X, "group": GROUP.tolist(), "note": [None] * 90}
+FRAME = pd.DataFrame(COLUMNS)
+DESIGN = np.column_stack([X, GROUP == "b", GROUP == "c"])
+EXPECTED = lstkern.solve(DESIGN, Y)
+
+FRAMES = {
+    "pandas": FRAME,
+    "nullable": FRAME.convert_dtypes(),
+    "repeated index": FRAME.set_axis([7] * 90),
+    "unused levels": FRAME.assign(group=pd.Categorical(GROUP, categories=["z", "a", "b", "q", "c"])),
+    "polars": pl.DataFrame(COLUMNS),
+    "polars enum": pl.DataFrame(COLUMNS).cast({"group": pl.Enum(["z", "a", "b", "c"])}),
+    "polars categorical": pl.DataFrame(COLUMNS).cast({"group": pl.Categorical}),
+}
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + C(group)", "y ~ x + group"])
+@pytest.mark.parametrize("name", FRAMES)
+def test_a_formula_equals_its_design(name, formula):
+    fit = lstkern.from_formula(formula, FRAMES[name])
+    assert_allclose(fit.params, EXPECTED.params)
+    assert_allclose(fit.stderr, EXPECTED.stderr)
+    assert fit.param_names[-1].endswith("[T.c]")
+    assert fit.info["n_dropped"] == 0
+    assert_allclose(fit.predict(FRAMES[name][1:3]), EXPECTED.predict(DESIGN[1:3]))
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
+def test_gaps_are_dropped_and_counted(library):
+    x, group = X.tolist(), GROUP.tolist()
+    x[3], group[3], group[10] = None, "only here", None
+    frame = library({"y": Y, "x": x, "group": group})
+    fit = lstkern.from_formula("y ~ center(x) + C(group)", frame)
+    expected = lstkern.solve(np.delete(DESIGN, [3, 10], axis=0), np.delete(Y, [3, 10]))
+    assert_allclose(fit.coef, expected.coef)
+    assert fit.info["n_dropped"] == 2
+    assert "2 dropped" in fit.summary()
+    assert_allclose(Y - fit.predict(frame), np.insert(expected.residuals, [3, 9], np.nan), atol=1e-9)
+    assert fit.outliers.tolist() == list(range(0, 90, 7))
+    with pytest.raises(ValueError, match="'x' has a missing value in row 3"):
+        lstkern.from_formula("y ~ x", frame, missing="raise")
+
+
+def test_new_frames():
+    fit = lstkern.from_formula("y ~ x + C(group)", FRAME)
+    assert_allclose(fit.predict(pd.DataFrame({"group": ["b"], "x": [2]})), 10, atol=0.05)
+    with pytest.raises(ValueError, match="not seen: {'d'}"):
+        fit.predict(pd.DataFrame({"group": ["d"], "x": [2]}))
+    with pytest.raises(ValueError, match=r"lack the columns \['x'\]"):
+        fit.predict(pd.DataFrame({"group": ["a"]}))
+
+
+def test_the_callers_names_weights_and_no_intercept():
+    power, weights = 2, np.arange(90) % 4
+    frame = FRAME.assign(w=weights).rename(columns={"x": "the x"})
+    fit = lstkern.from_formula("y ~ np.log(`the x`) + I(`the x`**power) - 1", frame, weights="w")
+    design = np.column_stack([np.log(X), X**power])
+    expected = lstkern.solve(design, Y, fit_intercept=False, weights=weights)
+    assert_allclose(fit.params, expected.params)
+    assert_allclose(pickle.loads(pickle.dumps(fit)).predict(frame), expected.predict(design))
+
+
+def test_headers_are_never_code(tmp_path):
+    trap = tmp_path / "ran"
+    names = [f"open({str(trap)!r}, 'w')", f"a` + open({str(trap)!r}, 'w') + `b", "{1/0}"]
+    frame = pd.DataFrame(DESIGN, columns=names).assign(y=Y)
+    fit = lstkern.from_formula("y ~ .", frame)
+    assert fit.feature_names == tuple(names)
+    assert_allclose(fit.predict(frame.drop(columns="y")), EXPECTED.predict(DESIGN))
+    assert not trap.exists()
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [("y ~ z", "z"), ("y ~ (x", "cannot be evaluated"), ("x", "one numeric response"), ("group ~ x", "one numeric response"), ("y ~ note", "none of the 90 rows")],
+)
+def test_bad_formulas(formula, message):
+    with pytest.raises(ValueError, match=message):
+        lstkern.from_formula(formula, FRAME)

@@ -1,0 +1,41 @@
+import pickle
+
+import pandas as pd
+import pytest
+from benchmarks.scenarios import draw
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import lstkern
+from lstkern import LSTRegressor
+
+X, Y, *_ = draw("leverage", 200, 4)
+
+
+@pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
+@parametrize_with_checks([LSTRegressor(), LSTRegressor("aa1", fit_intercept=False)])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_it_is_solve():
+    frame, weights = pd.DataFrame(X, columns=["a", "b", "c"]), 1 + X[:, 1] ** 2
+    model = LSTRegressor("aa2", alpha=3, strategy_options={"n_draws": 50}).fit(frame, Y, weights)
+    fit = lstkern.solve(X, Y, "aa2", alpha=3, n_draws=50, weights=weights)
+    assert_array_equal([model.intercept_, *model.coef_], fit.params)
+    assert_array_equal(model.inlier_mask_, fit.inlier_mask)
+    assert model.feature_names_in_.tolist() == ["a", "b", "c"]
+    assert_allclose(pickle.loads(pickle.dumps(model)).predict(frame), fit.predict(X))
+    with pytest.raises(ValueError, match="alpha"):
+        LSTRegressor(alpha=0.01).fit(X, Y)
+
+
+def test_a_grid_search_over_a_pipeline():
+    pipeline = make_pipeline(StandardScaler(), LSTRegressor())
+    grid = {"lstregressor__alpha": [4.5, 1000]}
+    search = GridSearchCV(pipeline, grid, scoring="neg_median_absolute_error", n_jobs=2).fit(X, Y)
+    assert search.best_params_ == {"lstregressor__alpha": 4.5}
+    assert_allclose(search.predict(X), lstkern.solve(X, Y).predict(X))
