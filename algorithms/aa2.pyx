@@ -49,7 +49,7 @@ cdef void shuffle_front(Index* rows, Index n, Index count, Random& random) noexc
 cdef void search_literally(
     Problem& problem, Random& random, const double* options, Pool& found
 ) noexcept nogil:
-    cdef Index n = problem.n(), p = problem.p(), budget = budget_of(problem, options), draw, tries
+    cdef Index n = problem.n(), p = problem.p(), budget = budget_of(problem, options), draw, _try
     cdef Index* rows = numbered(problem)
     cdef double* params = problem.doubles(p)
     cdef double* best = problem.doubles(p)
@@ -61,7 +61,7 @@ cdef void search_literally(
             break
         problem.report_progress(<double>draw / budget)
         # (b) Sample p rows until they determine a plane.
-        for tries in range(MOST_SINGULAR_DRAWS):
+        for _try in range(MOST_SINGULAR_DRAWS):
             shuffle_front(rows, n, p, random)
             if problem.interpolate(rows, p, params) == p:
                 break

@@ -59,7 +59,11 @@ def case(seed):
         arguments["max_pairs"] = 20
     if rng.random() < 0.2:
         arguments["weights"] = rng.integers(0, 5, n) * 10.0 ** rng.choice([0, -100, 8])
-    return X.astype(rng.choice(["f8", "f8", "f8", "f4", ">f8"]), order=rng.choice(["C", "F"])), y, arguments
+    return (
+        X.astype(rng.choice(["f8", "f8", "f8", "f4", ">f8"]), order=rng.choice(["C", "F"])),
+        y,
+        arguments,
+    )
 
 
 @pytest.mark.filterwarnings("ignore::lstkern.FitWarning")

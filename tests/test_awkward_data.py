@@ -131,7 +131,7 @@ def factor_data(n, seed, rare_reference):
     truth = np.array([1, 2, 10, -20, 30, -40, 50, 25])
     y = reference.design(X) @ truth + rng.uniform(-0.1, 0.1, n)
     bad = np.zeros(n, dtype=bool)
-    bad[14 :: 5], bad[0] = True, True
+    bad[14::5], bad[0] = True, True
     y[bad] += 15
     order = rng.permutation(n)
     return X[order], y[order], truth, bad[order]

@@ -126,7 +126,9 @@ FORMS = {
     "padded title": "Sales;;\n;;\n" + written(";", ","),
     "empty rows": "\n" + CLEAN.replace("\n", "\n\n,,\n", 5) + ",,\n\n",
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
-    "repeated header": CLEAN.replace(BODY[:0] + BODY.splitlines()[9], HEADER + "\n" + BODY.splitlines()[9]),
+    "repeated header": CLEAN.replace(
+        BODY[:0] + BODY.splitlines()[9], HEADER + "\n" + BODY.splitlines()[9]
+    ),
     "gzip": gzip.compress(CLEAN.encode()),
     "xlsx": workbook("data"),
     "xlsx with a title": workbook("data", title=True),
@@ -135,7 +137,9 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("model", [[], ["--formula", "price ~ fläche + age"]], ids=["target", "formula"])
+@pytest.mark.parametrize(
+    "model", [[], ["--formula", "price ~ fläche + age"]], ids=["target", "formula"]
+)
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_result(result, form, model):
     found = result(FORMS[form], *model)
@@ -144,7 +148,9 @@ def test_every_form_gives_the_clean_result(result, form, model):
     assert (found["trimmed_rows"], found["format_version"]) == ([5, 20], 1)
 
 
-@pytest.mark.parametrize("gap", ["", " ", "NA", "n/a", "NaN", "NULL", "None", "#N/A", "-", ".", "?"])
+@pytest.mark.parametrize(
+    "gap", ["", " ", "NA", "n/a", "NaN", "NULL", "None", "#N/A", "-", ".", "?"]
+)
 def test_spellings_of_a_gap(result, error, gap):
     content = f"{CLEAN}700.5,{gap},1.5\n"
     assert "'age' has a missing value in line 42: --missing drop" in error(content)
@@ -206,7 +212,11 @@ def test_an_ambiguity_names_the_cause_and_the_flag(result, error, content, cause
         (CLEAN, ["--strategy", "best"], "unknown strategy"),
         (CLEAN, ["--option", "alpha=2"], "no option 'alpha'"),
         (CLEAN, ["--formula", "price ~ rooms"], "rooms"),
-        (with_column("who", [f"n{k}" for k in range(40)]), ["--formula", "price ~ ."], "too many levels"),
+        (
+            with_column("who", [f"n{k}" for k in range(40)]),
+            ["--formula", "price ~ ."],
+            "too many levels",
+        ),
         (CLEAN, ["--output", "rows.doc"], "must end in"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
@@ -227,7 +237,13 @@ def test_the_options_reach_solve(result):
         *("--strategy", "aa2", "--alpha", 2, "--min-kept", 30, "--no-intercept", "--weights", "w"),
         *("--random-state", 4, "--n-jobs", 1, "--time-limit", 100, "--option", "n_draws=7"),
     )
-    arguments = {"alpha": 2, "min_kept": 30, "fit_intercept": False, "random_state": 4, "n_draws": 7}
+    arguments = {
+        "alpha": 2,
+        "min_kept": 30,
+        "fit_intercept": False,
+        "random_state": 4,
+        "n_draws": 7,
+    }
     fit = lstkern.solve(FRAME[["Fläche", "age"]], PRICE, "aa2", weights=weights, **arguments)
     assert list(found["coefficients"].values()) == fit.params.tolist()
     assert list(found["stderr"].values()) == pytest.approx(fit.stderr)
@@ -240,6 +256,12 @@ def test_factors_and_a_single_column(result):
     assert names == ["intercept", "Fläche", "age", "zone[T.east]", "zone[T.west]"]
     found = result("price\n1,5\n2,5\n3,5\n2,0\n3,0\n900,5\n")
     assert found["coefficients"] == {"intercept": pytest.approx(2.5)}
+
+
+def test_levels_that_look_alike_get_a_warning(run):
+    status, _, err = run(with_column("zone", ["east", "East."] * 20), "--formula", "price ~ .")
+    assert status == 0
+    assert "'east' and 'East.' in column 'zone' count as two levels" in err
 
 
 def test_headers_are_never_code(result, tmp_path):
@@ -296,6 +318,8 @@ def test_a_failure_leaves_every_file_as_it_was(error, tmp_path, monkeypatch):
 def test_the_first_command_and_standard_input(root):
     content = (root / "examples" / "stackloss.csv").read_bytes()
     command = [sys.executable, "-m", "lstkern", "fit", "-", "--target", "stack.loss"]
-    printed = subprocess.run(command, input=content, capture_output=True, check=True).stdout.decode()
+    printed = subprocess.run(
+        command, input=content, capture_output=True, check=True
+    ).stdout.decode()
     assert "Trimmed rows:     1, 3, 4, 21" in printed
     assert "Air.Flow       0.797686" in printed

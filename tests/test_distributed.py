@@ -8,11 +8,11 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lstkern
 import reference
+from benchmarks.scenarios import draw
 from lstkern.distributed import _counting, _summaries, solve
 
 N = 30_000
@@ -73,12 +73,16 @@ def test_it_stays_exact_when_the_bands_overflow(monkeypatch):
 def test_brackets_close_on_any_values_from_any_guess(guess, monkeypatch):
     monkeypatch.setattr(_counting, "MOST_VALUES", 4)
     rng = np.random.default_rng(0)
-    values = np.r_[rng.standard_normal(2000) * 10.0 ** rng.integers(-300, 300, 2000), [0] * 500, [np.inf] * 9]
+    values = np.r_[
+        rng.standard_normal(2000) * 10.0 ** rng.integers(-300, 300, 2000), [0] * 500, [np.inf] * 9
+    ]
     for rank in (0, 700, 1250, 2499, 2508):
         bounds = _counting.Bounds(*guess)
         for _ in range(12):
             bands = [_counting.count_band(part, bounds, True) for part in np.array_split(values, 3)]
-            bounds = _counting.Cells.of([_counting.merge_bands(bands)], len(values)).ranked([rank])[0]
+            bounds = _counting.Cells.of([_counting.merge_bands(bands)], len(values)).ranked([rank])[
+                0
+            ]
         assert bounds.low == bounds.high == np.sort(values)[rank]
 
 

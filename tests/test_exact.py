@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from benchmarks.scenarios import draw
 
 import lstkern
 import reference
+from benchmarks.scenarios import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
 

@@ -20,7 +20,9 @@ FRAMES = {
     "pandas": FRAME,
     "nullable": FRAME.convert_dtypes(),
     "repeated index": FRAME.set_axis([7] * 90),
-    "unused levels": FRAME.assign(group=pd.Categorical(GROUP, categories=["z", "a", "b", "q", "c"])),
+    "unused levels": FRAME.assign(
+        group=pd.Categorical(GROUP, categories=["z", "a", "b", "q", "c"])
+    ),
     "polars": pl.DataFrame(COLUMNS),
     "polars enum": pl.DataFrame(COLUMNS).cast({"group": pl.Enum(["z", "a", "b", "c"])}),
     "polars categorical": pl.DataFrame(COLUMNS).cast({"group": pl.Categorical}),
@@ -48,7 +50,9 @@ def test_gaps_are_dropped_and_counted(library):
     assert_allclose(fit.coef, expected.coef)
     assert fit.info["n_dropped"] == 2
     assert "2 dropped" in fit.summary()
-    assert_allclose(Y - fit.predict(frame), np.insert(expected.residuals, [3, 9], np.nan), atol=1e-9)
+    assert_allclose(
+        Y - fit.predict(frame), np.insert(expected.residuals, [3, 9], np.nan), atol=1e-9
+    )
     assert fit.outliers.tolist() == list(range(0, 90, 7))
     with pytest.raises(ValueError, match="'x' has a missing value in row 3"):
         lstkern.from_formula("y ~ x", frame, missing="raise")
@@ -57,7 +61,7 @@ def test_gaps_are_dropped_and_counted(library):
 def test_new_frames():
     fit = lstkern.from_formula("y ~ x + C(group)", FRAME)
     assert_allclose(fit.predict(pd.DataFrame({"group": ["b"], "x": [2]})), 10, atol=0.05)
-    with pytest.raises(ValueError, match="not seen: {'d'}"):
+    with pytest.raises(ValueError, match=r"not seen: \{'d'\}"):
         fit.predict(pd.DataFrame({"group": ["d"], "x": [2]}))
     with pytest.raises(ValueError, match=r"lack the columns \['x'\]"):
         fit.predict(pd.DataFrame({"group": ["a"]}))
@@ -85,7 +89,13 @@ def test_headers_are_never_code(tmp_path):
 
 @pytest.mark.parametrize(
     ("formula", "message"),
-    [("y ~ z", "z"), ("y ~ (x", "cannot be evaluated"), ("x", "one numeric response"), ("group ~ x", "one numeric response"), ("y ~ note", "none of the 90 rows")],
+    [
+        ("y ~ z", "z"),
+        ("y ~ (x", "cannot be evaluated"),
+        ("x", "one numeric response"),
+        ("group ~ x", "one numeric response"),
+        ("y ~ note", "none of the 90 rows"),
+    ],
 )
 def test_bad_formulas(formula, message):
     with pytest.raises(ValueError, match=message):

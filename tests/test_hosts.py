@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lstkern
+from benchmarks.scenarios import draw
 from lstkern import _resources
 
 # Each would run for minutes, so a test that ends has been interrupted.
@@ -45,7 +45,11 @@ def test_ctrl_c_stops_the_search_and_leaves_the_library_usable(python, name):
 @pytest.mark.parametrize("limit", [1e-9, 0.05])
 @pytest.mark.parametrize(
     ("strategy", "options"),
-    [("auto", {"n_starts": 10**6}), ("aa2", {"n_draws": 10**6}), ("aa1", {"max_pairs": 10**6, "max_fits": 10**6})],
+    [
+        ("auto", {"n_starts": 10**6}),
+        ("aa2", {"n_draws": 10**6}),
+        ("aa1", {"max_pairs": 10**6, "max_fits": 10**6}),
+    ],
 )
 def test_the_time_limit_returns_the_best_so_far(strategy, options, limit):
     case = draw("leverage", 300, 5)

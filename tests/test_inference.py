@@ -4,17 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose
-from reports.coverage import ERRORS, coverage
 from scipy import stats
 
 import lstkern
 import reference
+from benchmarks.scenarios import draw
+from reports.coverage import ERRORS, coverage
 
 
 @pytest.mark.parametrize("errors", ERRORS)
-@pytest.mark.parametrize(("n", "p", "low", "high"), [(100, 5, 93, 97), (60, 3, 93, 97), (25, 5, 90, 99)])
+@pytest.mark.parametrize(
+    ("n", "p", "low", "high"), [(100, 5, 93, 97), (60, 3, 93, 97), (25, 5, 90, 99)]
+)
 def test_coverage_of_slopes(errors, n, p, low, high):
     assert low <= coverage(n, p, errors, samples=1000).slopes <= high
 
@@ -44,7 +46,9 @@ def test_without_trimming_it_is_weighted_least_squares(intercept):
     assert_allclose(fit.cov_params(), plain.cov_params(), rtol=2e-3)
     assert_allclose(fit.conf_int(0.9), plain.conf_int(0.1), atol=1e-3)
     assert fit.r_squared == pytest.approx(plain.rsquared)
-    expected = plain.get_prediction(reference.design(X[:3], intercept), weights=2).conf_int(obs=True)
+    expected = plain.get_prediction(reference.design(X[:3], intercept), weights=2).conf_int(
+        obs=True
+    )
     found = fit.predict_interval(X[:3], weights=[2, 2, 2])
     assert_allclose(np.diff(found), np.diff(expected), rtol=0.03)
 
@@ -60,7 +64,9 @@ def test_pvalues_agree_with_intervals():
 
 @pytest.mark.parametrize("alpha", [1, 3, 4.5])
 @pytest.mark.parametrize("spoiled", [0, 0.2, 0.4])
-@pytest.mark.parametrize(("n", "p", "seeds", "tolerance"), [(20_000, 3, 2, 0.02), (60, 4, 150, 0.1)])
+@pytest.mark.parametrize(
+    ("n", "p", "seeds", "tolerance"), [(20_000, 3, 2, 0.02), (60, 4, 150, 0.1)]
+)
 def test_the_scale_is_that_of_the_clean_errors(n, p, seeds, tolerance, spoiled, alpha):
     cases = [draw("leverage", n, p, spoiled, seed) for seed in range(seeds)]
     scales = [lstkern.solve(case.X, 7 * case.y, alpha=alpha).scale for case in cases]

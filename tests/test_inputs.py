@@ -10,10 +10,10 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lstkern
+from benchmarks.scenarios import draw
 
 RNG = np.random.default_rng(0)
 X = np.column_stack([RNG.integers(0, 90, (60, 4)), RNG.random(60) < 0.4]).astype(float)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose
 
 import lstkern
 import reference
+from benchmarks.scenarios import draw
 from lstkern import _core
 
 
@@ -112,4 +112,6 @@ def test_aa1_as_printed_breaks_down_where_aa1_does_not():
 
 def test_aa1_says_when_every_candidate_ties():
     with pytest.raises(ValueError, match="tied depths"):
-        lstkern.solve(np.repeat(np.arange(8.0), 3), np.repeat(np.sin(np.arange(8)), 3), "aa1", literal=True)
+        lstkern.solve(
+            np.repeat(np.arange(8.0), 3), np.repeat(np.sin(np.arange(8)), 3), "aa1", literal=True
+        )

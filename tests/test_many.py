@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from benchmarks.scenarios import draw
 from numpy.testing import assert_array_equal
 
 import lstkern
+from benchmarks.scenarios import draw
 from lstkern import FitWarning
 
 

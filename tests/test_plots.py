@@ -3,12 +3,12 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from benchmarks.scenarios import draw
-from benchmarks.textbook import load
 from matplotlib import pyplot
 
 import lstkern
 import reference
+from benchmarks.scenarios import draw
+from benchmarks.textbook import load
 
 
 @pytest.fixture(autouse=True)

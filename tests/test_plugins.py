@@ -1,15 +1,16 @@
 import importlib.util
 import itertools
+import os
 import sys
 import textwrap
 
 import numpy as np
 import pytest
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lstkern
 import reference
+from benchmarks.scenarios import draw
 from lstkern import StrategyError, _registry
 from lstkern._cli import main
 from lstkern.plugin import CompiledStrategy
@@ -44,7 +45,9 @@ def install(tmp_path, monkeypatch):
         record = tmp_path / f"{package}-1.0.dist-info"
         record.mkdir()
         (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
-        (record / "entry_points.txt").write_text(f"[lstkern.strategies]\n{name} = {package}:search\n")
+        (record / "entry_points.txt").write_text(
+            f"[lstkern.strategies]\n{name} = {package}:search\n"
+        )
         monkeypatch.syspath_prepend(tmp_path)
         monkeypatch.delitem(sys.modules, package, raising=False)
 
@@ -237,9 +240,11 @@ def test_broken_contracts_are_named():
             check_strategy(strategy)
 
 
-@pytest.mark.parametrize(("name", "module"), [("forward", "lstkern_forward"), ("lms", "lstkern_lms")])
+@pytest.mark.parametrize(
+    ("name", "module"), [("forward", "lstkern_forward"), ("lms", "lstkern_lms")]
+)
 def test_the_example_packages(name, module):
-    if importlib.util.find_spec(module) is None:
+    if importlib.util.find_spec(module) is None and "LSTKERN_EXAMPLES_INSTALLED" not in os.environ:
         pytest.skip("the example packages are installed by .ci/test")
     check_strategy(name)
     assert_allclose(lstkern.solve(X, Y, name).params, EXPECTED.params)

@@ -2,7 +2,6 @@ import pickle
 
 import pandas as pd
 import pytest
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -10,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import lstkern
+from benchmarks.scenarios import draw
 from lstkern import LSTRegressor
 
 X, Y, *_ = draw("leverage", 200, 4)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from benchmarks.scenarios import draw
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lstkern
 import reference
+from benchmarks.scenarios import draw
 
 
 @pytest.mark.parametrize("alpha", [1, 2, 4.5])
@@ -162,4 +162,7 @@ def test_import_needs_only_numpy(python):
         "lstkern.solve([1, 2, 3, 4, 5, 6], [1, 2.1, 3, 4.2, 5, 60]).scale;"
         "print(*{m.partition('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names)"
     )
-    assert {name for name in python(code).stdout.split() if "cython" not in name} <= {"lstkern", "numpy"}
+    assert {name for name in python(code).stdout.split() if "cython" not in name} <= {
+        "lstkern",
+        "numpy",
+    }

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from benchmarks.textbook import SEVEN_POINTS, TEXTBOOK, load
 
 import lstkern
 import reference
+from benchmarks.textbook import SEVEN_POINTS, TEXTBOOK, load
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)

@@ -130,7 +130,8 @@ Minimum minimise(std::vector<Ray>& rows, const Cone& cone) {
   }
   const std::vector<double> weights = nonnegative_least_squares(columns);
   Ray ray{};
-  for (std::size_t k = 0; k < corners.size(); ++k) ray = plus(ray, corners[k], weights[k] * gains[k]);
+  for (std::size_t k = 0; k < corners.size(); ++k)
+    ray = plus(ray, corners[k], weights[k] * gains[k]);
   if (!(ray[kW] > 1e-300)) return {0, {}};
   ray = plus({}, ray, 1 / ray[kW]);
 

@@ -1,6 +1,7 @@
 """How often 95% confidence intervals cover the truth."""
 
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,14 @@ def coverage(n: int, p: int, errors: str, alpha: float = 4.5, samples: int = 200
     return Coverage(100 * covered[1:].mean() / samples, 100 * covered[0] / samples)
 
 
-def run(quick: bool) -> None:
+def run(quick: bool, _output: Path) -> None:
     warnings.simplefilter("ignore", lstkern.FitWarning)
     cells = [(4.5, p, rows * p) for p in (2, 5, 10) for rows in (5, 20, 100)]
     cells += [(alpha, 5, n) for alpha in (3, 1) for n in (25, 100, 500)]
     table = []
     for alpha, p, n in cells:
         found = [coverage(n, p, errors, alpha, 10 if quick else 2000) for errors in ERRORS]
-        table.append([alpha, p, n, *(f"{each.slopes:.1f} ({each.intercept:.1f})" for each in found)])
+        table.append(
+            [alpha, p, n, *(f"{each.slopes:.1f} ({each.intercept:.1f})" for each in found)]
+        )
     print_table(["alpha", "p", "n", *ERRORS], table)

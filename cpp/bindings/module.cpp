@@ -10,8 +10,8 @@ PYBIND11_MODULE(_core, module) {
   module.attr("COMPILER") = LSTKERN_COMPILER;
   module.attr("INTERFACE_VERSION") = kInterfaceVersion;
   module.attr("INSTRUCTION_SET") = loops().name;
-  module.attr("EIGEN_VERSION") = py::str("{}.{}.{}").format(
-      EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
+  module.attr("EIGEN_VERSION") =
+      py::str("{}.{}.{}").format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
 
   module.attr("NON_FINITE") = NonFiniteInput().what();
   py::register_exception<NonFiniteInput>(module, "NonFiniteInput", PyExc_ValueError);

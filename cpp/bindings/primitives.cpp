@@ -25,7 +25,8 @@ class Sample {
   py::tuple trim(double alpha, Index min_kept) {
     require(min_kept <= n_, "min_kept exceeds the size");
     const Depth depth = trimmer_.trim({alpha, min_kept});
-    return py::make_tuple(depth.center, depth.mad, depth.cutoff, depth.objective, as_array(trimmer_.mask()));
+    return py::make_tuple(depth.center, depth.mad, depth.cutoff, depth.objective,
+                          as_array(trimmer_.mask()));
   }
 
  private:

@@ -52,11 +52,14 @@ Array<double> pooled(const ProblemHandle& self, const Array<double>& candidates,
   for (Index k = 0; k < candidates.shape(0); ++k) pool.add(candidates.data(k));
   use(self, [&](Problem& problem) { work(problem, pool); });
   Array<double> result({pool.size(), self.p});
-  for (Index k = 0; k < pool.size(); ++k) std::copy_n(pool.params(k), self.p, result.mutable_data(k));
+  for (Index k = 0; k < pool.size(); ++k)
+    std::copy_n(pool.params(k), self.p, result.mutable_data(k));
   return result;
 }
 
-Array<double> no_candidates(const ProblemHandle& self) { return Array<double>(std::vector<Index>{0, self.p}); }
+Array<double> no_candidates(const ProblemHandle& self) {
+  return Array<double>(std::vector<Index>{0, self.p});
+}
 
 void bind_rows(py::class_<ProblemHandle>& type) {
   using Self = const ProblemHandle&;

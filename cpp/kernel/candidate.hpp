@@ -36,10 +36,10 @@ struct Candidate {
   bool settled() const { return cycle_length > 0; }
 
   Vector params;
-  Depth depth = kNoDepth;  // at the problem's alpha
-  Standing standing;                                 // likewise
-  Standing tight_standing;                           // at alpha = 1
-  Index cycle_length = 0;                            // 1 for a fixed point
+  Depth depth = kNoDepth;   // at the problem's alpha
+  Standing standing;        // likewise
+  Standing tight_standing;  // at alpha = 1
+  Index cycle_length = 0;   // 1 for a fixed point
 };
 
 class CandidatePool final : public Pool {

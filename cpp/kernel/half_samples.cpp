@@ -24,7 +24,8 @@ void standardise(Eigen::Ref<VectorXd> values, Selector& selector, Buffer& buffer
   const double* copy = buffered(values, buffer);
   const double center = selector.median(copy, values.size());
   const double mad = selector.median(copy, values.size(), center);
-  values = ((values.array() - center) * (mad > 1e-300 ? 1 / mad : 1)).min(kFarthest).max(-kFarthest);
+  values =
+      ((values.array() - center) * (mad > 1e-300 ? 1 / mad : 1)).min(kFarthest).max(-kFarthest);
 }
 
 }  // namespace

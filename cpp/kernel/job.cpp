@@ -118,8 +118,8 @@ void Job::propose_fallback() {
 std::vector<Index> Job::unsupported_columns(const Mask& mask) const {
   std::set<Index> found(free_columns_.begin(), free_columns_.end());
   for (const Level& level : design().levels()) {
-    const auto kept = std::count_if(level.rows.begin(), level.rows.end(),
-                                    [&](Row row) { return mask.has(row); });
+    const auto kept =
+        std::count_if(level.rows.begin(), level.rows.end(), [&](Row row) { return mask.has(row); });
     if (kept <= 1 && kept < level.size && level.size == static_cast<Index>(level.rows.size())) {
       found.insert(level.columns.begin(), level.columns.end());
     }
@@ -149,8 +149,9 @@ Result Job::finish() {
   for (const Index column : result.redundant) {
     result.params.insert(result.params.begin() + source_.intercept + column, 0.0);
   }
-  result.depth = {depth.center * unit, depth.mad * unit, depth.cutoff * unit,
-                  depth.objective * unit * unit, depth.kept, depth.exact, depth.perfect};
+  result.depth = {
+      depth.center * unit, depth.mad * unit, depth.cutoff * unit, depth.objective * unit * unit,
+      depth.kept,          depth.exact,      depth.perfect};
   if (!std::isfinite(result.depth.objective) || !all_finite(result.params.data(), source_.p())) {
     throw InputError("the fit or its sum of squares overflows double precision: rescale the data");
   }

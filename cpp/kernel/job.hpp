@@ -14,7 +14,7 @@ class Stage;
 
 struct Settings {
   double alpha = 4.5;
-  Index min_kept = -1;  // negative for the default
+  Index min_kept = -1;   // negative for the default
   bool literal = false;  // the caller's units, and no settling
   int threads = 1;
   bool reports_progress = true;
@@ -25,8 +25,8 @@ using Reports = std::map<std::string, std::variant<bool, Index, double>>;
 
 // In the caller's units. Columns are the caller's too.
 struct Result {
-  Vector params;  // the intercept first
-  std::vector<Index> redundant;  // columns left out, with coefficient 0
+  Vector params;                   // the intercept first
+  std::vector<Index> redundant;    // columns left out, with coefficient 0
   std::vector<Index> unsupported;  // columns whose coefficient rests on one kept row or none
   Depth depth;
   Index min_kept;

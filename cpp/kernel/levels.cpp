@@ -109,8 +109,8 @@ std::vector<Level> find_levels(const Source& source, const Scaling& scaling, Tea
     const ColumnScale& scale = scaling.columns[departures.column];
     const bool dummy = departures.low == departures.high;
     // A dummy marks its level with the higher of its two values, whichever is the commoner.
-    const bool mode_marks = dummy && departures.low < scale.mode &&
-                            (source.intercept || departures.low == 0);
+    const bool mode_marks =
+        dummy && departures.low < scale.mode && (source.intercept || departures.low == 0);
     const double base = mode_marks ? departures.low : scale.mode;
     if (!source.intercept && base != 0) continue;
     if (mode_marks) departures.rows.invert();

@@ -30,14 +30,14 @@ inline Index count_bits(Word word) {
 }
 
 // Each byte of bits as eight bytes of flags.
-  struct FlagTable {
-    std::uint8_t flags[256][8];
-    constexpr FlagTable() : flags() {
-      for (int byte = 0; byte < 256; ++byte) {
-        for (int bit = 0; bit < 8; ++bit) flags[byte][bit] = byte >> bit & 1;
-      }
+struct FlagTable {
+  std::uint8_t flags[256][8];
+  constexpr FlagTable() : flags() {
+    for (int byte = 0; byte < 256; ++byte) {
+      for (int bit = 0; bit < 8; ++bit) flags[byte][bit] = byte >> bit & 1;
     }
-  };
+  }
+};
 
 class Mask {
  public:

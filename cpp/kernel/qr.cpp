@@ -59,7 +59,8 @@ VectorXd column_gains(const Design& design, const Mask& mask) {
     VectorXd found = VectorXd::Zero(size);
     design.visit_segment(mask, segment, [&](const Tile& tile) {
       for (Index i = 0; i < tile.count; ++i) {
-        found = found.cwiseMax(RowView(tile.rows + tile.picks[i] * design.width(), size).cwiseAbs());
+        found =
+            found.cwiseMax(RowView(tile.rows + tile.picks[i] * design.width(), size).cwiseAbs());
       }
     });
     largest.col(segment) = found;
@@ -197,8 +198,9 @@ Vector triangle_by_qr(const Design& design, const Mask& mask) {
 RankCheck check_rank(const Design& design) {
   if (clearly_full_rank(design)) return {{}, false};
   const Index p = design.p();
-  const Sweep sweep(triangle_of(design, Mask::all(design.n()), [p](auto row) { normalise(row, p); }),
-                    VectorXd::Ones(p + 1), design.n(), design);
+  const Sweep sweep(
+      triangle_of(design, Mask::all(design.n()), [p](auto row) { normalise(row, p); }),
+      VectorXd::Ones(p + 1), design.n(), design);
   RankCheck result{{}, sweep.least_sine < 1e-4};
   for (const Freedom& freedom : sweep.freedoms) result.redundant.push_back(freedom.column);
   return result;

@@ -21,9 +21,7 @@ inline double total(Pack a) {
 
 inline double min2(double a, double b) { return a < b ? a : b; }
 inline double max2(double a, double b) { return a > b ? a : b; }
-inline double middle(double a, double b, double c) {
-  return max2(min2(a, b), min2(max2(a, b), c));
-}
+inline double middle(double a, double b, double c) { return max2(min2(a, b), min2(max2(a, b), c)); }
 
 inline double largest(Pack a) {
   double lane[kLanes];

@@ -40,7 +40,10 @@ class Bootstrap(Stored):
         tail = (1 - checked_level(level)) / 2
         known = (column[~np.isnan(column)] for column in self.params.T)
         return np.array(
-            [np.quantile(draws, [tail, 1 - tail]) if len(draws) else [np.nan] * 2 for draws in known]
+            [
+                np.quantile(draws, [tail, 1 - tail]) if len(draws) else [np.nan] * 2
+                for draws in known
+            ]
         )
 
 
@@ -52,8 +55,9 @@ def bootstrap(
     check_memory(8 * count * data.p, f"a bootstrap of {count:,} resamples")
     rng = np.random.default_rng(seed_from(random_state))
     # A strategy that was given as an object is not kept with the fit.
-    strategy = (info["strategy"], info["options"]) if is_known(info["strategy"]) else ("auto", {})
-    request = check_request(*strategy, fit.alpha, info["min_kept"], 0, None)
+    known = is_known(info["strategy"])
+    strategy, options = (info["strategy"], info["options"]) if known else ("auto", {})
+    request = check_request(strategy, options, fit.alpha, info["min_kept"], 0, None)
     if info["min_kept"] == data.n // 2 + (info["rank"] + 1) // 2:
         request = request._replace(min_kept=None)
 
@@ -63,7 +67,9 @@ def bootstrap(
     params = np.empty((count, data.p))
     with Progress(progress, "bootstrap") as on_progress:
         for k in range(count):
-            drawn = np.concatenate([rng.choice(part, len(part)) for part in (rows[gross], rows[~gross])])
+            drawn = np.concatenate(
+                [rng.choice(part, len(part)) for part in (rows[gross], rows[~gross])]
+            )
             resample = dataclasses.replace(data, rows=np.sort(drawn))
             outcome = search(resample, request._replace(seed=seed_from(rng)), thread_count(n_jobs))
             params[k] = outcome["params"]

@@ -56,7 +56,8 @@ class Panel:
             for axis, values, bound in (("x", x, x_range), ("y", y, y_range))
         )
         self._unit_x, self._unit_y = (
-            self._on_page(axis, values) for axis, values in ((axes.xaxis, self.x), (axes.yaxis, self.y))
+            self._on_page(axis, values)
+            for axis, values in ((axes.xaxis, self.x), (axes.yaxis, self.y))
         )
 
     @staticmethod
@@ -71,7 +72,9 @@ class Panel:
         if len(self.x) <= _MOST_POINTS or len(rows) <= _MOST_POINTS / 20:
             style = {"s": 22, "linewidths": 1.1 * (marker == "x"), "alpha": 0.8}
             if len(rows):
-                self.axes.scatter(self.x[rows], self.y[rows], c=colour, marker=marker, label=label, **style)
+                self.axes.scatter(
+                    self.x[rows], self.y[rows], c=colour, marker=marker, label=label, **style
+                )
             return
         column, level = (
             (unit[rows] * _CELLS).astype(np.int64) for unit in (self._unit_x, self._unit_y)

@@ -181,7 +181,8 @@ class Estimate(ABC):
         if rows.shape[1] != len(self.coef):
             advice = "; give a single row as [[...]]" if rows.shape[1] == 1 else ""
             raise ValueError(
-                f"the fit has {len(self.coef)} predictors, but X has {rows.shape[1]} columns{advice}"
+                f"the fit has {len(self.coef)} predictors, but X has {rows.shape[1]} columns"
+                + advice
             )
         return rows
 

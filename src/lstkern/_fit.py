@@ -110,10 +110,13 @@ class Fit(Estimate):
         if data.intercept:
             some = kept[:: 1 + len(kept) // 1000]
             shifts[1:] = np.median(np.column_stack([data.X[some], data.y[some]]), axis=0)
-        triangle, total = np.empty((0, data.p + 1)), np.zeros(data.p + 1)
+        triangle: Floats = np.empty((0, data.p + 1))
+        total = np.zeros(data.p + 1)
         for block in row_blocks(len(kept), data.p):
             rows = kept[block]
-            table = np.column_stack([design_of(data.X[rows], data.intercept), data.y[rows]]) - shifts
+            table = (
+                np.column_stack([design_of(data.X[rows], data.intercept), data.y[rows]]) - shifts
+            )
             if data.weights is not None:
                 table *= np.sqrt(data.weights[rows])[:, None]
             triangle = _triangle.merge([triangle, table])

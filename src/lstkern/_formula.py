@@ -61,7 +61,9 @@ def _columns_of(data: Any) -> dict[str, Any]:
     if not isinstance(data, pandas.DataFrame):
         raise TypeError(f"a formula needs a pandas or polars data frame, not {type(data).__name__}")
     if data.columns.has_duplicates:
-        raise ValueError(f"the column name {data.columns[data.columns.duplicated()][0]!r} is repeated")
+        raise ValueError(
+            f"the column name {data.columns[data.columns.duplicated()][0]!r} is repeated"
+        )
     return {str(name): series.reset_index(drop=True) for name, series in data.items()}
 
 
@@ -84,7 +86,9 @@ def _complete_frame(columns: Mapping[str, Any], wanted: Bools) -> tuple[Any, Boo
     """Gaps go before encoding, so that levels and centring reflect only the rows in use."""
     for series in columns.values():
         wanted = wanted & series.notna().to_numpy()
-    plain = {name: _plain(series[wanted].reset_index(drop=True)) for name, series in columns.items()}
+    plain = {
+        name: _plain(series[wanted].reset_index(drop=True)) for name, series in columns.items()
+    }
     return sys.modules["pandas"].DataFrame(plain, index=range(wanted.sum())), wanted
 
 
@@ -117,7 +121,9 @@ class _Encoding:
         self.spec, self.context = spec, context
 
     def __reduce__(self) -> tuple[Any, ...]:
-        modules = {k: v.__name__ for k, v in self.context.items() if isinstance(v, types.ModuleType)}
+        modules = {
+            k: v.__name__ for k, v in self.context.items() if isinstance(v, types.ModuleType)
+        }
         values = {k: v for k, v in self.context.items() if k not in modules}
         return bytes, (pickle.dumps((self.spec, values, modules)),)
 
@@ -193,11 +199,14 @@ def from_formula(
     if missing == "raise":
         _refuse_gaps(columns)
 
-    frame, used = _complete_frame(columns, np.ones(n, bool) if weights is None else row_weights > 0)
+    frame, used = _complete_frame(
+        columns, np.ones(n, bool) if row_weights is None else row_weights > 0
+    )
     if not used.any():
         raise ValueError(f"too few rows: none of the {n} rows is complete")
     matrices = _encode(formula, frame, needed, formula)
-    response, design = getattr(matrices, "lhs", None), getattr(matrices, "rhs", None)
+    response: Any = getattr(matrices, "lhs", None)
+    design: Any = getattr(matrices, "rhs", None)
     if not hasattr(design, "iloc") or not hasattr(response, "iloc") or response.shape[1] != 1:
         raise ValueError(
             f"the formula {formula!r} must have one numeric response and one set of terms, "
@@ -206,10 +215,18 @@ def from_formula(
     spec = design.model_spec
     constant = [j for term, at in spec.term_indices.items() if term == "1" for j in at]
     predictors = [j for j in range(design.shape[1]) if j not in constant]
-    X = Labelled(_spread(design, predictors, used), tuple(design.columns[predictors]), rows.row_labels)
+    X = Labelled(
+        _spread(design, predictors, used), tuple(design.columns[predictors]), rows.row_labels
+    )
     y = Labelled(_spread(response, [0], used), tuple(response.columns))
     fit = solve(
-        X, y, strategy, fit_intercept=bool(constant), weights=row_weights, missing=missing, **arguments
+        X,
+        y,
+        strategy,
+        fit_intercept=bool(constant),
+        weights=row_weights,
+        missing=missing,
+        **arguments,
     )
     left, _, right = formula.partition("~")
     on_right, on_left = mentioned_names(right)[0], mentioned_names(left)[0]

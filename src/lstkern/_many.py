@@ -129,7 +129,9 @@ def _solve_in_python(
         converged[k] = outcome["cycle_length"] > 0 and not outcome["timed_out"]
         (mask[k] if problems.starts is None else mask)[data.used_rows()] = outcome["mask"]
         remarks.append(
-            _Remark(k, "", outcome["redundant"], outcome["unsupported"], data.n, outcome["min_kept"])
+            _Remark(
+                k, "", outcome["redundant"], outcome["unsupported"], data.n, outcome["min_kept"]
+            )
         )
         if on_progress:
             on_progress((k + 1) / count)
@@ -191,11 +193,24 @@ def solve_many(
         elif remark.error:
             errors[label] = remark.error
         elif messages := design_warnings(
-            data.describe_column, remark.redundant, remark.unsupported, remark.n, data.p, remark.min_kept
+            data.describe_column,
+            remark.redundant,
+            remark.unsupported,
+            remark.n,
+            data.p,
+            remark.min_kept,
         ):
             warnings[label] = messages
     _warn_of(errors, len(params), "could not be fitted (see .errors)", str)
     _warn_of(warnings, len(params), "have warnings (see .warnings)", "; ".join)
     return Fits(
-        problems.labels, params, objective, mask, converged, errors, warnings, data.intercept, data.names
+        problems.labels,
+        params,
+        objective,
+        mask,
+        converged,
+        errors,
+        warnings,
+        data.intercept,
+        data.names,
     )

@@ -31,7 +31,7 @@ def _gaussian_crossing(z: float) -> float:
 
 def _deviations(residuals: Residuals) -> Floats:
     with np.errstate(over="ignore"):
-        return np.abs(residuals.values - residuals.center)
+        return np.asarray(np.abs(residuals.values - residuals.center))
 
 
 def kept_deviation(residuals: Residuals) -> float:
@@ -88,7 +88,7 @@ def crossing_rate(residuals: Residuals, scale: float) -> float:
     width = min(1.5, 2 * math.sqrt(residuals.rank / n) + 0.5 * size**-0.2)
     deviations, cutoff = _deviations(residuals), residuals.cutoff
     low, high = math.exp(-width / 2), math.exp(width)
-    observed = np.count_nonzero((deviations > low * cutoff) & (deviations <= high * cutoff))
+    observed = int(np.sum((deviations > low * cutoff) & (deviations <= high * cutoff)))
     expected = kept * (_within(z * high) - _within(z * low)) / _within(z)
     exposure = 1.5 * width * kept
     surplus = (observed - expected) / exposure

@@ -15,7 +15,6 @@ from lstkern._types import Bools, Floats
 from lstkern._warnings import design_warnings
 
 
-
 def search_info(request: Request, outcome: _core.Outcome, n: int, p: int) -> dict[str, Any]:
     """Everything in `fit.info` but the warnings. A strategy's extras replace none of it."""
     settled = outcome["cycle_length"] > 0

@@ -29,7 +29,9 @@ class _Plots:
         weighted = "" if self.data.weights is None else "Weighted "
         self.residual_name = f"{weighted}residual".capitalize()
         self.worst = self.top(np.abs(self.residuals), ~self.kept)
-        self.ordinary = max(3 * fit.scale, fit.cutoff * (fit.mad > 0)) + abs(fit.center) * (fit.mad > 0)
+        self.ordinary = max(3 * fit.scale, fit.cutoff * (fit.mad > 0)) + abs(fit.center) * (
+            fit.mad > 0
+        )
 
     def top(self, badness: Any, eligible: Any) -> Ints:
         among = np.flatnonzero(eligible)
@@ -52,7 +54,10 @@ class _Plots:
         self.by_mask(panel)
         self.cutoffs(axes)
         panel.finish(
-            "Residuals and fitted values", "Fitted value", self.residual_name, self.labels(self.worst)
+            "Residuals and fitted values",
+            "Fitted value",
+            self.residual_name,
+            self.labels(self.worst),
         )
 
     def quantiles(self, axes: Any) -> None:
@@ -64,7 +69,9 @@ class _Plots:
         self.by_mask(panel)
         ends = np.linspace(expected.min(), expected.max(), 50)
         axes.plot(ends, self.fit.scale * ends, color="0.2", linewidth=0.9, label="Gaussian errors")
-        panel.finish("Normal Q-Q plot", "Normal quantile", self.residual_name, self.labels(self.worst))
+        panel.finish(
+            "Normal Q-Q plot", "Normal quantile", self.residual_name, self.labels(self.worst)
+        )
 
     def outlier_map(self, axes: Any) -> None:
         distances, limit, _ = outlier_map(self.fit)

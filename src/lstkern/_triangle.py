@@ -10,7 +10,7 @@ from lstkern._types import Floats
 def merge(blocks: Sequence[Floats]) -> Floats:
     """The square triangle of blocks of rows, or of their triangles, stacked."""
     size = blocks[0].shape[1]
-    return np.linalg.qr(np.vstack([np.zeros((size, size)), *blocks]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([np.zeros((size, size)), *blocks]), mode="r"))
 
 
 def column_lengths(matrix: Floats) -> Floats:

@@ -90,7 +90,9 @@ def _stops_on_time(fit: _Solver) -> None:
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
     thread.join(30)
-    _expect(not thread.is_alive(), "it ignores time_limit; call problem.should_stop() in long loops")
+    _expect(
+        not thread.is_alive(), "it ignores time_limit; call problem.should_stop() in long loops"
+    )
     _expect(not failures, f"under a time limit: {failures}")
 
 

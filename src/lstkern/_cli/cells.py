@@ -21,7 +21,8 @@ _CURRENCY = re.compile("[$\u20ac\u00a3\u00a5\u20b9]")
 
 def _number_pattern(point: str, comma: str) -> re.Pattern[str]:
     grouped = "|".join(
-        f"[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+" for mark in (comma, "[ \u00a0\u202f\u2009]", "['\u2019]")
+        f"[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+"
+        for mark in (comma, "[ \u00a0\u202f\u2009]", "['\u2019]")
     )
     lakhs = f"[1-9][0-9]?(?:{comma}[0-9]{{2}})+{comma}[0-9]{{3}}"
     whole = f"(?:[0-9]+|{grouped}|{lakhs})"

@@ -63,7 +63,15 @@ def _as_json(fit: Fit) -> str:
         "alpha": fit.alpha,
         "converged": fit.converged,
     }
-    for name in ("strategy", "stop_reason", "n_rows", "n_kept", "n_dropped", "min_kept", "warnings"):
+    for name in (
+        "strategy",
+        "stop_reason",
+        "n_rows",
+        "n_kept",
+        "n_dropped",
+        "min_kept",
+        "warnings",
+    ):
         result[name] = fit.info[name]
     return json.dumps(_finite(result), indent=2, allow_nan=False)
 

@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from lstkern._types import Floats
 
 _IDENTIFIER = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid|key)|id[ _.-].*|identifier|index|idx|row[ _.-]?(names?|num(ber)?|id)?"
-    r"|obs(ervation)?|case|record|serial|n[or]\.?|#|unnamed: \d+|\(column \d+\)|__index_level_\d+__)"
-    r"|.*[a-z](Id|ID)"
+    r"|obs(ervation)?|case|record|serial|n[or]\.?|#|unnamed: \d+|\(column \d+\)"
+    r"|__index_level_\d+__)|.*[a-z](Id|ID)"
 )
 # As labels of a factor, these are likelier to be levels than gaps.
 _LEVELS = frozenset({"none", "nil", "missing", "-", "--", "?"})
@@ -100,12 +101,22 @@ def _fit_columns(table: Table, options: Namespace, taken: list[int], **arguments
     )
 
 
+def _levels(table: Table, column: int) -> Any:
+    gaps = table.gaps - _LEVELS
+    levels = [None if is_gap(cell, gaps) else tidy(cell) for cell in table.columns[column]]
+    spellings: dict[str, str] = {}
+    for level in filter(None, dict.fromkeys(levels)):
+        first = spellings.setdefault(normalize("NFKC", level).casefold().rstrip("."), level)
+        if first != level:
+            name = table.names[column]
+            tell("warning", f"{first!r} and {level!r} in column {name!r} count as two levels")
+    return np.array(levels, dtype=object)
+
+
 def _formula_column(table: Table, column: int, as_factor: bool) -> Any:
     values = table.numbers(column)
     if values is None and (as_factor or not table.mostly_numbers(column)):
-        gaps = table.gaps - _LEVELS
-        cells = table.columns[column]
-        return np.array([None if is_gap(cell, gaps) else tidy(cell) for cell in cells], dtype=object)
+        return _levels(table, column)
     values = _numbers(table, column, "")
     if as_factor and np.all((values == np.round(values)) | np.isnan(values)):
         return np.array([None if np.isnan(value) else int(value) for value in values], dtype=object)
@@ -146,7 +157,9 @@ def fit_table(table: Table, options: Namespace) -> Fit:
         if (options.missing or ("drop" if options.formula else "raise")) == "raise":
             _refuse_gaps(table, column, np.isnan(weights))
         if (weights < 0).any():
-            raise ValueError(f"the weight in {table.place(int((weights < 0).argmax()))} is negative")
+            raise ValueError(
+                f"the weight in {table.place(int((weights < 0).argmax()))} is negative"
+            )
     fit = (_fit_formula if options.formula else _fit_columns)(table, options, taken, **arguments)
     fit._data.row_labels = np.arange(1, len(table) + 1)
     return fit

@@ -45,7 +45,9 @@ def _xls(content: bytes) -> list[Sheet]:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
-    return [Sheet(s.name, _numbered(map(value, row) for row in s.get_rows())) for s in book.sheets()]
+    return [
+        Sheet(s.name, _numbered(map(value, row) for row in s.get_rows())) for s in book.sheets()
+    ]
 
 
 def _parquet(content: bytes) -> list[Sheet]:

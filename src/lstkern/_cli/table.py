@@ -128,7 +128,9 @@ class Table:
             raise ValueError(f"{len(found)} columns are named {name!r}: rename all but one")
         if not found:
             close = difflib.get_close_matches(name, self.names, n=1)
-            listed = ", ".join(map(repr, self.names[:20])) + (", ..." if len(self.names) > 20 else "")
+            listed = ", ".join(map(repr, self.names[:20])) + (
+                ", ..." if len(self.names) > 20 else ""
+            )
             if not any(character.isalpha() for character in "".join(self.names)):
                 raise ValueError(_NO_HEADER)
             raise ValueError(

@@ -55,7 +55,7 @@ def _edges(bracket: Bounds) -> Floats:
     low, high = np.clip(bracket, -_LARGEST / 4, _LARGEST / 4)
     ends = np.array([low, high])
     ordinals = np.abs(ends).view(np.int64) * np.sign(ends)
-    steps = np.linspace(*ordinals, _BINS)
+    steps = np.linspace(ordinals[0], ordinals[1], _BINS)
     by_magnitude = np.abs(steps).astype(np.int64).view(np.float64) * np.sign(steps)
     edges = np.r_[bracket.low, np.linspace(low, high, _BINS), by_magnitude, 0.0]
     return np.unique(np.clip(edges, *bracket))
@@ -96,7 +96,9 @@ class Cells(NamedTuple):
         pieces = []
         start, counted = -np.inf, 0
         for band in bands:
-            pieces.append(([start], [np.nextafter(band.bracket.low, -np.inf)], [band.below - counted]))
+            pieces.append(
+                ([start], [np.nextafter(band.bracket.low, -np.inf)], [band.below - counted])
+            )
             if band.values is None:
                 edges = _edges(band.bracket)
                 highs = np.r_[np.nextafter(edges[1:], -np.inf), band.bracket.high]

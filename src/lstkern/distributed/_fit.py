@@ -96,7 +96,9 @@ class DistributedFit(Estimate):
 
     def _detached(self) -> DistributedFit:
         """Small enough to send to every worker."""
-        return DistributedFit({name: getattr(self, name) for name in self._STORED} | {"_sample": None})
+        return DistributedFit(
+            {name: getattr(self, name) for name in self._STORED} | {"_sample": None}
+        )
 
     def _lazy(self, function: Callable[..., Any], dtype: type) -> Any:
         if self._source is None:

@@ -76,7 +76,9 @@ def _frame_blocks(X: Any, y: Any, weights: Any) -> tuple[list[Any], tuple[Any, A
             if value.ndim == 2 and len(value.columns) != 1:
                 raise ValueError(f"{name} must be one column, not {len(value.columns)}")
             if value.npartitions != frame.npartitions or value.divisions != frame.divisions:
-                raise ValueError(f"X and {name} are partitioned differently: take both from one frame")
+                raise ValueError(
+                    f"X and {name} are partitioned differently: take both from one frame"
+                )
             series = value if value.ndim == 1 else value[value.columns[0]]
             value = f"__lstkern_{name}__"
             frame = frame.assign(**{value: series})
@@ -99,16 +101,18 @@ def _array_blocks(X: Any, y: Any, weights: Any) -> list[Any]:
     first, *others = found
     for name in others:
         leader, array = found[first], found[name]
-        if np.isnan(leader.shape[0]) and np.isnan(array.shape[0]):
-            if leader.numblocks[0] == array.numblocks[0]:
-                continue
-        if np.isnan(leader.shape[0] + array.shape[0]):
+        unknown = np.isnan([leader.shape[0], array.shape[0]])
+        if unknown.all() and leader.numblocks[0] == array.numblocks[0]:
+            continue  # each partition checks its own lengths
+        if unknown.any():
             leader, array = (a.copy().compute_chunk_sizes() for a in (leader, array))
         if len(leader) != len(array):
             raise ValueError(f"{first} has {len(leader)} rows, but {name} has {len(array)}")
         found[first], found[name] = leader, array.rechunk({0: leader.chunks[0]})
     count = found[first].numblocks[0]
-    blocks = (found[name].to_delayed().ravel() if name in found else [None] * count for name in given)
+    blocks = (
+        found[name].to_delayed().ravel() if name in found else [None] * count for name in given
+    )
     return list(zip(*blocks, strict=True))
 
 
@@ -118,7 +122,9 @@ class Partitions:
         if y is None:
             raise TypeError("y must hold the response, not None")
         columns = None
-        if _is_frame(X) and all(v is None or isinstance(v, str) or _is_frame(v) for v in (y, weights)):
+        if _is_frame(X) and all(
+            v is None or isinstance(v, str) or _is_frame(v) for v in (y, weights)
+        ):
             self._blocks, columns = _frame_blocks(X, y, weights)
         else:
             self._blocks = _array_blocks(X, y, weights)

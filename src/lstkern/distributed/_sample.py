@@ -22,7 +22,9 @@ class Drawn(NamedTuple):
     places: Ints  # ascend with the partition and the row
 
     def first(self, count: int) -> "Drawn":
-        return Drawn(self.keys[:count].copy(), self.table[:count].copy(), self.places[:count].copy())
+        return Drawn(
+            self.keys[:count].copy(), self.table[:count].copy(), self.places[:count].copy()
+        )
 
 
 class Survey(NamedTuple):
@@ -62,7 +64,9 @@ def _survey(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
     drawn = _lowest(index, data, _keys(index, data, seed), np.arange(data.n), share + 1)
     threshold = drawn.keys[share] if data.n > share else np.inf
     weights = None if data.weights is None else np.empty(0)
-    template = Data(np.empty((0, data.X.shape[1])), np.empty(0), weights, data.intercept, data.names)
+    template = Data(
+        np.empty((0, data.X.shape[1])), np.empty(0), weights, data.intercept, data.names
+    )
     return Survey(drawn.first(share), threshold, size, [len(data.y)], data.n, template)
 
 
@@ -97,7 +101,7 @@ def _rare_levels(X: Floats) -> list[_Level]:
     levels: list[_Level] = []
     factors: list[list[int]] = []
     marked = np.ones(len(X), dtype=bool)
-    for j in np.flatnonzero(2 * (modes == X).sum(axis=0) >= len(X)):
+    for j in np.flatnonzero(2 * (modes == X).sum(axis=0) >= len(X)).tolist():
         levels.append(_Level([j], modes[[j]], False))
         marks = X[:, j] != lows[j]
         if not factors or (marked & marks).any():

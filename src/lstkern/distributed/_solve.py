@@ -88,7 +88,9 @@ def _fit_from(
     params, unit = np.array(settler.kernel.to_caller(working)), settler.kernel.residual_unit()
     objective = kept.squares * unit * unit
     if not np.isfinite([objective, *params]).all():
-        raise ValueError("the fit or its sum of squares overflows double precision: rescale the data")
+        raise ValueError(
+            "the fit or its sum of squares overflows double precision: rescale the data"
+        )
 
     free = {j - data.intercept for j in {*range(data.p)} - {*settler.determined(kept)}}
     redundant = sorted(free & {*outcome["redundant"]})

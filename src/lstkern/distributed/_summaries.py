@@ -96,7 +96,8 @@ def _column_totals(data: Data, mask: Bools, triangle: Floats, question: Question
 
 
 def answer(index: int, data: Data, question: Question) -> Answer:
-    residuals, triangle = np.empty(0), np.zeros((data.p + 1, data.p + 1))
+    residuals: Floats = np.empty(0)
+    triangle: Floats = np.zeros((data.p + 1, data.p + 1))
     if data.n:
         kernel = _core.Partition(data.for_kernel(), question.coordinates)
         residuals = kernel.residuals(question.params)

@@ -1,0 +1,75 @@
+"""Time and accuracy beside the peers. Writes peers.md and peers.png."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.scenarios import ACCURACY_TARGETS, draw, error_ratio
+from reports.methods import Method, installed
+from reports.tables import figure, markdown
+
+# n, p and the number of problems timed
+SPEED_ROWS = [
+    *[(100, 5, 50), (500, 10, 30), (400, 40, 15)],
+    *[(10_000, 10, 15), (100_000, 10, 7), (1_000_000, 10, 5)],
+]
+# A method that has taken this many seconds on one size is not run on more rows.
+PATIENCE = 4
+R_PEERS = ("ltsReg", "lmrob")
+
+Point = tuple[float, float]  # milliseconds, and the error ratio
+
+
+def measure(method: Method, cases: list) -> Point:
+    time.sleep(0.3)  # until the threads of the last method's BLAS stop spinning
+    results = method(cases)
+    return 1e3 * float(np.median(results.seconds)), error_ratio(cases, list(results.params))
+
+
+def speed_table(methods: dict[str, Method], quick: bool) -> str:
+    rows, slow = [], set()
+    for n, p, count in SPEED_ROWS[:1] if quick else SPEED_ROWS:
+        cases = [draw("vertical", n, p, 0.2, seed) for seed in range(2 if quick else count)]
+        times = {name: measure(m, cases)[0] for name, m in methods.items() if name not in slow}
+        slow |= {name for name, ms in times.items() if ms > 1e3 * PATIENCE and name not in R_PEERS}
+        fastest = min((times[name] for name in R_PEERS if name in times), default=None)
+        ratio = "skipped" if fastest is None else f"{fastest / times['auto']:.0f}"
+        cells = [figure(times[name]) if name in times else "not run" for name in methods]
+        rows.append([f"{n:,}", p, *cells, ratio])
+    return markdown(["n", "p", *methods, "faster R peer / auto"], rows)
+
+
+def plot(points: dict[str, list[Point]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 4.6), layout="constrained")
+    axes = figure.subplots()
+    for (name, found), marker in zip(points.items(), "oP^vsDX*", strict=False):
+        label = f"lstkern {name}" if name in ("auto", "aa1") else name
+        axes.scatter(*zip(*found, strict=True), marker=marker, s=36, alpha=0.75, label=label)
+    axes.set(xscale="log", yscale="log", xlabel="Time of one fit (ms)")
+    axes.set(ylabel="Error, relative to knowing the outliers")
+    axes.set_title("One point a method and scenario: lower left is better")
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def run(quick: bool, output: Path) -> None:
+    methods = installed()
+    speed = speed_table(methods, quick)
+    points: dict[str, list[Point]] = {name: [] for name in methods}
+    rows = []
+    for scenario, n, p, spoiled, _ in ACCURACY_TARGETS[: 1 if quick else None]:
+        cases = [draw(scenario, n, p, spoiled, seed) for seed in range(2 if quick else 50)]
+        for name, method in methods.items():
+            points[name].append(measure(method, cases))
+        rows.append(
+            [scenario, n, p, f"{spoiled:.0%}", *(figure(points[m][-1][1]) for m in methods)]
+        )
+    accuracy = markdown(["scenario", "n", "p", "spoiled", *methods], rows)
+    text = f"Milliseconds a fit:\n\n{speed}\nError ratio:\n\n{accuracy}"
+    print(text)
+    (output / "peers.md").write_text(text)
+    plot(points, output / "peers.png")
