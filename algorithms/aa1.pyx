@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
-from libcpp.algorithm cimport sort
+from libcpp.algorithm cimport nth_element, sort
 from libcpp.unordered_set cimport unordered_set
 
 from lstkern.strategy cimport Depth, Index, Pool, Problem, Random, export_strategy
@@ -39,15 +39,24 @@ cdef bint tie_pair(
     return False
 
 
+cdef void sort_interruptibly(Problem& problem, double* values, Index count) noexcept nogil:
+    if count < 1 << 18:
+        sort(values, values + count)
+    elif not problem.should_stop():
+        nth_element(values, values + count // 2, values + count)
+        sort_interruptibly(problem, values, count // 2)
+        sort_interruptibly(problem, values + count // 2, count - count // 2)
+
+
 cdef bint has_tied_depths(
-    Index n, const double* residuals, const uint8_t* mask, double center, double* depths
+    Problem& problem, const double* residuals, const uint8_t* mask, double center, double* depths
 ) noexcept nogil:
     """Step (a1). The two middle residuals of an even count are no tie."""
-    cdef Index kept = 0, i
+    cdef Index n = problem.n(), kept = 0, i
     for i in range(n):
         depths[kept] = fabs(residuals[i] - center)
         kept += mask[i]
-    sort(depths, depths + kept)
+    sort_interruptibly(problem, depths, kept)
     for i in range(2 - n % 2, kept):
         if depths[i] - depths[i - 1] <= 1e-14 * depths[i]:
             return True
@@ -104,7 +113,9 @@ cdef void search_literally(Problem& problem, Random& random, const double* optio
             # (3a) A new mask without ties ...
             problem.residuals(params, residuals)
             depth = problem.trim(residuals, problem.alpha(), mask)
-            if has_tied_depths(n, residuals, mask, depth.center, depths):
+            if problem.should_stop():
+                break
+            if has_tied_depths(problem, residuals, mask, depth.center, depths):
                 continue
             if not seen.insert(hash_of(n, mask)).second or not problem.fit_mask(mask, params):
                 continue
@@ -118,7 +129,7 @@ cdef void search_literally(Problem& problem, Random& random, const double* optio
                 memcpy(best, params, p * sizeof(double))
             fits += 1
             problem.report_progress(<double>fits / budget)
-            if fits == budget or problem.should_stop():
+            if fits == budget:
                 break
     problem.report_count("n_fits", fits)
     if least < INFINITY:

@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +16,30 @@ SPEED_ROWS = [
     *[(10_000, 10, 15), (100_000, 10, 7), (1_000_000, 10, 5)],
 ]
 # A method that has taken this many seconds on one size is not run on more rows.
-PATIENCE = 4
+PATIENCE = 10
 R_PEERS = ("ltsReg", "lmrob")
 
-Point = tuple[float, float]  # milliseconds, and the error ratio
+# A slow method gets as many of a row's problems as fit into this many seconds.
+BUDGET = 20
+
+
+class Point(NamedTuple):
+    milliseconds: float
+    error_ratio: float
+    problems: int
 
 
 def measure(method: Method, cases: list) -> Point:
+    trial = method(cases[:1])
+    cases = cases[: max(1, int(BUDGET / trial.seconds[0]))]
     time.sleep(0.3)  # until the threads of the last method's BLAS stop spinning
-    results = method(cases)
-    return 1e3 * float(np.median(results.seconds)), error_ratio(cases, list(results.params))
+    results = method(cases) if len(cases) > 1 else trial
+    milliseconds = 1e3 * float(np.median(results.seconds))
+    return Point(milliseconds, error_ratio(cases, list(results.params)), len(cases))
+
+
+def error_cell(point: Point, problems: int) -> str:
+    return figure(point.error_ratio) + (f" ({point.problems})" if point.problems < problems else "")
 
 
 def speed_table(methods: dict[str, Method], quick: bool) -> str:
@@ -47,7 +62,8 @@ def plot(points: dict[str, list[Point]], path: Path) -> None:
     axes = figure.subplots()
     for (name, found), marker in zip(points.items(), "oP^vsDX*", strict=False):
         label = f"lstkern {name}" if name in ("auto", "aa1") else name
-        axes.scatter(*zip(*found, strict=True), marker=marker, s=36, alpha=0.75, label=label)
+        times, errors, _ = zip(*found, strict=True)
+        axes.scatter(times, errors, marker=marker, s=36, alpha=0.75, label=label)
     axes.set(xscale="log", yscale="log", xlabel="Time of one fit (ms)")
     axes.set(ylabel="Error, relative to knowing the outliers")
     axes.set_title("One point a method and scenario: lower left is better")
@@ -66,10 +82,16 @@ def run(quick: bool, output: Path) -> None:
         for name, method in methods.items():
             points[name].append(measure(method, cases))
         rows.append(
-            [scenario, n, p, f"{spoiled:.0%}", *(figure(points[m][-1][1]) for m in methods)]
+            [
+                scenario,
+                n,
+                p,
+                f"{spoiled:.0%}",
+                *(error_cell(points[m][-1], len(cases)) for m in methods),
+            ]
         )
     accuracy = markdown(["scenario", "n", "p", "spoiled", *methods], rows)
-    text = f"Milliseconds a fit:\n\n{speed}\nError ratio:\n\n{accuracy}"
+    text = f"Milliseconds a fit:\n\n{speed}\nError ratio (and the problems run, if fewer than all):\n\n{accuracy}"
     print(text)
     (output / "peers.md").write_text(text)
     plot(points, output / "peers.png")

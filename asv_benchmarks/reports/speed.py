@@ -50,6 +50,24 @@ def threads_and_layouts(shapes: list[tuple[int, int]], seconds: float) -> None:
     print_table(["n", "p", "1 thread", "2 threads", "gain", "Fortran order", "float32"], rows)
 
 
+def thread_ceiling(seconds: float) -> None:
+    """Two virtual cores may share a physical one, and then even independent fits gain under 2."""
+    X, y, *_ = draw("vertical", 400, 40)
+    Y = np.tile(y[:, None], 8)
+    calls = {}
+    for n_jobs in (1, 2):
+        calls[f"within {n_jobs}"] = functools.partial(lstkern.solve, X, y, n_jobs=n_jobs)
+        calls[f"across {n_jobs}"] = functools.partial(lstkern.solve_many, X, Y, n_jobs=n_jobs)
+    rounds = [median_seconds(calls, seconds / 4) for _ in range(15)]
+    rows = []
+    for kind, name in {"within": "one fit", "across": "independent fits"}.items():
+        gains = [found[f"{kind} 1"] / found[f"{kind} 2"] for found in rounds]
+        rows.append([name, *(f"{gain:.2f}" for gain in np.quantile(gains, [0, 0.5, 1]))])
+    print_table(
+        ["gain of 2 threads at n = 400, p = 40, in 15 rounds", "least", "median", "most"], rows
+    )
+
+
 def largest_case(n: int, seconds: float) -> None:
     (X, y, *_), tenth = draw("vertical", n, 10), draw("vertical", n // 10, 10)
     time.sleep(0.3)
@@ -96,6 +114,7 @@ def many_fits(fits: int) -> None:
 
 def run(quick: bool, _output: Path) -> None:
     threads_and_layouts(SHAPES[: 1 if quick else None], 0.02 if quick else 2)
+    thread_ceiling(0.001 if quick else 2)
     largest_case(20_000 if quick else 1_000_000, 0.02 if quick else 2)
     exact_solver(quick)
     many_fits(20 if quick else 10_000)

@@ -120,10 +120,12 @@ void Design::multiply(const double* coefficients, double* out) const {
       return loops().dot_rows(cache_.data() + start * width_, end - start, width_, coefficients,
                               out + start);
     }
-    Buffer packed(kTile * width_);
-    for (Index first = start; first < end; first += kTile) {
+    // Short bursts of reading let memory work while the products are formed.
+    constexpr Index kBurst = 32;
+    Buffer packed(kBurst * width_);
+    for (Index first = start; first < end; first += kBurst) {
       if (first % (32 * kTile) == 0) team_.watch().check();
-      const Index count = std::min(kTile, end - first);
+      const Index count = std::min(kBurst, end - first);
       pack(source_.rows ? source_.rows + first : nullptr, first, count, packed.data());
       loops().dot_rows(packed.data(), count, width_, coefficients, out + first);
     }

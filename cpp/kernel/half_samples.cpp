@@ -45,6 +45,7 @@ HalfSamples::HalfSamples(const Design& design, const double* residuals, Index co
   Selector selector(design.team());
   Buffer buffer;
   for (Index i = 0; i < n; ++i) {
+    if (i % 1024 == 1023) design.team().watch().check();
     const double* row = design.row(i, buffer);
     for (Index k = 0; k < count; ++k) {
       points(i, k) = std::min(std::max(-kFarthest, row[dense[k]]), kFarthest);

@@ -70,7 +70,10 @@ double pack_column(const char* column, Index stride, double shift, double gain, 
     return out[i * width] = (raw - shift) * gain;
   };
   Index i = 0;
-  for (; i + 4 <= count; i += 4) check += (move(i) + move(i + 1)) + (move(i + 2) + move(i + 3));
+  for (; i + 4 <= count; i += 4) {
+    prefetch(column, ((rows ? rows[i] : first + i) + 256) * stride);
+    check += (move(i) + move(i + 1)) + (move(i + 2) + move(i + 3));
+  }
   for (; i < count; ++i) check += move(i);
   return check;
 }

@@ -94,7 +94,7 @@ def crossing_rate(residuals: Residuals, scale: float) -> float:
     surplus = (observed - expected) / exposure
     tolerance = (0.3 * (1 - gaussian)) ** 2
     trust = tolerance / (tolerance + max(expected, 1) / exposure**2)
-    return min(max(gaussian + trust * surplus, 0.0), 1 - (1 - gaussian) / 3)
+    return float(np.clip(gaussian + trust * surplus, 0, 1 - (1 - gaussian) / 3))
 
 
 def small_sample_factor(n: int, rank: int) -> float:

@@ -20,6 +20,7 @@ def search_info(request: Request, outcome: _core.Outcome, n: int, p: int) -> dic
     settled = outcome["cycle_length"] > 0
     finished = "finished" if settled or request.literal else "step_limit"
     return {
+        "optimal": False,
         **outcome["reports"],
         "strategy": request.strategy.name,
         "options": {name: value for name, value in request.options.items() if np.isscalar(value)},

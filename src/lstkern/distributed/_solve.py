@@ -103,7 +103,7 @@ def _fit_from(
     whole["cycle_length"], whole["steps"] = settled.cycle_length, outcome["steps"] + settled.steps
     whole["timed_out"] |= settled.timed_out
     info = search_info(request, whole, sample.n, data.p)
-    if data.n < sample.n and "optimal" in info:
+    if data.n < sample.n:
         info["optimal"] = False
     info["n_dropped"] = sum(sample.lengths) - sample.n
     info["n_sampled"] = data.n
