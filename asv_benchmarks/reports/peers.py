@@ -15,12 +15,13 @@ SPEED_ROWS = [
     *[(100, 5, 50), (500, 10, 30), (400, 40, 15)],
     *[(10_000, 10, 15), (100_000, 10, 7), (1_000_000, 10, 5)],
 ]
-# A method that has taken this many seconds on one size is not run on more rows.
-PATIENCE = 10
+# A method that has taken this many seconds on one size is not run on the next, unless it is the
+# faster of the R peers.
+PATIENCE = 2
 R_PEERS = ("ltsReg", "lmrob")
 
 # A slow method gets as many of a row's problems as fit into this many seconds.
-BUDGET = 20
+BUDGET = 10
 
 
 class Point(NamedTuple):
@@ -47,8 +48,8 @@ def speed_table(methods: dict[str, Method], quick: bool) -> str:
     for n, p, count in SPEED_ROWS[:1] if quick else SPEED_ROWS:
         cases = [draw("vertical", n, p, 0.2, seed) for seed in range(2 if quick else count)]
         times = {name: measure(m, cases)[0] for name, m in methods.items() if name not in slow}
-        slow |= {name for name, ms in times.items() if ms > 1e3 * PATIENCE and name not in R_PEERS}
         fastest = min((times[name] for name in R_PEERS if name in times), default=None)
+        slow |= {name for name, ms in times.items() if ms > 1e3 * PATIENCE and ms != fastest}
         ratio = "skipped" if fastest is None else f"{fastest / times['auto']:.0f}"
         cells = [figure(times[name]) if name in times else "not run" for name in methods]
         rows.append([f"{n:,}", p, *cells, ratio])

@@ -1,6 +1,28 @@
 #include "kernel/team.hpp"
 
+#ifdef __GLIBC__
+#include <pthread.h>
+#include <sched.h>
+#endif
+
 namespace lstkern {
+namespace {
+
+// Linux queues a new thread behind a creator that was lately idle, for longer than most fits take.
+// Barring the creator's core for a moment moves the thread to another.
+void send_to_another_core([[maybe_unused]] std::thread& thread) {
+#ifdef __GLIBC__
+  cpu_set_t allowed;
+  const int own = sched_getcpu();
+  if (own < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
+  cpu_set_t others = allowed;
+  CPU_CLR(own, &others);
+  if (pthread_setaffinity_np(thread.native_handle(), sizeof others, &others) != 0) return;
+  pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+#endif
+}
+
+}  // namespace
 
 // Gaps between parallel stretches are usually shorter than waking a thread, so spin first.
 template <class Ready>
@@ -29,7 +51,7 @@ void Team::hire() {
   const Index earned = eager_ + (Clock::now() - created_) / std::chrono::milliseconds(1);
   try {
     for (; hired < std::min<Index>(size_, earned); ++hired) {
-      threads_.emplace_back(&Team::serve, this, hired);
+      send_to_another_core(threads_.emplace_back(&Team::serve, this, hired));
     }
   } catch (const std::exception&) {
     eager_ = std::numeric_limits<int>::min();  // the system has no more threads to give
