@@ -51,9 +51,7 @@ def table_2(methods: dict[str, Method], samples: int, cells: int | None) -> None
             cases = [draw("paper", n, p, share, seed) for seed in range(samples)]
             rows.append([n, p, f"{share:.0%}", *values[2 * k : 2 * k + 2]])
             for name, method in methods.items():
-                params = method(
-                    cases[: max(2, samples // 10)] if name == "ltsReg" else cases
-                ).params
+                params = method(cases[: max(2, samples // 5)] if name == "ltsReg" else cases).params
                 rows[-1].append(f"{distance(params, 0)} / {distance(params, cases[0].truth)}")
     print_table(["n", "p", "spoiled", "printed AA1", "printed ltsReg", *methods], rows)
 
@@ -116,12 +114,12 @@ def run(quick: bool, output: Path) -> None:
     warnings.simplefilter("ignore", lstkern.FitWarning)
     samples = 2 if quick else 200
     methods = {
-        "literal AA1": seeded("aa1", literal=True, alpha=3 * R_MAD),
+        "literal AA1": seeded("aa1", literal=True, alpha=3 * R_MAD, max_pairs=50),
         "default `aa1`": seeded("aa1"),
         **installed("ltsReg"),
     }
     departures.run(quick)
     table_1(samples)
-    table_2(methods, samples, 1 if quick else None)
-    tables_3_and_4(methods, samples)
+    table_2(methods, max(2, samples // 4), 1 if quick else None)
+    tables_3_and_4(methods, max(2, samples // 2))
     figure_1(methods, output / "figure1.png")

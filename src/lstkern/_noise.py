@@ -99,4 +99,4 @@ def crossing_rate(residuals: Residuals, scale: float) -> float:
 
 def small_sample_factor(n: int, rank: int) -> float:
     """Widens standard errors for the overfit that the lowest Q prefers. Set by simulation."""
-    return 1 + 1.5 / n + 5 * (rank / n) ** 2
+    return 1 + 1.5 / n + 250 / n**3 + 5 * (rank / n) ** 2
