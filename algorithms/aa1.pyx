@@ -115,6 +115,8 @@ cdef void search_literally(Problem& problem, Random& random, const double* optio
             depth = problem.trim(residuals, problem.alpha(), mask)
             if problem.should_stop():
                 break
+            if depth.kept == 0:  # the residuals have overflowed
+                continue
             if has_tied_depths(problem, residuals, mask, depth.center, depths):
                 continue
             if not seen.insert(hash_of(n, mask)).second or not problem.fit_mask(mask, params):
