@@ -92,7 +92,10 @@ def run(quick: bool, output: Path) -> None:
             ]
         )
     accuracy = markdown(["scenario", "n", "p", "spoiled", *methods], rows)
-    text = f"Milliseconds a fit:\n\n{speed}\nError ratio (and the problems run, if fewer than all):\n\n{accuracy}"
+    text = (
+        f"Milliseconds a fit:\n\n{speed}\n"
+        f"Error ratio (and the problems run, if fewer than all):\n\n{accuracy}"
+    )
     print(text)
     (output / "peers.md").write_text(text)
     plot(points, output / "peers.png")
