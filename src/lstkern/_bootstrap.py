@@ -11,7 +11,7 @@ from lstkern._arguments import checked_level, seed_from, whole_number
 from lstkern._progress import Progress
 from lstkern._registry import is_known
 from lstkern._resources import check_memory, thread_count
-from lstkern._search import check_request, search
+from lstkern._search import check_request, default_min_kept, search
 from lstkern._storage import Stored
 from lstkern._types import Floats
 
@@ -58,7 +58,7 @@ def bootstrap(
     known = is_known(info["strategy"])
     strategy, options = (info["strategy"], info["options"]) if known else ("auto", {})
     request = check_request(strategy, options, fit.alpha, info["min_kept"], 0, None)
-    if info["min_kept"] == data.n // 2 + (info["rank"] + 1) // 2:
+    if info["min_kept"] == default_min_kept(data.n, info["rank"]):
         request = request._replace(min_kept=None)
 
     # Gross outliers are resampled apart, lest chance make them the majority of a resample.

@@ -51,6 +51,11 @@ class Request(NamedTuple):
         return None
 
 
+def default_min_kept(n: int, rank: int) -> int:
+    """What the kernel takes for `min_kept=None`."""
+    return n // 2 + (rank + 1) // 2
+
+
 def check_request(
     strategy: object,
     options: Mapping[str, Any],

@@ -12,7 +12,7 @@ from lstkern._arguments import drops_missing, true_or_false, whole_number
 from lstkern._outcome import search_info, tie_warnings
 from lstkern._progress import Progress
 from lstkern._resources import thread_count
-from lstkern._search import Request, check_request, search
+from lstkern._search import Request, check_request, default_min_kept, search
 from lstkern._types import RandomState
 from lstkern._warnings import design_warnings, warn
 from lstkern.distributed._depth import Rule
@@ -56,7 +56,7 @@ def solve(
         sample = draw_sample(partitions, size, request.seed)
         outcome = _search_sample(sample, request, threads)
         redundant = [column + intercept for column in outcome["redundant"]]
-        default = sample.n // 2 + (sample.data.p - len(redundant) + 1) // 2
+        default = default_min_kept(sample.n, sample.data.p - len(redundant))
         kept = default if request.min_kept is None else request.min_kept
         settler = Settler(partitions, sample, Rule(sample.n, request.alpha, kept), redundant)
         settled = settler.settle(outcome["params"], deadline, on_progress)
