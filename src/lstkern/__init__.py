@@ -3,18 +3,19 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from lstkern._bootstrap import Bootstrap
-from lstkern._config import get_include, show_config
+from lstkern._api.formula import from_formula
+from lstkern._api.many import solve_many
+from lstkern._api.objective import objective
+from lstkern._api.solve import solve
+from lstkern._base.config import get_include, show_config
+from lstkern._base.errors import FitWarning, StrategyError
 from lstkern._core import VERSION as __version__
-from lstkern._fit import Fit
-from lstkern._formula import from_formula
-from lstkern._leverage import OutlierMap
-from lstkern._many import Fits, solve_many
-from lstkern._registry import register_strategy, strategies
-from lstkern._solve import objective, solve
-from lstkern._summary import Summary
-from lstkern._warnings import FitWarning
-from lstkern.plugin import StrategyError
+from lstkern._report.summary import Summary
+from lstkern._results.bootstrap import Bootstrap
+from lstkern._results.fit import Fit
+from lstkern._results.fits import Fits
+from lstkern._results.outlier_map import OutlierMap
+from lstkern._search.registry import register_strategy, strategies
 
 if TYPE_CHECKING:
     from lstkern._sklearn import LSTRegressor as LSTRegressor

@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypedDict
 
-from lstkern._types import Bools, Floats, Ints
+from lstkern._base.types import Bools, Floats, Ints
 
 VERSION: str
 COMPILER: str

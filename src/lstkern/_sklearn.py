@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lstkern._arrays import Labelled
-from lstkern._extras import require
-from lstkern._solve import solve
-from lstkern._storage import FORMAT_VERSION, check_format
-from lstkern._types import Floats, RandomState
+from lstkern._api.solve import solve
+from lstkern._base.extras import require
+from lstkern._base.types import Floats, RandomState
+from lstkern._inputs.arrays import Labelled
+from lstkern._results.storage import FORMAT_VERSION, current_state
 from lstkern.plugin import Strategy
 
 if not TYPE_CHECKING:
@@ -84,5 +84,4 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return {**super().__getstate__(), "format": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state)
-        super().__setstate__({name: value for name, value in state.items() if name != "format"})
+        super().__setstate__(current_state(self, state))

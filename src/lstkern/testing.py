@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lstkern._fit import Fit
-from lstkern._registry import resolve
-from lstkern._solve import solve
-from lstkern._types import Floats
-from lstkern._warnings import FitWarning
+from lstkern._api.solve import solve
+from lstkern._base.errors import FitWarning
+from lstkern._base.types import Floats
+from lstkern._results.fit import Fit
+from lstkern._search.registry import resolve
 from lstkern.plugin import Strategy
 
 __all__ = ["check_strategy"]

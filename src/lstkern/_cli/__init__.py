@@ -7,11 +7,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from lstkern._base.config import show_config
 from lstkern._cli.fit import run_fit
 from lstkern._cli.listing import list_strategies
 from lstkern._cli.messages import tell
 from lstkern._cli.parser import UsageError, make_parser
-from lstkern._config import show_config
 
 
 def _run(arguments: Sequence[str] | None) -> None:

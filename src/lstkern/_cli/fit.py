@@ -8,16 +8,15 @@ from importlib.util import find_spec
 from typing import Any
 
 from lstkern import _core
+from lstkern._base.extras import require
 from lstkern._cli import writing
 from lstkern._cli.messages import tell
 from lstkern._cli.model import fit_table
 from lstkern._cli.sheets import read_sheets
 from lstkern._cli.table import Table, folded, names_any
-from lstkern._extras import require
-from lstkern._fit import Fit
-from lstkern._formula import mentioned_names
-from lstkern._storage import FORMAT_VERSION
-from lstkern._summary import summarise
+from lstkern._inputs.formula import mentioned_names
+from lstkern._results.fit import Fit
+from lstkern._results.storage import FORMAT_VERSION
 
 
 def _read_table(options: Namespace) -> Table:
@@ -80,7 +79,7 @@ def _as_text(fit: Fit) -> str:
     if find_spec("scipy") is not None:
         return str(fit.summary())
     tell("note", 'intervals need SciPy: pip install "lstkern[cli]"')
-    return str(summarise(fit, None))
+    return str(fit._summary(None))
 
 
 def run_fit(options: Namespace) -> None:

@@ -2,8 +2,8 @@
 
 import inspect
 
-from lstkern._registry import origin, resolve, strategies
-from lstkern.plugin import StrategyError
+from lstkern._base.errors import StrategyError
+from lstkern._search.registry import origin, resolve, strategies
 
 
 def list_strategies() -> None:

@@ -2,7 +2,7 @@
 
 import sys
 
-from lstkern._summary import printable
+from lstkern._base.text import printable
 
 
 def tell(kind: str, message: object) -> None:

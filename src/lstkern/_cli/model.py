@@ -2,20 +2,22 @@
 
 import re
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
-from lstkern._arrays import Labelled
+from lstkern._api.formula import from_formula
+from lstkern._api.solve import solve
+from lstkern._base.types import Floats
 from lstkern._cli.cells import is_gap
 from lstkern._cli.messages import tell
 from lstkern._cli.table import Table, tidy
-from lstkern._fit import Fit
-from lstkern._formula import from_formula, mentioned_names
-from lstkern._registry import resolve
-from lstkern._solve import solve
-from lstkern._types import Floats
+from lstkern._inputs.arrays import Labelled
+from lstkern._inputs.formula import mentioned_names
+from lstkern._results.fit import Fit
+from lstkern._search.registry import resolve
 
 _IDENTIFIER = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid|key)|id[ _.-].*|identifier|index|idx|row[ _.-]?(names?|num(ber)?|id)?"
@@ -161,5 +163,4 @@ def fit_table(table: Table, options: Namespace) -> Fit:
                 f"the weight in {table.place(int((weights < 0).argmax()))} is negative"
             )
     fit = (_fit_formula if options.formula else _fit_columns)(table, options, taken, **arguments)
-    fit._data.row_labels = np.arange(1, len(table) + 1)
-    return fit
+    return replace(fit, _data=replace(fit._data, row_labels=np.arange(1, len(table) + 1)))

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lstkern._base.extras import require
 from lstkern._cli.text import Line, decode, split_lines
-from lstkern._extras import require
 
 
 class Sheet(NamedTuple):

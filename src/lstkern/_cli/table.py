@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from lstkern._base.types import Floats
 from lstkern._cli.cells import GAPS, Reading, is_gap, is_number, read_column, trimmed
 from lstkern._cli.sheets import Sheet
 from lstkern._cli.text import Line
-from lstkern._types import Floats
 
 _HEADER_SEARCH_ROWS = 100
 _NO_HEADER = "no line of column names was found: add one, or give its line with --header-row"

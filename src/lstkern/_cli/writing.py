@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from lstkern._base.extras import require
 from lstkern._cli.cells import is_number
 from lstkern._cli.table import Table
-from lstkern._extras import require
-from lstkern._fit import Fit
+from lstkern._results.fit import Fit
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

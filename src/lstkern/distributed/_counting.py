@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
-from lstkern._types import Floats, Ints
+from lstkern._base.types import Floats, Ints
 
 MOST_VALUES = 1 << 18
 _BINS = 512

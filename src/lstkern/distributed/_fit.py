@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lstkern import _core
-from lstkern._covariance import KeptRows
-from lstkern._data import Data
-from lstkern._estimate import Estimate
-from lstkern._extras import require
-from lstkern._types import Bools, Floats
+from lstkern._base.extras import require
+from lstkern._base.types import Bools, Floats
+from lstkern._inference.kept_rows import KeptRows
+from lstkern._inputs.data import Data
+from lstkern._results.estimate import Estimate
+from lstkern._results.storage import LEFT_OUT
 from lstkern.distributed._partitions import Partitions
 
 
@@ -54,6 +56,7 @@ def _outlyingness(_: int, data: Data, rule: RowRule) -> Floats:
         return np.where(deviations <= rule.reach * rule.exact, 0.0, deviations / rule.mad)
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DistributedFit(Estimate):
     """Like `lstkern.Fit`, but each per-row result is a lazy Dask array.
 
@@ -61,11 +64,11 @@ class DistributedFit(Estimate):
     """
 
     __module__ = "lstkern.distributed"
-    _STORED = (*Estimate._STORED, "_sample", "_sums")
+    _CODECS = Estimate._CODECS | {"_source": LEFT_OUT}
 
     _sample: Floats
     _sums: tuple[Floats, Floats, Floats]
-    _source: tuple[Partitions, list[int], RowRule] | None = None
+    _source: tuple[Partitions, list[int], RowRule] | None
 
     @property
     def residuals(self) -> Any:
@@ -91,14 +94,12 @@ class DistributedFit(Estimate):
         if hasattr(X, "map_partitions"):
             return X.map_partitions(predict, meta=np.empty(0))
         matrix = (X[:, None] if X.ndim == 1 else X).rechunk({1: -1})
-        self._predictors(np.empty((0, matrix.shape[1])))
+        self._encoder.encode(np.empty((0, matrix.shape[1])))
         return matrix.map_blocks(predict, drop_axis=1, meta=np.empty(0))
 
     def _detached(self) -> DistributedFit:
         """Small enough to send to every worker."""
-        return DistributedFit(
-            {name: getattr(self, name) for name in self._STORED} | {"_sample": None}
-        )
+        return dataclasses.replace(self, _sample=np.empty(0), _source=None)
 
     def _lazy(self, function: Callable[..., Any], dtype: type) -> Any:
         if self._source is None:

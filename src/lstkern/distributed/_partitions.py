@@ -1,13 +1,14 @@
 """Dask collections as a list of partitions, and passes over them."""
 
+import dataclasses
 import pickle
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lstkern._data import Data, check_data
-from lstkern._extras import require
+from lstkern._base.extras import require
+from lstkern._inputs.data import Data, check_data
 
 Summary = TypeVar("Summary")
 
@@ -30,9 +31,7 @@ class Reading(NamedTuple):
             data = check_data(X, y, weights, self.intercept, self.drop_missing)
         except ValueError as error:
             raise ValueError(f"in partition {index}, {error}") from None
-        data.names = self.names
-        data.leave_out_rows(self.drop_missing)
-        return data
+        return dataclasses.replace(data, names=self.names).narrowed(self.drop_missing)
 
 
 class Task:

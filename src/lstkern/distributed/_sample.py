@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lstkern._data import Data, row_blocks
-from lstkern._types import Bools, Floats, Ints
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inputs.data import Data, row_blocks
 from lstkern.distributed._partitions import Partitions
 
 _ROWS_PER_LEVEL = 20

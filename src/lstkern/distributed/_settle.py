@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lstkern import _core, _triangle
-from lstkern._search import OnProgress
-from lstkern._types import Floats
+from lstkern import _core
+from lstkern._base.progress import OnProgress
+from lstkern._base.triangle import independent_columns, merge_triangles
+from lstkern._base.types import Floats
 from lstkern.distributed._counting import Bounds, Cells
 from lstkern.distributed._depth import Depth, Rule
 from lstkern.distributed._partitions import Partitions
@@ -52,7 +53,7 @@ class Settler:
         return self.kernel.residuals(params)[self._sample.uniform]
 
     def determined(self, kept: Kept) -> list[int]:
-        return _triangle.independent_columns(kept.triangle, self._tolerances)
+        return independent_columns(kept.triangle, self._tolerances)
 
     def settle(self, start: Floats, deadline: float, on_progress: OnProgress) -> Settled:
         params, guess = self._first_step(np.array(self.kernel.to_working(start)))
@@ -79,7 +80,7 @@ class Settler:
         open_part = params.copy()
         open_part[columns] = 0
         target = kept.triangle[:, -1] - kept.triangle[:, :-1] @ open_part
-        triangle = _triangle.merge([np.column_stack([kept.triangle[:, columns], target])])
+        triangle = merge_triangles([np.column_stack([kept.triangle[:, columns], target])])
         open_part[columns] = np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1])
         return open_part
 

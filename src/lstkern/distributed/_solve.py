@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from lstkern import _core
-from lstkern._arguments import drops_missing, true_or_false, whole_number
-from lstkern._outcome import search_info, tie_warnings
-from lstkern._progress import Progress
-from lstkern._resources import thread_count
-from lstkern._search import Request, check_request, default_min_kept, search
-from lstkern._types import RandomState
-from lstkern._warnings import design_warnings, warn
+from lstkern._base.arguments import drops_missing, true_or_false, whole_number
+from lstkern._base.breakdown import default_min_kept
+from lstkern._base.errors import warn
+from lstkern._base.progress import Progress
+from lstkern._base.threads import thread_count
+from lstkern._base.types import RandomState
+from lstkern._inputs.encoders import encoder_of
+from lstkern._search.outcome import search_info
+from lstkern._search.request import Request, check_request
+from lstkern._search.run import search
+from lstkern._search.warnings import design_warnings, tie_warnings
 from lstkern.distributed._depth import Rule
 from lstkern.distributed._fit import DistributedFit, RowRule
 from lstkern.distributed._partitions import Partitions
@@ -102,18 +106,17 @@ def _fit_from(
     whole["redundant"], whole["unsupported"] = redundant, unsupported
     whole["cycle_length"], whole["steps"] = settled.cycle_length, outcome["steps"] + settled.steps
     whole["timed_out"] |= settled.timed_out
-    info = search_info(request, whole, sample.n, data.p)
-    if data.n < sample.n:
-        info["optimal"] = False
-    info["n_dropped"] = sum(sample.lengths) - sample.n
-    info["n_sampled"] = data.n
-    info["n_passes"] = len(partitions.bytes_by_pass)
-    info["bytes_by_pass"] = list(partitions.bytes_by_pass)
-    info["warnings"] = design_warnings(
+    warnings = design_warnings(
         data.describe_column, redundant, unsupported, sample.n, data.p, depth.rule.min_kept
     )
     if depth.exact:
-        info["warnings"] += tie_warnings(data.y[outcome["mask"]], kept.size, sample.n)
+        warnings += tie_warnings(data.y[outcome["mask"]], kept.size, sample.n)
+    info = search_info(request, whole, sample.n, data.p, sum(sample.lengths) - sample.n, warnings)
+    if data.n < sample.n:
+        info["optimal"] = False
+    info["n_sampled"] = data.n
+    info["n_passes"] = len(partitions.bytes_by_pass)
+    info["bytes_by_pass"] = list(partitions.bytes_by_pass)
 
     centers, _, units = np.array(settler.coordinates[0]).T
     scales = np.r_[[1.0] * data.intercept, units] * settler.coordinates[1]
@@ -123,9 +126,17 @@ def _fit_from(
     with np.errstate(over="ignore"):
         residuals = settler.sample_residuals(working) * unit
     return DistributedFit(
-        {"params": params, "objective": objective, "alpha": request.alpha, "info": info}
-        | {"center": center * unit, "mad": mad * unit, "cutoff": cutoff * unit}
-        | {"fit_intercept": data.intercept, "feature_names": data.names, "_formula": None}
-        | {"_sums": (kept.triangle * scales, kept.total * scales[:-1], shifts)}
-        | {"_sample": residuals, "_source": (partitions, sample.lengths, rule)}
+        params=params,
+        objective=objective,
+        center=center * unit,
+        mad=mad * unit,
+        cutoff=cutoff * unit,
+        alpha=request.alpha,
+        info=info,
+        fit_intercept=data.intercept,
+        feature_names=data.names,
+        _encoder=encoder_of(data),
+        _sums=(kept.triangle * scales, kept.total * scales[:-1], shifts),
+        _sample=residuals,
+        _source=(partitions, sample.lengths, rule),
     )

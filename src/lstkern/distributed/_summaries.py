@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lstkern import _core, _triangle
-from lstkern._data import Data
-from lstkern._types import Bools, Floats, Ints
+from lstkern import _core
+from lstkern._base.triangle import merge_triangles
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inputs.data import Data
 from lstkern.distributed._counting import Band, Bounds, count_band, merge_bands
 
 MOST_DOUBTFUL_CELLS = 1 << 20
@@ -40,7 +41,7 @@ class Kept(NamedTuple):
             sum(part.size for part in parts),
             sum(part.hash for part in parts) % 2**64,
             sum(part.squares for part in parts),
-            _triangle.merge([part.triangle for part in parts]),
+            merge_triangles([part.triangle for part in parts]),
             np.sum([part.total for part in parts], axis=0),
         )
 
@@ -59,7 +60,7 @@ class Doubtful(NamedTuple):
             len(rows),
             int(self.hashes[mask].sum()),
             float(np.sum(residuals**2)),
-            _triangle.merge([rows]),
+            merge_triangles([rows]),
             rows[:, :-1].sum(axis=0),
         )
 

@@ -1,0 +1,1 @@
+"""What every layer needs: types, argument checks, errors, extras and resources."""

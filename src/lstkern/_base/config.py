@@ -1,0 +1,29 @@
+"""Facts about this installation."""
+
+from pathlib import Path
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.threads import default_threads
+
+
+def get_include() -> str:
+    """The include folder for compiled strategies, for both Cython and the C++ compiler."""
+    # An editable install splits the package, and the headers stay with the compiled part.
+    return str(Path(_core.__file__).parent / "include")
+
+
+def show_config() -> None:
+    """Print the versions, and which instruction set the kernel runs: avx2 or baseline."""
+    facts = {
+        "lstkern": _core.VERSION,
+        "instruction set": _core.INSTRUCTION_SET,
+        "threads": default_threads(),
+        "compiler": _core.COMPILER,
+        "Eigen": _core.EIGEN_VERSION,
+        "NumPy": np.__version__,
+        "strategy interface": _core.INTERFACE_VERSION,
+    }
+    for name, value in facts.items():
+        print(f"{name}: {value}")

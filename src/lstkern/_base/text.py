@@ -1,0 +1,6 @@
+"""Users' text, made safe to show."""
+
+
+def printable(text: str) -> str:
+    """Users' text, without the power to break a line or steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,0 +1,1 @@
+"""Statistics of a fit, from arrays: scale, covariance, tests and distances."""

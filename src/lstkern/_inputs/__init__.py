@@ -1,0 +1,1 @@
+"""Arrays, frames and formulas become checked data, and an encoder that `predict` reuses."""

@@ -1,0 +1,213 @@
+"""The checked data of a regression."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.arguments import true_or_false
+from lstkern._base.memory import check_memory
+from lstkern._base.types import Floats, Ints
+from lstkern._inputs.arrays import Encoder, Labelled, to_floats
+
+_BLOCK_CELLS = 1 << 18
+
+
+def row_blocks(n: int, columns: int) -> Iterator[slice]:
+    """Stretches of rows small enough that a temporary copy of one costs nothing."""
+    size = max(_BLOCK_CELLS // (columns + 1), 4 * columns)
+    return (slice(start, min(n, start + size)) for start in range(0, n, size))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Data:
+    """The arrays may be the caller's own, and are never written."""
+
+    X: Floats
+    y: Floats  # one column a response, for solve_many
+    weights: Floats | None
+    intercept: bool
+    names: tuple[str, ...] | None = None
+    response_names: tuple[str, ...] | None = None
+    row_labels: Any = None
+    rows: Ints | None = None  # those that take part; None for all
+    encoder: Encoder | None = None  # see Labelled
+
+    @property
+    def n(self) -> int:
+        return len(self.X) if self.rows is None else len(self.rows)
+
+    @property
+    def p(self) -> int:
+        return int(self.X.shape[1]) + self.intercept
+
+    @property
+    def is_small(self) -> bool:
+        """A fit copies small data, and refers to larger."""
+        return self.X.size + self.y.size <= 1 << 17
+
+    def for_kernel(self) -> _core.Data:
+        roots = None if self.weights is None else np.sqrt(self.weights)
+        return _core.Data(self.X, self.y, roots, self.rows, self.intercept)
+
+    def used_rows(self) -> Ints:
+        return np.arange(len(self.X)) if self.rows is None else self.rows
+
+    def residuals(self, params: Floats, rows: Ints) -> Floats:
+        """Unweighted, in the caller's units."""
+        intercept = params[0] if self.intercept else 0.0
+        with np.errstate(all="ignore"):
+            return np.asarray(self.y[rows] - intercept - self.X[rows] @ params[self.intercept :])
+
+    def row_label(self, row: int) -> str:
+        return str(row if self.row_labels is None else self.row_labels[row])
+
+    def describe_column(self, column: int) -> str:
+        return f"column {column}" if self.names is None else f"column {self.names[column]!r}"
+
+    def describe_row(self, row: int) -> str:
+        label = self.row_label(row)
+        return f"row {row}" if label == str(row) else f"row {row} (index {label})"
+
+    def narrowed(self, drop_missing: bool) -> "Data":
+        """These data with `rows` narrowed to those that have weight and, if asked, no gap."""
+        if self.weights is None and not drop_missing:
+            return self
+        used = np.ones(self.n, dtype=bool)
+        for block in row_blocks(self.n, self.X.shape[1]):
+            rows = block if self.rows is None else self.rows[block]
+            if self.weights is not None:
+                used[block] &= self.weights[rows] > 0
+            if drop_missing:
+                used[block] &= ~(np.isnan(self.X[rows]).any(axis=1) | np.isnan(self.y[rows]))
+        return self if used.all() else replace(self, rows=self.used_rows()[used].astype(np.int32))
+
+    def detached(self) -> "Data":
+        """What a fit keeps: a copy of the weights and, if they are small, of X and y."""
+        if self.weights is None and not self.is_small:
+            return self
+        X, y = (self.X.copy(), self.y.copy()) if self.is_small else (self.X, self.y)
+        return replace(
+            self, X=X, y=y, weights=None if self.weights is None else self.weights.copy()
+        )
+
+    def non_finite_error(self) -> ValueError:
+        """Names the first NaN or infinity among the rows that take part."""
+        for block in row_blocks(self.n, self.X.shape[1]):
+            rows = np.arange(block.start, block.stop) if self.rows is None else self.rows[block]
+            cells = np.column_stack([self.X[rows], self.y[rows]])
+            for i, j in np.argwhere(~np.isfinite(cells))[:1]:
+                place = self.describe_row(rows[i])
+                name = "y" if j == self.X.shape[1] else "X"
+                if name == "X":
+                    place += f", {self.describe_column(j)}"
+                if np.isnan(cells[i, j]):
+                    return ValueError(
+                        f"{name} has a missing value (NaN) in {place}, counting from 0; "
+                        'missing="drop" leaves such rows out'
+                    )
+                return ValueError(f"{name} has an infinite value in {place}, counting from 0")
+        return ValueError("the data held NaN or infinity, and changed during the fit")
+
+
+def design_of(X: Floats, intercept: bool) -> Floats:
+    return np.column_stack([np.ones((len(X), int(intercept))), X])
+
+
+def as_matrix(X: Any) -> Labelled:
+    table = to_floats(X, "X")
+    if table.values.ndim == 1:
+        return table._replace(values=table.values[:, None])
+    if table.values.ndim != 2:
+        raise ValueError(f"X must have 1 or 2 dimensions, but its shape is {table.values.shape}")
+    return table
+
+
+def as_vector(value: Any, what: str) -> Labelled:
+    table = to_floats(value, what)
+    values = table.values
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        advice = "; for many responses use lstkern.solve_many" if what == "y" else ""
+        raise ValueError(
+            f"{what} must be one column, but its shape is {values.shape}"
+            + (advice if values.ndim == 2 else "")
+        )
+    return table._replace(values=_doubles(values, what))
+
+
+def _doubles(values: Floats, what: str) -> Floats:
+    check_memory(8 * values.size, what)
+    return values.astype(np.float64, copy=False)
+
+
+def common_row_labels(tables: dict[str, Labelled]) -> Any:
+    """Check that the tables' rows correspond, and return their pandas index if they have one."""
+    (first, reference), *others = tables.items()
+    labels, labelled = reference.row_labels, first
+    for name, table in others:
+        if len(table.values) != len(reference.values):
+            raise ValueError(
+                f"{first} has {len(reference.values)} rows, but {name} has {len(table.values)}"
+            )
+        if labels is None:
+            labels, labelled = table.row_labels, name
+        elif table.row_labels is not None and not labels.equals(table.row_labels):
+            raise ValueError(
+                f"the indexes of {labelled} and {name} differ, so their rows may not correspond: "
+                "align them, or pass .to_numpy() to pair the rows by position"
+            )
+    return labels
+
+
+def check_weights(weights: Floats, allow_gaps: bool) -> None:
+    bad = (weights < 0) | np.isinf(weights) | (np.isnan(weights) & (not allow_gaps))
+    if bad.any():
+        row = int(bad.argmax())
+        found = "a missing value (NaN)" if np.isnan(weights[row]) else weights[row]
+        raise ValueError(f"weights must be finite and not negative, but row {row} has {found}")
+
+
+def root_weights(weights: Any, n: int) -> Floats:
+    """The roots of the weights of n new rows."""
+    if weights is None:
+        return np.ones(n)
+    values = as_vector(weights, "weights").values
+    if len(values) != n:
+        raise ValueError(f"X has {n} rows, but weights has {len(values)}")
+    check_weights(values, allow_gaps=False)
+    return np.sqrt(values)
+
+
+def check_data(
+    X: Any, y: Any, weights: Any, fit_intercept: object, drop_missing: bool, many: bool = False
+) -> Data:
+    """Check shapes and types. The kernel finds NaN and infinity as it reads the rows."""
+    if y is None:
+        raise TypeError("y must hold the response, not None")
+    tables = {} if X is None else {"X": as_matrix(X)}
+    response = to_floats(y, "Y") if many else as_vector(y, "y")
+    if many and response.values.ndim != 2:
+        raise ValueError(
+            f"Y must have one column a response, but its shape is {response.values.shape}; "
+            "for one response in groups, give groups="
+        )
+    tables["Y" if many else "y"] = response
+    if weights is not None:
+        tables["weights"] = as_vector(weights, "weights")
+        check_weights(tables["weights"].values, drop_missing)
+    row_labels = common_row_labels(tables)
+    predictors = tables.get("X") or Labelled(np.empty((len(response.values), 0)))
+    return Data(
+        X=predictors.values,
+        y=_doubles(response.values, "Y") if many else response.values,
+        weights=None if weights is None else tables["weights"].values,
+        intercept=true_or_false("fit_intercept", fit_intercept),
+        names=predictors.names,
+        response_names=response.names,
+        row_labels=row_labels,
+        encoder=predictors.encoder,
+    )

@@ -1,0 +1,1 @@
+"""Tables and plots, from arrays and names. Nothing here knows the result classes."""

@@ -1,0 +1,1 @@
+"""Frozen records whose methods hand over to the layers below, and how they are stored."""

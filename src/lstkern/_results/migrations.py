@@ -1,0 +1,37 @@
+"""From each stored format to the next.
+
+A migration edits the state of a pickle in place. It is listed under the name of a class, and also
+runs for that class's subclasses, before their own.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+State: TypeAlias = dict[str, Any]
+
+
+def _estimate_from_1(state: State) -> None:
+    if (formula := state.pop("_formula")) is None:
+        width = len(state["params"]) - state["fit_intercept"]
+        state["_encoder"] = {"kind": "columns", "names": state["feature_names"], "width": width}
+    else:
+        record = {name: formula[name] for name in ("variables", "columns", "encoding")}
+        state["_encoder"] = {"kind": "formula", "formula": formula["text"], **record}
+
+
+def _fit_from_1(state: State) -> None:
+    state["_data"] = state.pop("data")
+
+
+def _distributed_fit_from_1(state: State) -> None:
+    state["_source"] = None
+
+
+# By the format that they read.
+MIGRATIONS: dict[int, dict[str, Callable[[State], None]]] = {
+    1: {
+        "Estimate": _estimate_from_1,
+        "Fit": _fit_from_1,
+        "DistributedFit": _distributed_fit_from_1,
+    },
+}

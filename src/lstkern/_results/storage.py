@@ -1,0 +1,71 @@
+"""How results are pickled. docs/compatibility.md has the rules for changing it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from lstkern._inputs.data import Data
+from lstkern._inputs.encoders import load_encoder
+from lstkern._results.migrations import MIGRATIONS, State
+
+FORMAT_VERSION = 2
+
+
+class Codec(NamedTuple):
+    """Between a field and plain values, so that a pickle names no private class and no extra."""
+
+    dump: Callable[[Any], Any]
+    load: Callable[[Any], Any]
+
+
+def _dump_data(data: Data) -> dict[str, Any]:
+    state = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
+    del state["encoder"]  # a field of the fit holds it
+    if (labels := state["row_labels"]) is not None:  # so that loading needs no pandas
+        numbered = np.asarray(labels).dtype.kind in "iu"
+        state["row_labels"] = np.array(labels if numbered else list(map(str, labels)))
+    return state
+
+
+DATA = Codec(_dump_data, lambda state: Data(**state))
+ENCODER = Codec(lambda encoder: encoder.stored(), load_encoder)
+LEFT_OUT = Codec(lambda _: None, lambda _: None)
+
+
+def current_state(result: object, stored: Mapping[str, Any]) -> State:
+    """The state that `result` was pickled with, in today's format and without its version."""
+    state = dict(stored)
+    version = state.pop("format")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"this pickle has format version {version}, but this lstkern reads up to "
+            f"version {FORMAT_VERSION}: upgrade lstkern"
+        )
+    for older in range(version, FORMAT_VERSION):
+        for base in reversed(type(result).__mro__):
+            if migrate := MIGRATIONS[older].get(base.__name__):
+                migrate(state)
+    return state
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Stored:
+    """A frozen record that pickles its fields under a format version.
+
+    A new field needs a value for older pickles, in `migrations`. If it holds anything but plain
+    Python and NumPy values, it also needs an entry in `_CODECS`.
+    """
+
+    _CODECS: ClassVar[dict[str, Codec]] = {}
+
+    def __getstate__(self) -> State:
+        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        plain = {name: codec.dump(state[name]) for name, codec in self._CODECS.items()}
+        return {"format": FORMAT_VERSION} | state | plain
+
+    def __setstate__(self, stored: State) -> None:
+        state = current_state(self, stored)
+        loaded = {name: codec.load(state[name]) for name, codec in self._CODECS.items()}
+        self.__dict__.update(state | loaded)

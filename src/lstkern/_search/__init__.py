@@ -1,0 +1,1 @@
+"""Finding a strategy by name, and running it on checked data."""

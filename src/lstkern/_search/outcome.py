@@ -1,0 +1,60 @@
+"""What the kernel found, in the caller's terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.types import Bools, Floats
+from lstkern._inputs.data import Data, row_blocks
+from lstkern._search.request import Request
+
+
+def search_info(
+    request: Request, outcome: _core.Outcome, n: int, p: int, dropped: int, warnings: list[str]
+) -> dict[str, Any]:
+    """`fit.info`. A strategy's extras replace none of the standard keys but `optimal`."""
+    settled = outcome["cycle_length"] > 0
+    finished = "finished" if settled or request.literal else "step_limit"
+    return {
+        "optimal": False,
+        **outcome["reports"],
+        "strategy": request.strategy.name,
+        "options": {name: value for name, value in request.options.items() if np.isscalar(value)},
+        "literal": request.literal,
+        "stop_reason": "time_limit" if outcome["timed_out"] else finished,
+        "settled": settled,
+        "cycle_length": outcome["cycle_length"],
+        "exact_fit": outcome["exact"],
+        "n_rows": n,
+        "n_kept": outcome["kept"],
+        "min_kept": outcome["min_kept"],
+        "rank": p - len(outcome["redundant"]),
+        "redundant_columns": outcome["redundant"],
+        "unsupported_columns": outcome["unsupported"],
+        "n_candidates": outcome["candidates"],
+        "n_steps": outcome["steps"],
+        "n_dropped": dropped,
+        "warnings": warnings,
+    }
+
+
+def per_row(data: Data, outcome: _core.Outcome) -> tuple[Floats, Bools]:
+    """Unweighted residuals and the mask, aligned with the caller's rows."""
+    residuals, mask, params = outcome["residuals"], outcome["mask"], outcome["params"]
+    if data.rows is not None:
+        residuals, mask = np.full(len(data.y), np.nan), np.zeros(len(data.y), dtype=bool)
+        residuals[data.rows], mask[data.rows] = outcome["residuals"], outcome["mask"]
+    if data.weights is not None:
+        with np.errstate(all="ignore"):
+            residuals /= np.sqrt(data.weights)
+    if data.rows is not None or outcome["overflowed"]:
+        # Rows that took no part, and those whose residual overflowed in working units.
+        lacking = np.flatnonzero(~np.isfinite(residuals))
+        for block in row_blocks(len(lacking), data.X.shape[1]):
+            rows = lacking[block]
+            plain = data.residuals(params, rows)
+            residuals[rows] = np.where(np.isnan(plain), residuals[rows], plain)
+    return residuals, mask

@@ -1,0 +1,155 @@
+"""Strategies by name: entry points, and those registered at run time."""
+
+import difflib
+import inspect
+from collections.abc import Iterable, Mapping
+from importlib import metadata
+from typing import Any, NamedTuple
+
+from lstkern._base.errors import StrategyError, warn
+from lstkern.plugin import Strategy
+
+GROUP = "lstkern.strategies"
+
+# A strategy's option of one of these names could never be set.
+_ARGUMENTS_OF_SOLVE = frozenset(
+    {"X", "y", "strategy", "alpha", "min_kept", "fit_intercept", "weights", "missing"}
+    | {"random_state", "n_jobs", "time_limit", "progress", "groups", "sample_size"}
+)
+
+
+class Named(NamedTuple):
+    name: str
+    search: Strategy
+    options: dict[str, Any]  # with their defaults
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        for option in options:
+            if option not in self.options:
+                known = f"its options are {', '.join(self.options)}" if self.options else ""
+                raise TypeError(
+                    f"strategy {self.name!r} has no option {option!r}"
+                    f"{_suggestion(option, [*self.options, *_ARGUMENTS_OF_SOLVE])}; "
+                    f"{known or 'it takes none'}"
+                )
+        for option, default in self.options.items():
+            if default is inspect.Parameter.empty and option not in options:
+                raise TypeError(f"strategy {self.name!r} needs the option {option!r}")
+
+
+_installed: dict[str, list[metadata.EntryPoint]] = {}
+_loaded: dict[str, Named] = {}
+_registered: dict[str, Named] = {}
+
+
+def _suggestion(word: str, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word.lower(), list(choices), n=1)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def _package(entry: metadata.EntryPoint) -> str:
+    return entry.dist.name if entry.dist else entry.module
+
+
+def _is_built_in(entry: metadata.EntryPoint) -> bool:
+    return _package(entry) == "lstkern"
+
+
+def _scan() -> dict[str, list[metadata.EntryPoint]]:
+    """The entry points of each name, a built-in first."""
+    global _installed
+    found: dict[str, list[metadata.EntryPoint]] = {}
+    for entry in sorted(metadata.entry_points(group=GROUP), key=lambda e: not _is_built_in(e)):
+        found.setdefault(entry.name, []).append(entry)
+    _installed = found
+    return found
+
+
+def _clash(name: str, entries: list[metadata.EntryPoint]) -> str | None:
+    if len(entries) == 1:
+        return None
+    packages = " and ".join(_package(entry) for entry in entries)
+    outcome = "the built-in one is used" if _is_built_in(entries[0]) else "uninstall one of them"
+    return f"the strategy name {name!r} clashes: {packages} each define it; {outcome}"
+
+
+def describe(name: str, search: object) -> Named:
+    """Check that `search` can be a strategy, and read its options off its signature."""
+    if not callable(search) or isinstance(search, type):
+        raise TypeError(
+            f"strategy {name!r} must be a name, or a function or object that is called with "
+            f"(problem, rng), not {search!r}"
+        )
+    parameters = inspect.signature(search).parameters.values()
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    named = positional[2:] + [p for p in parameters if p.kind is p.KEYWORD_ONLY]
+    options = {p.name: p.default for p in named}
+    if taken := sorted(_ARGUMENTS_OF_SOLVE & options.keys()):
+        raise StrategyError(f"strategy {name!r} has options that solve takes for itself: {taken}")
+    return Named(name, search, options)
+
+
+def _load(name: str) -> Named:
+    entries = _installed.get(name) or _scan().get(name)
+    if not entries:
+        known = sorted({*_installed, *_registered})
+        raise ValueError(
+            f"unknown strategy {name!r}{_suggestion(name, known)}; the strategies are "
+            + (", ".join(known) or "missing, since lstkern's package metadata is not installed")
+        )
+    if clash := _clash(name, entries):
+        if not _is_built_in(entries[0]):
+            raise StrategyError(clash)
+        warn(clash, UserWarning)
+    try:
+        return describe(name, entries[0].load())
+    except (Exception, SystemExit) as error:
+        raise StrategyError(
+            f"strategy {name!r} of the package {_package(entries[0])} failed to load: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+
+
+def resolve(strategy: object) -> Named:
+    if not isinstance(strategy, str):
+        return describe(getattr(strategy, "__name__", type(strategy).__name__), strategy)
+    if strategy in _registered:
+        return _registered[strategy]
+    if strategy not in _loaded:
+        _loaded[strategy] = _load(str(strategy))
+    return _loaded[strategy]
+
+
+def is_known(name: str) -> bool:
+    return name in _registered or name in _installed or name in _scan()
+
+
+def origin(name: str) -> str:
+    """Where a name that `strategies` has listed comes from."""
+    if name in _registered:
+        return "register_strategy"
+    entries = _installed[name]
+    return "built-in" if _is_built_in(entries[0]) else ", ".join(map(_package, entries))
+
+
+def strategies() -> list[str]:
+    """The names of all strategies, built-in and third-party. None of them is imported."""
+    for name, entries in _scan().items():
+        if clash := _clash(name, entries):
+            warn(clash, UserWarning)
+    return sorted({*_installed, *_registered})
+
+
+def register_strategy(name: str, strategy: Strategy) -> None:
+    """Make `strategy` available by name in this process.
+
+    Registering a name again replaces it, so that a notebook's cell can be rerun. The name of a
+    built-in or installed strategy is refused.
+    """
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"a strategy's name must be a string that is not empty, not {name!r}")
+    if entries := _scan().get(name):
+        raise StrategyError(
+            f"the strategy name {name!r} clashes with one that {_package(entries[0])} defines"
+        )
+    _registered[name] = describe(name, strategy)

@@ -1,0 +1,62 @@
+"""The checked arguments of a search."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from lstkern import _core
+from lstkern._base.arguments import (
+    checked_alpha,
+    checked_min_kept,
+    checked_time_limit,
+    seed_from,
+    true_or_false,
+)
+from lstkern._search.registry import Named, resolve
+from lstkern.plugin import CompiledStrategy
+
+
+class Request(NamedTuple):
+    strategy: Named
+    options: Mapping[str, Any]
+    alpha: float
+    min_kept: int | None
+    literal: bool
+    seed: int
+    time_limit: float = math.inf
+
+    def settings(self, threads: int) -> _core.Settings:
+        min_kept = -1 if self.min_kept is None else self.min_kept
+        return _core.Settings(self.alpha, min_kept, self.literal, threads, self.time_limit)
+
+    def plan(self) -> _core.Plan | None:
+        """None for a strategy in Python."""
+        search = self.strategy.search
+        if isinstance(search, CompiledStrategy):
+            return search._plan(self.options, self.seed)
+        return None
+
+
+def check_request(
+    strategy: object,
+    options: Mapping[str, Any],
+    alpha: object,
+    min_kept: object,
+    random_state: object,
+    time_limit: object,
+) -> Request:
+    named = resolve(strategy)
+    named.check_options(options)
+    literal = true_or_false("literal", options.get("literal", named.options.get("literal", False)))
+    kept = checked_min_kept(min_kept)
+    if literal and kept:
+        raise ValueError("literal=True is the paper's definition, in which min_kept is 0")
+    return Request(
+        strategy=named,
+        options=options,
+        alpha=checked_alpha(alpha),
+        min_kept=0 if literal else kept,
+        literal=literal,
+        seed=seed_from(random_state),
+        time_limit=checked_time_limit(time_limit),
+    )

@@ -1,0 +1,92 @@
+"""Running a strategy on checked data."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.errors import StrategyError
+from lstkern._base.memory import check_workspace
+from lstkern._base.progress import OnProgress
+from lstkern._base.threads import default_threads, on_main_thread
+from lstkern._base.types import Floats
+from lstkern._inputs.data import Data
+from lstkern._search.request import Request
+from lstkern.plugin import Problem
+
+
+def search(
+    data: Data, request: Request, threads: int, on_progress: OnProgress = None
+) -> _core.Outcome:
+    check_workspace(data.n, data.p, threads)
+    plan = request.plan()
+    reports: dict[str, Any] = {}
+    try:
+        job = _core.Job(data.for_kernel(), request.settings(threads), on_main_thread(), on_progress)
+        with contextlib.closing(job):
+            if plan is None:
+                _propose_all(job, request, reports)
+            outcome = job.finish(plan)
+    except _core.NonFiniteInput:
+        raise data.non_finite_error() from None
+    except _core.NoCandidate as error:
+        raise StrategyError(f"strategy {request.strategy.name!r} {error}") from None
+    outcome["reports"].update(reports)
+    return outcome
+
+
+def objective_at(data: Data, params: Floats, alpha: float, min_kept: int | None) -> float:
+    """Q at `params`, with no search."""
+    threads = default_threads()
+    check_workspace(data.n, data.p, threads)
+    settings = _core.Settings(alpha, -1 if min_kept is None else min_kept, True, threads, math.inf)
+    try:
+        job = _core.Job(data.for_kernel(), settings, on_main_thread(), None)
+        with contextlib.closing(job):
+            return job.objective(params)
+    except _core.NonFiniteInput:
+        raise data.non_finite_error() from None
+
+
+def _propose_all(job: _core.Job, request: Request, reports: dict[str, Any]) -> None:
+    kernel = job.problem()
+    for candidate in _candidates(Problem(job, kernel, reports), request):
+        kernel.propose(_checked_candidate(candidate, kernel.p, request.strategy.name))
+        if kernel.should_stop():
+            break
+
+
+def _candidates(problem: Problem, request: Request) -> Iterator[object]:
+    name, rng = request.strategy.name, np.random.default_rng(request.seed)
+    try:
+        found = request.strategy.search(problem, rng, **request.options)
+        if isinstance(found, np.ndarray) and found.ndim == 1:
+            yield found
+        elif found is not None:
+            yield from found
+    except (_core.NonFiniteInput, MemoryError):
+        raise
+    except Exception as error:
+        raise StrategyError(f"strategy {name!r} failed: {type(error).__name__}: {error}") from error
+
+
+def _checked_candidate(candidate: object, p: int, name: str) -> Floats:
+    params = np.array(None)
+    with contextlib.suppress(ValueError):
+        params = np.asarray(candidate)
+    if params.dtype.kind not in "fiu":
+        fault = f"{candidate!r:.60}"
+    elif params.shape != (p,):
+        fault = f"an array of shape {params.shape}"
+    elif not np.isfinite(params).all():
+        fault = "NaN or infinity"
+    else:
+        return params.astype(np.float64)
+    raise StrategyError(
+        f"strategy {name!r} proposed {fault}, but a candidate is a vector of {p} finite numbers"
+    )

@@ -1,0 +1,72 @@
+"""What a caller must be told about a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.breakdown import outliers_resisted
+from lstkern._base.types import Bools, Floats
+from lstkern._inputs.data import Data
+
+
+def design_warnings(
+    describe_column: Callable[[int], str],
+    redundant: Sequence[int],
+    unsupported: Sequence[int],
+    n: int,
+    p: int,
+    min_kept: int,
+) -> list[str]:
+    """`p` counts the redundant columns too."""
+    messages = []
+    if redundant:
+        messages.append(
+            f"left out as redundant, with coefficient 0: {_listed(describe_column, redundant)} "
+            "(constant, all zero, or collinear with the columns before it)"
+        )
+    if unsupported:
+        messages.append(
+            f"the kept rows do not support the coefficient of "
+            f"{_listed(describe_column, unsupported)}: the rows that determine it disagree, and "
+            "all of them, or all but one, were trimmed"
+        )
+    rank = p - len(redundant)
+    if n <= 2 * rank:
+        messages.append(
+            f"with only {n} rows for {rank} parameters the fit resists few outliers "
+            f"({outliers_resisted(n, rank, min_kept)} at worst), and may trim good rows"
+        )
+    return messages
+
+
+def fit_warnings(data: Data, outcome: _core.Outcome, mask: Bools) -> list[str]:
+    """`mask` is aligned with the caller's rows."""
+    messages = design_warnings(
+        data.describe_column,
+        outcome["redundant"],
+        outcome["unsupported"],
+        data.n,
+        data.p,
+        outcome["min_kept"],
+    )
+    if outcome["exact"]:
+        messages += tie_warnings(data.y[mask], outcome["kept"], data.n)
+    return messages
+
+
+def _listed(describe_column: Callable[[int], str], columns: Sequence[int]) -> str:
+    return ", ".join(describe_column(column) for column in columns)
+
+
+def tie_warnings(kept_responses: Floats, kept: int, n: int) -> list[str]:
+    """An exact fit that trims rows, and whose responses take few values, is an artefact."""
+    sample = kept_responses[:: 1 + len(kept_responses) // 10000]
+    if kept == n or 2 * len(np.unique(sample)) > len(sample):
+        return []
+    return [
+        f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, and all others "
+        "are trimmed, however near; a larger min_kept keeps more"
+    ]
