@@ -22,15 +22,52 @@ _FLOATS = (np.float64, np.float32)
 
 
 class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """High-breakdown linear regression by least squares of depth-trimmed residuals.
+    """A scikit-learn regressor that resists outliers in up to half of the rows.
 
-    The parameters are those of `lstkern.solve`, with the strategy's own in `strategy_options`.
-    `alpha` is the cut-off in MADs, not a penalty.
+    It fits by `solve`, and does not keep the training data. It needs the extra ``sklearn``.
+
+    Parameters
+    ----------
+    strategy : str or callable, default="auto"
+        How to search: a name from `strategies`, or a strategy object.
+    alpha : float, default=4.5
+        The cut-off in raw MADs, as in `solve`. It is not a penalty.
+    min_kept, fit_intercept, random_state, n_jobs, time_limit
+        As in `solve`.
+    strategy_options : dict, optional
+        The strategy's own options.
 
     Attributes
     ----------
-    coef_, intercept_, inlier_mask_, scale_, objective_ : as in `lstkern.Fit`
-    n_features_in_, feature_names_in_ : as in every estimator
+    coef_ : ndarray of shape (k,)
+        The slopes.
+    intercept_ : float
+        The intercept, or 0 without one.
+    inlier_mask_ : ndarray of bool, of shape (n,)
+        True for the training rows that were kept.
+    scale_ : float
+        An estimate of the standard deviation of the clean errors.
+    objective_ : float
+        Q, the sum of squares of the kept residuals.
+    n_features_in_ : int
+        The number of predictors.
+    feature_names_in_ : ndarray of str
+        The names of the predictors, if X had names.
+    alphas : tuple of float
+        Values of `alpha` that are worth a grid search.
+
+    Notes
+    -----
+    Score a grid search with a robust measure such as ``"neg_median_absolute_error"``. The default
+    score, R squared, rewards fitting the outliers.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> X = [[0], [1], [2], [3], [4], [5], [6], [7], [8], [9]]
+    >>> y = [1.1, 2.8, 5.2, 6.9, 9.1, 10.8, 13.2, 14.9, 17.1, 99.0]
+    >>> lstkern.LSTRegressor().fit(X, y).predict([[10]]).round(1)
+    array([21.])
     """
 
     __module__ = "lstkern"
@@ -61,7 +98,30 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.strategy_options = strategy_options
 
     def fit(self, X: Any, y: Any, weights: Any = None) -> "LSTRegressor":
-        """`weights` are inverse variances, not counts of rows as `sample_weight` would be."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, k)
+            The predictors.
+        y : array-like of shape (n,)
+            The response.
+        weights : array-like of shape (n,), optional
+            Inverse variances. There is no ``sample_weight``, which in scikit-learn means counts
+            of rows.
+
+        Returns
+        -------
+        LSTRegressor
+            This estimator.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> model = lstkern.LSTRegressor().fit([[0], [1], [2], [3], [4]], [1, 3, 5, 7, 99])
+        >>> model.coef_.round(6)
+        array([2.])
+        """
         X, y = validate_data(self, X, y, dtype=_FLOATS, y_numeric=True, ensure_min_samples=2)
         names = getattr(self, "feature_names_in_", None)
         arguments = self.get_params(deep=False)
@@ -76,6 +136,25 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any) -> Floats:
+        """Predict the response of new rows.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (m, k)
+            The predictors.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The fitted values.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> model = lstkern.LSTRegressor().fit([[0], [1], [2], [3], [4]], [1, 3, 5, 7, 99])
+        >>> model.predict([[10]]).round(6)
+        array([21.])
+        """
         check_is_fitted(self)
         X = validate_data(self, X, dtype=_FLOATS, reset=False)
         return np.asarray(X @ self.coef_ + self.intercept_)

@@ -104,10 +104,31 @@ def _resists_outliers(fit: _Solver) -> None:
 
 
 def check_strategy(strategy: str | Strategy, *, robust: bool = True, **options: Any) -> None:
-    """Raise an AssertionError that lists each way in which `strategy` breaks the contract.
+    """Check that a strategy keeps the contract.
 
     It must propose candidates for every shape of problem, depend only on its problem, generator
-    and options, and heed the time limit. If `robust`, it must also resist gross outliers.
+    and options, and heed the time limit.
+
+    Parameters
+    ----------
+    strategy : str or callable
+        The strategy, or its name.
+    robust : bool, default=True
+        Whether it must also resist gross outliers.
+    **options
+        The strategy's own options.
+
+    Raises
+    ------
+    AssertionError
+        If the strategy breaks the contract. The message lists each fault.
+
+    Examples
+    --------
+    >>> from lstkern.testing import check_strategy
+    >>> def random_planes(problem, rng):
+    ...     return problem.elemental_starts(rng, 50)
+    >>> check_strategy(random_planes)
     """
     named = resolve(strategy)
     named.check_options(options)

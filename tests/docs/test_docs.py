@@ -1,34 +1,38 @@
-"""The docs' code runs, and their links lead somewhere."""
+"""The manual's code runs and prints what the pages show, and its links lead somewhere."""
 
-import inspect
 import re
-import shutil
-from pathlib import Path
+import subprocess
+import sys
 
 import pytest
+import run_pages
 
-import lstkern
 from lstkern._cli.parser import make_parser
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = run_pages.PAGES
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def name_of(page):
+    return page.relative_to(run_pages.ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_code_runs(page, python, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    done = python("\n".join(blocks(page, "python")))
-    assert "Warning" not in done.stderr
-    if page.name == "tutorial.md":
-        assert blocks(page, "text")[0] in done.stdout
-        assert (tmp_path / "stackloss.png").is_file()
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=name_of)
+def test_the_code_runs_and_prints_what_is_shown(page):
+    command = [sys.executable, run_pages.__file__, "--check", page]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_stale_output_is_noticed_and_renewed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(1 + 1)\n```\n\n```output\n3\n```\n")
+    assert "-3\n+2\n" in run_pages.run(page, check=True)
+    assert "-3\n+2\n" in run_pages.run(page, check=False)
+    assert run_pages.run(page, check=True) == ""
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_links_resolve(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
@@ -38,15 +42,10 @@ def test_the_links_resolve(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_reference_is_complete():
-    text = (ROOT / "docs" / "api.md").read_text()
-    fit = lstkern.solve(range(9), [0, 1, 2, 3, 4.5, 5, 6.2, 7, 99])
-    names = [*lstkern.__all__, *dir(fit), *fit.info, *inspect.signature(lstkern.solve).parameters]
-    assert [name for name in names if name[0] != "_" and not re.search(rf"\b{name}\b", text)] == []
-
+def test_every_flag_is_documented(root):
     flags = vars(make_parser().parse_args(["fit", "-", "--target", "y"])).keys() - {
         "command",
         "file",
     }
-    text = (ROOT / "docs" / "cli.md").read_text()
+    text = (root / "docs" / "cli.md").read_text()
     assert [flag for flag in flags if f"--{flag.replace('_', '-')}" not in text] == []

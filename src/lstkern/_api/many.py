@@ -33,10 +33,45 @@ def solve_many(
     progress: bool = False,
     **options: Any,
 ) -> Fits:
-    """Fit each column of Y to X or, with `groups`, one response to X within each group.
+    """Fit many regressions in one call: one per column of Y, or one per group of rows.
 
-    Each fit is the one that `solve` gives with the same arguments; `time_limit` is for each.
-    A problem that cannot be fitted is entered in the result's `errors` under its label.
+    Each fit is the one that `solve` gives with the same arguments. A problem that cannot be
+    fitted does not stop the others: the reason is entered in ``errors`` under its label.
+
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n, k) or (n,), or None
+        The predictors.
+    Y : array-like or data frame of shape (n, m), or of shape (n,) with `groups`
+        The responses.
+    strategy : str or callable, default="auto"
+        How to search. A compiled strategy runs on several problems at once, and a strategy in
+        Python on one after another.
+    groups : array-like of shape (n,), optional
+        One label per row. The rows of each label are fitted apart.
+    alpha, min_kept, fit_intercept, weights, missing, random_state, n_jobs, progress
+        As in `solve`.
+    time_limit : float, optional
+        The seconds allowed for each problem.
+    **options
+        The strategy's own options.
+
+    Returns
+    -------
+    Fits
+        The stacked results, one row per problem.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lstkern
+    >>> rng = np.random.default_rng(0)
+    >>> x, site = rng.standard_normal(200), np.repeat(["north", "south"], 100)
+    >>> y = np.where(site == "north", 2, -3) * x + 0.1 * rng.standard_normal(200)
+    >>> y[::10] += 50
+    >>> fits = lstkern.solve_many(x, y, groups=site)
+    >>> fits.labels.tolist(), fits.coef.round(1).tolist()
+    (['north', 'south'], [[2.0], [-3.0]])
     """
     request = check_request(strategy, options, alpha, min_kept, random_state, time_limit)
     drop_missing = drops_missing(missing)

@@ -21,9 +21,35 @@ def objective(
     weights: Any = None,
     missing: str = "raise",
 ) -> float:
-    """Q at `params`, the intercept first: the sum of squares of the residuals that are kept.
+    """Compute Q, the sum of squares of the residuals that are kept, at any parameters.
 
-    The other arguments are those of `solve`. ``min_kept=0`` gives the paper's Q.
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n, k) or (n,), or None
+        The predictors.
+    y : array-like of shape (n,)
+        The response.
+    params : array-like of shape (p,)
+        The intercept, if there is one, and then one slope per column of X.
+    alpha : float, default=4.5
+        The cut-off in raw MADs. To reproduce ``fit.objective``, pass ``fit.alpha``.
+    min_kept : int, optional
+        The fewest rows to keep, as in `solve`. 0 gives the Q of the paper.
+    fit_intercept, weights, missing
+        As in `solve`.
+
+    Returns
+    -------
+    float
+        The value of Q.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> x = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    >>> y = [1.1, 2.8, 5.2, 6.9, 9.1, 10.8, 13.2, 14.9, 17.1, 99.0]
+    >>> round(lstkern.objective(x, y, [1, 2]), 2)
+    0.21
     """
     kept = checked_min_kept(min_kept)
     drop_missing = drops_missing(missing)

@@ -31,23 +31,63 @@ def solve(
     progress: bool = False,
     **options: Any,
 ) -> Fit:
-    """Fit y to X by LST: the settled fit of lowest Q that the strategy finds.
+    """Fit a linear regression that resists outliers in up to half of the rows.
+
+    The result is the settled LST fit of lowest Q that the strategy finds: least squares on the
+    rows whose residuals lie near the median residual.
 
     Parameters
     ----------
-    X : array, list or data frame of shape (n, k) or (n,), or None for no predictors
-    y : array, list or series of shape (n,)
-    strategy : a name from `lstkern.strategies()`, or a strategy object
-    alpha : rows more than this many raw MADs from the median residual are trimmed; at least 1
-    min_kept : the fewest rows to keep; by default ``n // 2 + (p + 1) // 2``
-    fit_intercept : whether to add an intercept, which `p` then counts
-    weights : inverse variances; a row of weight 0 takes no part
-    missing : "raise" makes NaN an error, and "drop" leaves its row out
-    random_state : an integer, a NumPy generator, or None for fresh entropy
-    n_jobs : the most threads to use; the result does not depend on it
-    time_limit : seconds after which the best fit so far is returned
-    progress : whether to show a progress bar
-    **options : the strategy's own
+    X : array-like or data frame of shape (n, k) or (n,), or None
+        The predictors, without a column of ones. None means that there are no predictors.
+    y : array-like of shape (n,)
+        The response.
+    strategy : str or callable, default="auto"
+        How to search: a name from `strategies`, or a strategy object.
+    alpha : float, default=4.5
+        Rows more than this many raw MADs from the median residual are trimmed. It must be at
+        least 1.
+    min_kept : int, optional
+        The fewest rows to keep. The default is ``n // 2 + (p + 1) // 2``, where p is the number
+        of parameters, including the intercept.
+    fit_intercept : bool, default=True
+        Whether to add an intercept.
+    weights : array-like of shape (n,), optional
+        Inverse variances. A row of weight 0 takes no part in the fit.
+    missing : {"raise", "drop"}, default="raise"
+        Whether a missing value is an error, or leaves its row out.
+    random_state : int, Generator, RandomState, SeedSequence or None, default=0
+        Seeds the search. None takes fresh entropy. NumPy's global state is never used.
+    n_jobs : int, optional
+        The most threads to use. The default is the cores that the process may use, and negative
+        values count back from all cores. The result does not depend on it.
+    time_limit : float, optional
+        The seconds after which the best fit so far is returned.
+    progress : bool, default=False
+        Whether to show a progress bar. It needs the extra ``progress``.
+    **options
+        The strategy's own options. A misspelt option raises a TypeError.
+
+    Returns
+    -------
+    Fit
+        The parameters and the trimmed rows, with methods for prediction, inference and plots.
+
+    Warns
+    -----
+    FitWarning
+        If the data limit what the fit can say, for example because a column is redundant.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> x = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    >>> y = [1.1, 2.8, 5.2, 6.9, 9.1, 10.8, 13.2, 14.9, 17.1, 99.0]
+    >>> fit = lstkern.solve(x, y)
+    >>> fit.params.round(2)
+    array([1., 2.])
+    >>> fit.outliers
+    array([9])
     """
     request = check_request(strategy, options, alpha, min_kept, random_state, time_limit)
     drop_missing = drops_missing(missing)

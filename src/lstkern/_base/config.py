@@ -9,13 +9,34 @@ from lstkern._base.threads import default_threads
 
 
 def get_include() -> str:
-    """The include folder for compiled strategies, for both Cython and the C++ compiler."""
+    """Return the include folder for compiled strategies.
+
+    Returns
+    -------
+    str
+        The folder to add to the include paths of both Cython and the C++ compiler.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import lstkern
+    >>> Path(lstkern.get_include(), "lstkern", "strategy.hpp").is_file()
+    True
+    """
     # An editable install splits the package, and the headers stay with the compiled part.
     return str(Path(_core.__file__).parent / "include")
 
 
 def show_config() -> None:
-    """Print the versions, and which instruction set the kernel runs: avx2 or baseline."""
+    """Print the versions, and the instruction set that the kernel runs: avx2 or baseline.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> lstkern.show_config()
+    lstkern: ...
+    instruction set: ...
+    """
     facts = {
         "lstkern": _core.VERSION,
         "instruction set": _core.INSTRUCTION_SET,

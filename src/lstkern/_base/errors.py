@@ -9,13 +9,40 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class FitWarning(UserWarning):
-    """The fit is valid, but the data limit what it can say."""
+    """Warns that a fit is valid, but that the data limit what it can say.
+
+    Each message is also listed in ``fit.info["warnings"]``.
+
+    Examples
+    --------
+    To make these warnings errors:
+
+    >>> import warnings
+    >>> import lstkern
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", lstkern.FitWarning)
+    ...     lstkern.solve([7, 7, 7, 7, 7], [1.0, 2.5, 2.0, 3.1, 1.8])
+    Traceback (most recent call last):
+    lstkern.FitWarning: left out as redundant, with coefficient 0: column 0 ...
+    """
 
     __module__ = "lstkern"
 
 
 class StrategyError(ValueError):
-    """A strategy cannot be loaded, or broke its contract. The message names it."""
+    """A ValueError for a strategy that cannot be loaded, or that broke its contract.
+
+    The message names the strategy.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> def careless(problem, rng):
+    ...     yield [0.0]
+    >>> lstkern.solve([0, 1, 2, 3, 4], [1, 3, 5, 7, 99], careless)
+    Traceback (most recent call last):
+    lstkern.StrategyError: strategy 'careless' proposed an array of shape (1,), but ...
+    """
 
     __module__ = "lstkern"
 

@@ -46,7 +46,7 @@ class Fit(Estimate):
 
     @cached_property
     def outlyingness(self) -> Floats:
-        """|r - center| / mad of the weighted residuals. An exact fit has only 0 and infinity."""
+        """Each weighted residual's distance from `center`, in MADs; 0 or infinity if exact."""
         rows = self._data.used_rows()
         result = np.full(len(self.residuals), np.nan)
         with np.errstate(all="ignore"):

@@ -1,0 +1,45 @@
+"""The docstrings that the API reference is generated from."""
+
+import doctest
+import functools
+import inspect
+
+import pytest
+
+import lstkern
+import lstkern.distributed
+import lstkern.testing
+from lstkern._search import registry
+
+MEMBERS = (property, functools.cached_property)
+
+
+def public_objects():
+    """By name: the functions and classes, and the methods and properties that we define."""
+    found = {"lstkern.LSTRegressor": lstkern.LSTRegressor}
+    for module in (lstkern, lstkern.distributed, lstkern.plugin, lstkern.testing):
+        for name in module.__all__:
+            value = getattr(module, name)
+            if inspect.isfunction(value) or inspect.isclass(value):
+                found[f"{module.__name__}.{name}"] = value
+    for name, value in list(found.items()):
+        for base in getattr(value, "__mro__", ()):
+            for key, member in vars(base).items():
+                is_code = inspect.isfunction(member) or isinstance(member, MEMBERS)
+                if is_code and key[0] != "_" and base.__module__.startswith("lstkern"):
+                    found.setdefault(f"{name}.{key}", member)
+    first_names = {id(value): name for name, value in reversed(found.items())}
+    return {name: value for name, value in found.items() if first_names[id(value)] == name}
+
+
+PUBLIC = public_objects()
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in (PUBLIC[name].__doc__ or "")])
+def test_the_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_registered", {})
+    examples = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    report = []
+    assert runner.run(examples, out=report.append).failed == 0, "".join(report)
