@@ -7,7 +7,7 @@ import sys
 import threading
 
 from lstkern._base.arguments import whole_number
-from lstkern._base.limits import control_group
+from lstkern._base.limits import cpu_quota
 
 _MOST_THREADS = 256
 
@@ -19,10 +19,7 @@ if hasattr(os, "register_at_fork"):
 
 @functools.cache
 def _core_quota() -> int:
-    quota = control_group("cpu.max") or control_group(
-        "cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"
-    )
-    return math.ceil(quota[0] / quota[1]) if len(quota) == 2 else _MOST_THREADS
+    return math.ceil(min(cpu_quota(), _MOST_THREADS))
 
 
 def _cores() -> int:
