@@ -1,7 +1,9 @@
 """Strategies by name: entry points, and those registered at run time."""
 
+import contextlib
 import difflib
 import inspect
+import re
 from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -10,6 +12,7 @@ from lstkern._base.errors import StrategyError, warn
 from lstkern.plugin import Strategy
 
 GROUP = "lstkern.strategies"
+_NAMELESS = "a package without a name"
 
 # A strategy's option of one of these names could never be set.
 _ARGUMENTS_OF_SOLVE = frozenset(
@@ -38,6 +41,7 @@ class Named(NamedTuple):
 
 
 _installed: dict[str, list[metadata.EntryPoint]] = {}
+_faults: list[str] = []
 _loaded: dict[str, Named] = {}
 _registered: dict[str, Named] = {}
 
@@ -48,18 +52,51 @@ def _suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def _package(entry: metadata.EntryPoint) -> str:
-    return entry.dist.name if entry.dist else entry.module
+    return _name_of(entry.dist) if entry.dist else entry.value
+
+
+def _name_of(package: metadata.Distribution) -> str:
+    with contextlib.suppress(Exception):  # its metadata may be absent or garbled
+        return package.name or _NAMELESS
+    return _NAMELESS
 
 
 def _is_built_in(entry: metadata.EntryPoint) -> bool:
     return _package(entry) == "lstkern"
 
 
+def _entry_points() -> tuple[list[metadata.EntryPoint], list[str]]:
+    """Ours, and what went wrong in packages that meant to have some.
+
+    `metadata.entry_points` would parse every package's, and fail for all if one is malformed.
+    """
+    entries: list[metadata.EntryPoint] = []
+    faults, seen = [], set()
+    for package in metadata.distributions():
+        try:
+            if GROUP not in (package.read_text("entry_points.txt") or ""):
+                continue
+        except (OSError, ValueError):
+            continue
+        name = _name_of(package)
+        # Of two copies on the path, the first is the one that gets imported.
+        key = re.sub(r"[-_.]+", "-", name).lower()
+        if key in seen and name != _NAMELESS:
+            continue
+        seen.add(key)
+        try:
+            entries += package.entry_points.select(group=GROUP)
+        except Exception as error:
+            faults.append(f"the entry points of {name} are malformed, and are ignored: {error}")
+    return entries, faults
+
+
 def _scan() -> dict[str, list[metadata.EntryPoint]]:
     """The entry points of each name, a built-in first."""
-    global _installed
+    global _installed, _faults
     found: dict[str, list[metadata.EntryPoint]] = {}
-    for entry in sorted(metadata.entry_points(group=GROUP), key=lambda e: not _is_built_in(e)):
+    entries, _faults = _entry_points()
+    for entry in sorted(entries, key=lambda e: not _is_built_in(e)):
         found.setdefault(entry.name, []).append(entry)
     _installed = found
     return found
@@ -96,6 +133,7 @@ def _load(name: str) -> Named:
         raise ValueError(
             f"unknown strategy {name!r}{_suggestion(name, known)}; the strategies are "
             + (", ".join(known) or "missing, since lstkern's package metadata is not installed")
+            + "".join(f"; {fault}" for fault in _faults)
         )
     if clash := _clash(name, entries):
         if not _is_built_in(entries[0]):
@@ -137,6 +175,8 @@ def strategies() -> list[str]:
     for name, entries in _scan().items():
         if clash := _clash(name, entries):
             warn(clash, UserWarning)
+    for fault in _faults:
+        warn(fault, UserWarning)
     return sorted({*_installed, *_registered})
 
 
