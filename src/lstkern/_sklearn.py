@@ -7,8 +7,10 @@ import numpy as np
 
 from lstkern._api.solve import solve
 from lstkern._base.extras import require
+from lstkern._base.memory import check_parameters
 from lstkern._base.types import Floats, RandomState
-from lstkern._inputs.arrays import Labelled
+from lstkern._inputs.arrays import to_floats
+from lstkern._inputs.frames import library_of
 from lstkern._results.storage import FORMAT_VERSION, current_state
 from lstkern.plugin import Strategy
 
@@ -18,7 +20,19 @@ if not TYPE_CHECKING:
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-_FLOATS = (np.float64, np.float32)
+_VALID_X = {"dtype": (np.float64, np.float32), "accept_sparse": ("csr", "csc", "coo")}
+
+
+def _with_gaps(value: Any, what: str) -> Any:
+    """scikit-learn takes a masked cell, or a null in an Arrow dictionary, for a value."""
+    if isinstance(value, np.ma.MaskedArray):
+        return to_floats(value, what).values
+    if library_of(value) != "pyarrow":
+        return value
+    table = to_floats(value, what)
+    if table.names is None or what == "y":
+        return table.values
+    return type(value).from_arrays(list(table.values.T), names=table.names)
 
 
 class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -102,7 +116,7 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, k)
+        X : array-like, sparse matrix or data frame of shape (n, k)
             The predictors.
         y : array-like of shape (n,)
             The response.
@@ -122,11 +136,13 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> model.coef_.round(6)
         array([2.])
         """
-        X, y = validate_data(self, X, y, dtype=_FLOATS, y_numeric=True, ensure_min_samples=2)
+        X, y = _with_gaps(X, "X"), _with_gaps(y, "y")
+        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_VALID_X)
         names = getattr(self, "feature_names_in_", None)
         arguments = self.get_params(deep=False)
         options = arguments.pop("strategy_options") or {}
-        table = Labelled(X, None if names is None else tuple(names))
+        check_parameters(X.shape[1] + bool(self.fit_intercept))
+        table = to_floats(X, "X")._replace(names=None if names is None else tuple(names))
         fit = solve(table, y, weights=weights, **arguments, **options)
         self.coef_ = fit.coef
         self.intercept_ = fit.intercept
@@ -156,8 +172,13 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         array([21.])
         """
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=_FLOATS, reset=False)
+        X = validate_data(self, _with_gaps(X, "X"), reset=False, **_VALID_X)
         return np.asarray(X @ self.coef_ + self.intercept_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "format": FORMAT_VERSION}

@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lstkern
+from lstkern._inputs.formula import formula_columns
 
 RNG = np.random.default_rng(0)
 X, GROUP = RNG.uniform(1, 9, 90), np.resize(["a", "b", "c"], 90)
@@ -90,13 +92,80 @@ def test_headers_are_never_code(tmp_path):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y ~ z", "z"),
-        ("y ~ (x", "cannot be evaluated"),
+        ("y ~ z", "'z' is neither a column of the data nor a name that the caller defines$"),
+        ("y ~ Group", r"'Group' is neither .* \(did you mean 'group'\?\)"),
+        ("y ~ log(Q('no such'))", "'no such' is neither a column"),
+        ("y ~ log", "log is not a column of the data, but a ufunc"),
+        ("y ~ (x", "cannot be evaluated: Could not find matching context marker"),
+        ("y ~ log(x", "cannot be evaluated: Formula ended before quote context was closed"),
+        ("y ~ x group", "Missing operator between `x` and `group`"),
+        ("y ~ log(group)", r"log\(group\) raised TypeError"),
+        ("y ~ np.diff(x)", r"np.diff\(x\) has 89 values, but the data have 90 rows"),
+        ("y ~ I(x * 1j)", "complex numbers"),
+        ("y ~ center(log(0 * x))", "meets an infinite value"),
         ("x", "one numeric response"),
-        ("group ~ x", "one numeric response"),
-        ("y ~ note", "none of the 90 rows"),
+        ("~ x", "one numeric response"),
+        ("y ~ x ~ group", "one numeric response"),
+        ("y - x ~ group", r"one numeric response.*arithmetic goes in I\(\)"),
+        ("group ~ x", "one numeric response.*holds labels"),
+        ("poly(y, 2) ~ x", "one numeric response.*has several columns"),
+        ("y ~ note", "none of the 90 rows is complete: column 'note' has only gaps"),
+        ("y ~ C(x)", r"too few rows: 90 parameters .* 'C\(x\)' has 90 levels"),
+        ("y ~ C(group, levels=['a', 'b'])", r"not seen: \{'c'\}"),
+        ("y ~ x | group", r"a part after '\|' is not supported.*C\(g\)"),
+        ("y ~ x + (1 | group)", r"a part after '\|'"),
+        ("y ~ x |- 1", r"a part after '\|'"),
+        ("y ~ x + I(x^2)", r"write x\*\*2"),
+        ("y ~ x + I(x.astype(int)^2)", r"write x.astype\(int\)\*\*2"),
+        ("y ~ x + x^2", r"write I\(x\*\*2\)"),
+        ("y ~ x + log(x)**2", r"write I\(log\(x\)\*\*2\)"),
+        ("y ~ (x + group)^x", "must be a positive integer"),
+        ("y ~ factor(group)", r"write C\(g\)"),
+        ("y ~ as.factor(group)", r"write C\(g\)"),
+        ("y ~ sqrt(x)", "write np.sqrt"),
+        ("y ~ ifelse(x > 3, 1, 0)", "write np.where"),
+        ("y ~ log(unit price)", "needs backticks"),
     ],
 )
 def test_bad_formulas(formula, message):
     with pytest.raises(ValueError, match=message):
         lstkern.from_formula(formula, FRAME)
+
+
+def test_removing_a_column_that_is_not_there_warns():
+    with pytest.warns(lstkern.FitWarning, match="removes 'nte', but the data have no such column"):
+        lstkern.from_formula("y ~ . - nte", FRAME[["y", "x"]])
+
+
+def test_terms_and_their_columns():
+    terms = lstkern.from_formula("y ~ x * group", FRAME)._encoder.terms
+    assert terms == (
+        ("x", {"x"}, (0,)),
+        ("group", {"group"}, (1, 2)),
+        ("x:group", {"x", "group"}, (3, 4)),
+    )
+
+
+def test_the_columns_that_a_formula_needs():
+    columns = {"y", "Air.Flow", "a b", "g", "day", "log", "other"}
+    formula = "log(y) ~ log(Air.Flow) + C(g):`a b` + {day.dt.year} + typo + ."
+    assert formula_columns(formula, columns.__contains__) == (
+        ["y", "Air.Flow", "g", "a b", "day"],
+        True,
+        {"g"},
+        ["typo"],
+    )
+
+
+STORED = pickle.loads(
+    (Path(__file__).parents[1] / "data" / "formulas_format_1.pickle").read_bytes()
+)
+
+
+@pytest.mark.parametrize("formula", STORED["fits"])
+def test_fits_stored_by_the_first_release_predict_their_fitted_values(formula):
+    fit, fitted = STORED["fits"][formula]
+    frame = pd.DataFrame(STORED["columns"])  # cyl was categorical at the fit
+    for twin in (fit, pickle.loads(pickle.dumps(fit))):
+        assert_allclose(twin.predict(frame[3:8]), fitted[3:8])
+    assert [j for term in fit._encoder.terms for j in term.columns] == [*range(len(fit.coef))]

@@ -1,11 +1,13 @@
 import pickle
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import lstkern
@@ -39,3 +41,27 @@ def test_a_grid_search_over_a_pipeline():
     search = GridSearchCV(pipeline, grid, scoring="neg_median_absolute_error", n_jobs=2).fit(X, Y)
     assert search.best_params_ == {"lstregressor__alpha": 4.5}
     assert_allclose(search.predict(X), lstkern.solve(X, Y).predict(X))
+
+
+def test_sparse_columns_from_a_one_hot_encoder():
+    levels = np.arange(200)[:, None] % 20
+    y = levels[:, 0] + np.random.default_rng(0).normal(0, 0.1, 200)
+    y[::23] += 50
+    pipeline = make_pipeline(OneHotEncoder(drop="first"), LSTRegressor()).fit(levels, y)
+    dummies = np.eye(20)[levels[:, 0], 1:]
+    assert_allclose(pipeline.predict(levels), lstkern.solve(dummies, y).predict(dummies))
+    many = np.arange(50_000)[:, None]
+    with pytest.raises(ValueError, match="50,000 parameters are past the limit"):
+        pipeline.fit(many, many[:, 0])
+
+
+def test_gaps_that_scikit_learn_would_take_for_values():
+    column = pa.array([None, *X[1:, 0]]).dictionary_encode()
+    for gappy in (pa.table({"a": column}), np.ma.masked_equal(X, X[0, 0])):
+        with pytest.raises(ValueError, match="NaN"):
+            LSTRegressor().fit(gappy, Y)
+    table = pa.table({"a": X[:, 0], "b": X[:, 1]})
+    model = LSTRegressor().fit(table, pa.array(Y))
+    assert_allclose(model.predict(table), lstkern.solve(X[:, :2], Y).predict(X[:, :2]))
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(table.select(["b", "a"]))

@@ -22,13 +22,58 @@ def from_formula(
     context: Mapping[str, Any] | None = None,
     **arguments: Any,
 ) -> Fit:
-    """Fit a formula such as ``"y ~ x + C(group)"`` to a pandas or polars frame.
+    """Fit a formula such as ``"y ~ x + C(group)"`` to a data frame.
 
-    Rows with gaps are dropped, and counted in ``fit.info["n_dropped"]``; so are unused levels.
-    `weights` may name a column. `context` holds the names, other than columns, that the formula
-    uses: by default the caller's. The other arguments are those of `solve`.
+    Each term is evaluated on all rows. Rows in which a term has a gap are then dropped, and so are
+    levels that no longer occur. Text and categorical columns become factors, and dates count days.
+    A formula is Python code, so do not take one from a source that you do not trust. The names of
+    columns are never evaluated.
 
-    A formula is Python code. Do not take it from a source that you do not trust.
+    Parameters
+    ----------
+    formula : str
+        A response, ``~`` and terms, in the syntax of formulaic. Add ``- 1`` for no intercept.
+    data : data frame or dict
+        A frame of pandas, polars or Arrow, a structured array, or a dict of columns.
+    strategy : str or Strategy, default "auto"
+        As in `solve`.
+    weights : str or array-like of shape (n,), optional
+        Inverse variances, or the name of the column that holds them. A dot in the formula leaves
+        that column out.
+    missing : {"drop", "raise"}, default "drop"
+        Whether a row with a gap is left out, and counted in ``fit.info["n_dropped"]``, or is an
+        error.
+    context : mapping, optional
+        The names, other than columns, that the formula uses. By default they are the caller's.
+    **arguments
+        The other arguments of `solve`, except `fit_intercept`.
+
+    Returns
+    -------
+    Fit
+        Its `predict` takes a frame from any of these libraries, and encodes it with the levels,
+        means and knots of the fit.
+
+    Raises
+    ------
+    ValueError
+        If the formula cannot be evaluated, or has more than 2,000 parameters.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> data = {
+    ...     "y": [1.1, 5.0, 2.9, 7.1, 5.0, 8.9, 7.1, 60.0, 8.9, 13.0],
+    ...     "x": [1, 2, 3, 4, 5, 6, 7, 8, 9, 10],
+    ...     "shop": ["east", "west"] * 5,
+    ... }
+    >>> fit = lstkern.from_formula("y ~ x + shop", data)
+    >>> fit.param_names
+    ('intercept', 'x', 'shop[T.west]')
+    >>> fit.outliers.tolist()
+    [7]
+    >>> fit.predict({"x": [8], "shop": ["west"]}).round(1).tolist()
+    [11.0]
     """
     require("formulaic", "formula", "from_formula")
     if not isinstance(formula, str):

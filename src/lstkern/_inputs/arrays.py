@@ -1,17 +1,33 @@
 """Users' arrays, lists and data frames as arrays of floats, with their labels."""
 
 import decimal
+import math
 import numbers
-import sys
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from lstkern._base.memory import check_memory
 from lstkern._base.types import Floats
+from lstkern._inputs.frames import (
+    Cells,
+    Frame,
+    as_frame,
+    cells_of,
+    index_of,
+    is_pandas_gap,
+    library_of,
+)
 
 _ENCODING_ADVICE = "encode it as dummy columns, or use lstkern.from_formula"
+
+
+class Term(NamedTuple):
+    """A term of the model other than the intercept."""
+
+    name: str
+    factors: frozenset[str]  # an interaction has several
+    columns: tuple[int, ...]  # positions among the predictors
 
 
 class Encoder(Protocol):
@@ -19,6 +35,9 @@ class Encoder(Protocol):
 
     @property
     def formula(self) -> str | None: ...
+
+    @property
+    def terms(self) -> tuple[Term, ...]: ...
 
     def encode(self, rows: Any) -> Floats: ...
 
@@ -31,32 +50,45 @@ class Labelled(NamedTuple):
     names: tuple[str, ...] | None = None
     row_labels: Any = None  # a pandas index
     encoder: Encoder | None = None  # what made the values, unless they are the caller's columns
+    column_name: str | None = None  # if the caller gave this name in place of the values
 
 
-def library_of(value: object) -> str:
-    """The package that defines the type or, for a subclass of a data frame, its base."""
-    packages = [base.__module__.partition(".")[0] for base in type(value).__mro__]
-    return next((name for name in packages if name in ("pandas", "polars")), packages[0])
+def check_same_rows(
+    first: str, n: int, labels: Any, second: str, other_n: int, other_labels: Any
+) -> None:
+    """Refuse two inputs whose lengths differ, or whose pandas indexes do."""
+    if n != other_n:
+        raise ValueError(f"{first} has {n} rows, but {second} has {other_n}")
+    # A stored fit keeps its index as an array, of text unless it holds integers.
+    if isinstance(labels, np.ndarray) and other_labels is not None:
+        same = np.array_equal(labels.astype(str), list(map(str, other_labels)))
+    else:
+        same = labels is None or other_labels is None or labels.equals(other_labels)
+    if not same:
+        raise ValueError(
+            f"the indexes of {first} and {second} differ, so their rows may not correspond: "
+            "align them, or pass .to_numpy() to pair the rows by position"
+        )
 
 
 def to_floats(value: Any, what: str) -> Labelled:
     """Views `value` where the kernel can read it in place, and copies it otherwise."""
-    if type(value) is np.ndarray:
+    if type(value) is np.ndarray and value.dtype.names is None:
         return Labelled(_from_array(value, what))
     if isinstance(value, Labelled):
         return value
-    library = library_of(value)
-    if library == "pandas" and hasattr(value, "iloc"):
-        return _from_pandas(value, what)
-    if library == "polars":
-        return _from_polars(value, what)
-    if library == "pyarrow" and hasattr(value, "column_names"):
-        columns = [column.to_numpy() for column in value.columns]
-        return _from_columns(columns, tuple(value.column_names), value.num_rows, what)
-    if library.startswith("dask") or getattr(value, "__dask_graph__", lambda: None)() is not None:
-        raise TypeError(f"{what} is a Dask collection: fit it with lstkern.distributed.solve")
-    if library == "scipy" and hasattr(value, "toarray"):
-        raise TypeError(f"{what} is a sparse matrix: pass {what}.toarray()")
+    if (frame := as_frame(value, what)) is not None:
+        if index_of(value) is not None and all(map(_is_plain_float, value.dtypes)):
+            return Labelled(_from_array(value.to_numpy(), what), frame.names, frame.index)
+        return _from_frame(frame, what)
+    if (cells := cells_of(value)) is not None:
+        names = None if cells.name is None else (cells.name,)
+        return Labelled(_from_cells(cells, what), names, index_of(value))
+    if library_of(value) == "scipy" and hasattr(value, "toarray"):
+        size = " by ".join(f"{length:,}" for length in value.shape)
+        check_memory(8 * math.prod(value.shape), f"a dense copy of the sparse {what}, {size},")
+        dtype = np.float64 if value.dtype.kind in "iub" else value.dtype
+        return Labelled(_from_array(value.astype(dtype, copy=False).toarray(), what))
     if isinstance(value, np.ma.MaskedArray):
         gaps = np.ma.getmaskarray(value)
         return Labelled(np.where(gaps, np.nan, _from_array(np.asarray(value.filled(0)), what)))
@@ -91,68 +123,44 @@ def _from_object(cell: object, what: str) -> float:
             return float(cell)
         except OverflowError:
             return np.inf
-    if cell is None or cell is getattr(sys.modules.get("pandas"), "NA", None):
+    if cell is None or is_pandas_gap(cell):
         return np.nan
     if isinstance(cell, (str, bytes)):
         raise TypeError(f"{what} holds text, such as {cell!r}, not numbers: {_ENCODING_ADVICE}")
     raise TypeError(f"{what} must hold real numbers, not values of type {type(cell).__name__}")
 
 
-def _from_columns(columns: Sequence[Any], names: tuple[str, ...], n: int, what: str) -> Labelled:
-    values = np.empty((n, len(names)), order="F")
-    for j, (column, name) in enumerate(zip(columns, names, strict=True)):
-        values[:, j] = _from_array(column, f"column {name!r} of {what}")
-    return Labelled(values, names)
+def _is_plain_float(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind == "f"
 
 
-def _pandas_column(series: Any, what: str) -> Any:
-    dtype = series.dtype
-    if dtype.name == "category":
+def _from_cells(cells: Cells, what: str) -> Floats:
+    # An unordered dictionary of Arrow's also serves to store plain numbers compactly.
+    if cells.order is not None:
         raise TypeError(f"{what} is categorical, not numeric: {_ENCODING_ADVICE}")
-    if not isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return series.to_numpy(dtype=np.float64, na_value=np.nan)
-    return series.to_numpy()
+    present = _from_array(cells.present, what)
+    if cells.gaps is None or len(present) == len(cells.gaps):
+        return present
+    values = np.full(len(cells.gaps), np.nan)
+    values[~cells.gaps] = present
+    return values
 
 
-def _from_pandas(frame: Any, what: str) -> Labelled:
-    if frame.ndim == 1:
-        name = None if frame.name is None else (str(frame.name),)
-        return Labelled(_from_array(_pandas_column(frame, what), what), name, frame.index)
-    names = tuple(map(str, frame.columns))
-    if all(isinstance(dtype, np.dtype) and dtype.kind == "f" for dtype in frame.dtypes):
-        return Labelled(_from_array(frame.to_numpy(), what), names, frame.index)
-    columns = [
-        _pandas_column(series, f"column {str(name)!r} of {what}") for name, series in frame.items()
-    ]
-    return Labelled(_from_columns(columns, names, len(frame), what).values, names, frame.index)
+def _from_frame(frame: Frame, what: str) -> Labelled:
+    check_memory(8 * frame.n * len(frame.names), f"converting {what} to float64")
+    values = np.empty((frame.n, len(frame.names)), order="F")
+    for j, name in enumerate(frame.names):
+        values[:, j] = to_floats(frame.column_at(j), f"column {name!r} of {what}").values
+    return Labelled(values, frame.names, frame.index)
 
 
-def _polars_column(series: Any) -> Any:
-    polars = sys.modules["polars"]
-    if series.dtype.is_numeric() or series.dtype == polars.Boolean:
-        series = series.cast(polars.Float64)
-    return series.to_numpy()
-
-
-def _from_polars(frame: Any, what: str) -> Labelled:
-    if hasattr(frame, "collect"):
-        raise TypeError(f"{what} is a lazy frame: pass {what}.collect()")
-    if not hasattr(frame, "get_columns"):
-        name = (frame.name,) if frame.name else None
-        return Labelled(_from_array(_polars_column(frame), what), name)
-    columns = [_polars_column(series) for series in frame.get_columns()]
-    return _from_columns(columns, tuple(frame.columns), frame.height, what)
-
-
-def select_columns(frame: Any, names: Sequence[str]) -> Any:
+def select_columns(rows: Any, names: tuple[str, ...]) -> Any:
     """The named columns of a data frame, in that order. Anything else passes through."""
-    if library_of(frame) not in ("pandas", "polars") or not hasattr(frame, "columns"):
-        return frame
-    present = [str(column) for column in frame.columns]
-    if present == list(names):
-        return frame
-    if absent := [name for name in names if name not in present]:
+    frame = as_frame(rows, "X")
+    if frame is None or frame.names == names:
+        return rows
+    if absent := [name for name in names if name not in frame]:
         raise ValueError(f"X lacks the columns {absent} that the fit was made with")
-    if repeated := [name for name in names if present.count(name) > 1 or names.count(name) > 1]:
-        raise ValueError(f"the column name {repeated[0]!r} is repeated, so it cannot be matched")
-    return frame[[frame.columns[present.index(name)] for name in names]]
+    if len({*names}) < len(names):
+        raise ValueError("the fit's columns have repeated names, so they cannot be matched")
+    return frame.take([frame.position(name) for name in names])

@@ -1,6 +1,6 @@
 """The checked data of a regression."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 
 from lstkern import _core
 from lstkern._base.arguments import true_or_false
-from lstkern._base.memory import check_memory
+from lstkern._base.memory import check_memory, check_parameters
 from lstkern._base.types import Floats, Ints
-from lstkern._inputs.arrays import Encoder, Labelled, to_floats
+from lstkern._inputs.arrays import Encoder, Labelled, check_same_rows, to_floats
+from lstkern._inputs.frames import as_frame
+from lstkern._inputs.labels import Labels, cluster_names, read_clusters
 
 _BLOCK_CELLS = 1 << 18
 
@@ -26,7 +28,7 @@ class Data:
     """The arrays may be the caller's own, and are never written."""
 
     X: Floats
-    y: Floats  # one column a response, for solve_many
+    y: Floats  # less the offset; one column per response, for solve_many
     weights: Floats | None
     intercept: bool
     names: tuple[str, ...] | None = None
@@ -34,6 +36,9 @@ class Data:
     row_labels: Any = None
     rows: Ints | None = None  # those that take part; None for all
     encoder: Encoder | None = None  # see Labelled
+    offset: Floats | None = None
+    offset_name: str | None = None  # if it was given as the name of a column
+    clusters: tuple[Labels, ...] = ()
 
     @property
     def n(self) -> int:
@@ -82,6 +87,8 @@ class Data:
                 used[block] &= self.weights[rows] > 0
             if drop_missing:
                 used[block] &= ~(np.isnan(self.X[rows]).any(axis=1) | np.isnan(self.y[rows]))
+                for labels in self.clusters:
+                    used[block] &= labels.codes[rows] >= 0
         return self if used.all() else replace(self, rows=self.used_rows()[used].astype(np.int32))
 
     def detached(self) -> "Data":
@@ -93,6 +100,18 @@ class Data:
             self, X=X, y=y, weights=None if self.weights is None else self.weights.copy()
         )
 
+    def check_labelled(self, labels: Labels, what: str) -> None:
+        """Refuse a gap among the labels of the rows that take part."""
+        rows = self.used_rows()
+        gaps = labels.codes[rows] < 0
+        if self.weights is not None:
+            gaps &= self.weights[rows] > 0
+        if gaps.any():
+            raise ValueError(
+                f"{what} has a missing label in {self.describe_row(rows[gaps.argmax()])}, counting "
+                'from 0; missing="drop" leaves such rows out'
+            )
+
     def non_finite_error(self) -> ValueError:
         """Names the first NaN or infinity among the rows that take part."""
         for block in row_blocks(self.n, self.X.shape[1]):
@@ -103,6 +122,8 @@ class Data:
                 name = "y" if j == self.X.shape[1] else "X"
                 if name == "X":
                     place += f", {self.describe_column(j)}"
+                elif self.offset is not None and not np.isfinite(self.offset[rows[i]]):
+                    name = "offset"
                 if np.isnan(cells[i, j]):
                     return ValueError(
                         f"{name} has a missing value (NaN) in {place}, counting from 0; "
@@ -139,6 +160,18 @@ def as_vector(value: Any, what: str) -> Labelled:
     return table._replace(values=_doubles(values, what))
 
 
+def named_numbers(rows: Any, name: str, what: str) -> Labelled:
+    """The column of a data frame that `what`, such as the offset, names."""
+    frame = as_frame(rows, "X")
+    if frame is None and isinstance(rows, Mapping) and name in rows:
+        column = np.atleast_1d(rows[name]) if np.isscalar(rows[name]) else rows[name]
+    elif frame is None:
+        raise TypeError(f"{what} names the column {name!r}, which only a data frame can have")
+    else:
+        column = frame.column(name, f"the {what}")
+    return as_vector(column, what)._replace(column_name=name)
+
+
 def _doubles(values: Floats, what: str) -> Floats:
     check_memory(8 * values.size, what)
     return values.astype(np.float64, copy=False)
@@ -149,17 +182,11 @@ def common_row_labels(tables: dict[str, Labelled]) -> Any:
     (first, reference), *others = tables.items()
     labels, labelled = reference.row_labels, first
     for name, table in others:
-        if len(table.values) != len(reference.values):
-            raise ValueError(
-                f"{first} has {len(reference.values)} rows, but {name} has {len(table.values)}"
-            )
+        check_same_rows(first, len(reference.values), None, name, len(table.values), None)
         if labels is None:
             labels, labelled = table.row_labels, name
-        elif table.row_labels is not None and not labels.equals(table.row_labels):
-            raise ValueError(
-                f"the indexes of {labelled} and {name} differ, so their rows may not correspond: "
-                "align them, or pass .to_numpy() to pair the rows by position"
-            )
+        else:
+            check_same_rows(labelled, len(labels), labels, name, len(labels), table.row_labels)
     return labels
 
 
@@ -183,16 +210,33 @@ def root_weights(weights: Any, n: int) -> Floats:
 
 
 def check_data(
-    X: Any, y: Any, weights: Any, fit_intercept: object, drop_missing: bool, many: bool = False
+    X: Any,
+    y: Any,
+    weights: Any,
+    fit_intercept: object,
+    drop_missing: bool,
+    many: bool = False,
+    *,
+    clusters: Any = None,
+    offset: Any = None,
 ) -> Data:
-    """Check shapes and types. The kernel finds NaN and infinity as it reads the rows."""
+    """Check shapes and types. The kernel finds NaN and infinity as it reads the rows.
+
+    `clusters` and `offset` may name columns of a frame X, which are then no predictors.
+    """
+    if clusters is not None or offset is not None:
+        return _with_extras(X, y, weights, fit_intercept, drop_missing, many, clusters, offset)
     if y is None:
         raise TypeError("y must hold the response, not None")
+    intercept = true_or_false("fit_intercept", fit_intercept)
+    shape: Any = getattr(X, "shape", ())
+    if len(shape) == 2:  # before any copy is made
+        check_parameters(shape[1] + intercept)
     tables = {} if X is None else {"X": as_matrix(X)}
     response = to_floats(y, "Y") if many else as_vector(y, "y")
     if many and response.values.ndim != 2:
         raise ValueError(
-            f"Y must have one column a response, but its shape is {response.values.shape}; "
+            f"Y must have one column per response, but its shape is {response.values.shape}; "
             "for one response in groups, give groups="
         )
     tables["Y" if many else "y"] = response
@@ -205,9 +249,40 @@ def check_data(
         X=predictors.values,
         y=_doubles(response.values, "Y") if many else response.values,
         weights=None if weights is None else tables["weights"].values,
-        intercept=true_or_false("fit_intercept", fit_intercept),
+        intercept=intercept,
         names=predictors.names,
         response_names=response.names,
         row_labels=row_labels,
         encoder=predictors.encoder,
     )
+
+
+def _with_extras(
+    X: Any,
+    y: Any,
+    weights: Any,
+    fit_intercept: object,
+    drop_missing: bool,
+    many: bool,
+    clusters: Any,
+    offset: Any,
+) -> Data:
+    frame = as_frame(X, "X")
+    named = cluster_names(clusters)
+    if isinstance(offset, str):
+        named.append(offset)
+        offset = named_numbers(X, offset, "offset")
+    if named and frame is not None:
+        X = frame.take([j for j, name in enumerate(frame.names) if name not in named])
+    data = check_data(X, y, weights, fit_intercept, drop_missing, many)
+    data = replace(data, clusters=read_clusters(clusters, len(data.y), data.row_labels, frame))
+    for labels in () if drop_missing else data.clusters:
+        data.check_labelled(labels, "clusters")
+    if offset is None:
+        return data
+    table = as_vector(offset, "offset")
+    values = table.values.copy()
+    check_same_rows("y", len(data.y), data.row_labels, "offset", len(values), table.row_labels)
+    with np.errstate(all="ignore"):
+        response = data.y - (values[:, None] if many else values)
+    return replace(data, y=response, offset=values, offset_name=table.column_name)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from lstkern._base.types import Floats
-from lstkern._inputs.arrays import Encoder, select_columns
+from lstkern._inputs.arrays import Encoder, Term, select_columns
 from lstkern._inputs.data import Data, as_matrix
 from lstkern._inputs.formula import FormulaEncoder
 
@@ -18,6 +18,11 @@ class ColumnEncoder(NamedTuple):
     @property
     def formula(self) -> None:
         return None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        names = self.names or [f"x{j}" for j in range(self.width)]
+        return tuple(Term(name, frozenset([name]), (j,)) for j, name in enumerate(names))
 
     def encode(self, rows: Any) -> Floats:
         if self.names is not None:

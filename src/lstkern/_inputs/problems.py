@@ -7,8 +7,8 @@ import numpy as np
 
 from lstkern._base.memory import check_memory
 from lstkern._base.types import Ints
-from lstkern._inputs.arrays import Labelled, library_of
-from lstkern._inputs.data import Data, common_row_labels
+from lstkern._inputs.data import Data
+from lstkern._inputs.labels import read_labels
 
 
 class Problems(NamedTuple):
@@ -27,32 +27,13 @@ class Problems(NamedTuple):
 
 
 def by_group(data: Data, groups: Any, drop_missing: bool) -> Problems:
-    index = groups.index if library_of(groups) == "pandas" and hasattr(groups, "iloc") else None
-    # NumPy would turn a gap among a list's strings into the text "nan".
-    has_gap = isinstance(groups, list) and any(key is None or key != key for key in groups)
-    keys = np.asarray(groups, dtype=object if has_gap else None)
-    if keys.ndim != 1:
-        raise ValueError(f"groups must hold one label a row, but its shape is {keys.shape}")
-    common_row_labels(
-        {"y": Labelled(data.y, None, data.row_labels), "groups": Labelled(keys, None, index)}
-    )
-    gaps = groups.isna().to_numpy() if index is not None else keys != keys
-    if keys.dtype == object and index is None:
-        gaps |= np.array([key is None for key in keys], dtype=bool)
-    if gaps.any() and not drop_missing:
-        raise ValueError(
-            f"groups has a missing label in {data.describe_row(int(gaps.argmax()))}, counting from "
-            '0; missing="drop" leaves such rows out'
-        )
-    rows = np.flatnonzero(~gaps)
-    try:
-        rows = rows[np.argsort(keys[rows], kind="stable")]
-    except TypeError as error:
-        raise TypeError(f"the labels in groups cannot be sorted: {error}") from None
-    keys = keys[rows]
-    firsts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]][: len(keys)])
+    labels = read_labels(groups, "groups", len(data.y), data.row_labels)
+    if not drop_missing:
+        dataclasses.replace(data, weights=None).check_labelled(labels, "groups")
+    rows = np.argsort(labels.codes, kind="stable")[np.count_nonzero(labels.codes < 0) :]
+    starts = np.searchsorted(labels.codes[rows], np.arange(len(labels.values) + 1))
     data = dataclasses.replace(data, rows=rows.astype(np.int32))
-    return Problems(data, keys[firsts], np.r_[firsts, len(rows)], drop_missing)
+    return Problems(data, labels.values, starts, drop_missing)
 
 
 def by_response(data: Data, drop_missing: bool) -> Problems:

@@ -1,0 +1,194 @@
+"""A formula and its frame become the arguments of `solve`."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.arguments import drops_missing
+from lstkern._base.types import Bools, Floats
+from lstkern._inputs.arrays import Labelled, check_same_rows
+from lstkern._inputs.data import as_vector, check_weights, named_numbers
+from lstkern._inputs.formula import design
+from lstkern._inputs.formula.encoder import FormulaEncoder, Record
+from lstkern._inputs.formula.libraries import formulaic
+from lstkern._inputs.formula.scope import Scope, Value, names_from
+from lstkern._inputs.formula.series import frame_for_formula
+from lstkern._inputs.formula.terms import ParsedFormula, one_response_error, parse
+from lstkern._inputs.formula.variables import FormulaError, Variable
+from lstkern._inputs.frames import Frame
+from lstkern._inputs.labels import Labels, cluster_names, read_clusters
+
+_RESPONSE = "~"  # its key among the variables
+
+
+class Model(NamedTuple):
+    """The arguments of `solve` that a formula and its frame stand for."""
+
+    X: Labelled
+    y: Labelled
+    weights: Labelled | None
+    intercept: bool
+    clusters: tuple[Labels, ...] | None
+    offset: Labelled | None
+
+
+def evaluate_formula(
+    formula: str,
+    data: Any,
+    weights: Any,
+    missing: str,
+    context: Mapping[str, Any],
+    clusters: Any = None,
+    offset: Any = None,
+) -> Model:
+    """`weights`, `clusters` and `offset` are values or names of columns, which a dot leaves out."""
+    frame, drop_missing = frame_for_formula(data), drops_missing(missing)
+    reserved = [name for name in (weights, offset) if isinstance(name, str)]
+    reserved += cluster_names(clusters)
+    weights, offset = _per_row(frame, weights, "weights"), _per_row(frame, offset, "offset")
+    labels = read_clusters(clusters, frame.n, frame.index, frame)
+    wanted = np.ones(frame.n, dtype=bool)
+    if weights is not None:
+        check_weights(weights.values, drop_missing)
+        wanted &= weights.values > 0
+    if drop_missing:  # otherwise `solve` names the gap
+        for gaps in [column.codes < 0 for column in labels]:
+            wanted &= ~gaps
+        if offset is not None:
+            wanted &= ~np.isnan(offset.values)
+    try:
+        parsed = parse(formula, frame, reserved)
+        X, y, intercept = _evaluate(formula, parsed, frame, context, wanted, drop_missing)
+    except FormulaError as error:
+        raise error.explained(formula) from error.__cause__
+    return Model(X, y, weights, intercept, labels or None, offset)
+
+
+def _per_row(frame: Frame, values: Any, what: str) -> Labelled | None:
+    if values is None:
+        return None
+    is_name = isinstance(values, str)
+    column = named_numbers(frame, values, what) if is_name else as_vector(values, what)
+    check_same_rows("data", frame.n, frame.index, what, len(column.values), column.row_labels)
+    return column
+
+
+def _refuse_gaps(variable: Variable, gaps: Bools) -> None:
+    if gaps.any():
+        raise ValueError(
+            f"{variable.describe()} has a missing value in row {gaps.argmax()}, counting from 0; "
+            'missing="drop" leaves such rows out'
+        )
+
+
+def _values(
+    variables: Mapping[str, Variable], scope: Scope, wanted: Bools, drop_missing: bool
+) -> tuple[dict[str, Value], dict[str, dict[str, Any]], Bools]:
+    """Each variable on all rows, what it learned from the rows that are used, and those rows."""
+    values: dict[str, Value] = {}
+    states: dict[str, dict[str, Any]] = {}
+    learned_from: dict[str, int] = {}
+    used = wanted
+
+    def evaluate(key: str) -> Bools:
+        states[key], learned_from[key] = {}, int(used.sum())
+        values[key] = scope.value(variables[key], states[key], used)
+        if not drop_missing:
+            _refuse_gaps(variables[key], values[key].gaps & wanted)
+        if not (left := used & ~values[key].gaps).any():
+            cause = f": {variables[key].describe()} has only gaps" if values[key].gaps.all() else ""
+            raise ValueError(f"too few rows: none of the {len(used)} rows is complete{cause}")
+        return left
+
+    for key in sorted(variables, key=lambda key: variables[key].expression is not None):
+        used = evaluate(key)
+    for key in variables:
+        if states[key] and learned_from[key] > used.sum():
+            used = evaluate(key)
+    return values, states, used
+
+
+def _response(formula: str, value: Value, used: Bools) -> Floats:
+    cells = value.cells
+    if isinstance(cells, dict) and len(cells) == 1:
+        (cells,) = cells.values()
+    if not isinstance(cells, np.ndarray):
+        cause = "holds labels" if value.is_factor else "has several columns"
+        raise one_response_error(formula, f", but its response {cause}")
+    return np.where(used, cells, np.nan)
+
+
+def _new_spec(parsed: ParsedFormula, values: Mapping[str, Value], used: Bools, p: int) -> Any:
+    """formulaic's record of the columns, which one row is enough to fix."""
+    library = formulaic()
+    spec = library.ModelSpec(
+        library.SimpleFormula(parsed.terms), na_action="ignore", output="numpy"
+    )
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of levels outside C(levels=), which are refused later
+            spec = design.code_rows(spec, values, np.flatnonzero(used)[:1]).model_spec
+    except (library.errors.FormulaicError, ValueError, TypeError, KeyError) as error:
+        raise FormulaError(str(error)) from error
+    if len(spec.column_names) < p:
+        for key, value in values.items():
+            levels = [str(level) for level in value.cells.categories] if value.is_factor else []
+            if len({*levels}) < len(levels) or any(level.startswith("__") for level in levels):
+                raise FormulaError(
+                    f"formulaic loses levels of {key!r} that start with '__', or that print "
+                    "alike: rename them"
+                )
+    return spec
+
+
+def _column_names(spec: Any, columns: list[int], variables: Mapping[str, Variable]) -> list[str]:
+    """Backticks that only told a column from a number go, unless two names would then be one."""
+    names = plain = [spec.column_names[j] for j in columns]
+    for key, variable in variables.items():
+        if key != variable.text:
+            plain = [name.replace(key, variable.text) for name in plain]
+    return plain if len({*plain}) == len({*names}) else names
+
+
+def _evaluate(
+    formula: str,
+    parsed: ParsedFormula,
+    frame: Frame,
+    context: Mapping[str, Any],
+    wanted: Bools,
+    drop_missing: bool,
+) -> tuple[Labelled, Labelled, bool]:
+    variables = parsed.variables
+    names: dict[str, Any] = {}
+    for variable in variables.values():
+        names |= names_from(context, variable)
+    scope = Scope(frame, names | names_from(context, parsed.response))
+    values, states, used = _values(
+        {_RESPONSE: parsed.response, **variables}, scope, wanted, drop_missing
+    )
+    y = _response(formula, values.pop(_RESPONSE), used)
+    values = {key: design.with_levels_in_use(value, used) for key, value in values.items()}
+    p = design.count_parameters(parsed.terms, values)
+    design.check_size(p, values, used)
+
+    spec = _new_spec(parsed, values, used, p)
+    spec = spec.update(transform_state={key: states[key] for key in variables if states[key]})
+    columns = [j for term, at in spec.term_indices.items() if term.degree for j in at]
+    read = list(dict.fromkeys(name for v in variables.values() for name in v.columns))
+    record = Record(
+        spec,
+        names,
+        {key: variable.name for key, variable in variables.items()},
+        {name: scope.columns[name].dtype for name in read},
+        tuple(sorted(scope.outside & names.keys())),
+        frame.n,
+    )
+    X = Labelled(
+        design.predictors(spec, design.with_levels_of(spec, values, used), used, columns),
+        tuple(_column_names(spec, columns, variables)),
+        frame.index,
+        FormulaEncoder(formula, read, columns, record),
+    )
+    return X, Labelled(y, (parsed.response.text,)), len(columns) < len(spec.column_names)

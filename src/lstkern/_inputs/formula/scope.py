@@ -1,0 +1,234 @@
+"""The values of a formula's variables on one frame."""
+
+import contextlib
+import difflib
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Bools
+from lstkern._inputs.formula.evaluation import Evaluation
+from lstkern._inputs.formula.libraries import formulaic, pandas
+from lstkern._inputs.formula.series import (
+    as_numbers,
+    as_series,
+    conformed,
+    gaps_in,
+    in_doubles,
+    sort_of,
+)
+from lstkern._inputs.formula.variables import Expression, FormulaError, Variable
+from lstkern._inputs.frames import Frame, index_of
+
+# How to write what users of R will try.
+_SPELLINGS = {
+    "factor": "C(g)",
+    "ordered": "C(g, contr.poly)",
+    "relevel": "C(g, contr.treatment('reference'))",
+    "interaction": "a:b",
+    "ns": "cr(x, df=3, constraints='center')",
+    "ifelse": "np.where(condition, a, b)",
+    "cut": "pd.cut(x, bins)",
+    "offset": "offset= as an argument",
+    "c": "a list, as in [1, 2]",
+    "TRUE": "True",
+    "FALSE": "False",
+}
+_NOT_THE_CALLERS = ("C", "I", "Q")
+
+
+def _power_of_ten(x: Any) -> Any:
+    """formulaic's own `exp10` is x**10."""
+    return np.power(10.0, x)
+
+
+class Value(NamedTuple):
+    """A variable on all rows."""
+
+    cells: Any  # an array of doubles, a dict of such columns, or a pandas.Categorical
+    gaps: Bools
+    metadata: Any = None  # formulaic's, from a transform or C()
+
+    @property
+    def is_factor(self) -> bool:
+        return hasattr(self.cells, "categories")
+
+
+def names_from(context: Mapping[str, Any], variable: Variable) -> dict[str, Any]:
+    """What a variable takes from the caller."""
+    if (expression := variable.expression) is None:
+        return {}
+    names = expression.other_names.difference(_NOT_THE_CALLERS)
+    found = {name: context[name] for name in names if name in context}
+    # A number of the caller's that is named `scale` does not hide the function.
+    return {k: v for k, v in found.items() if callable(v) or k not in expression.functions}
+
+
+class Scope:
+    """The columns of a frame, and the names in `context`, as a formula's code sees them.
+
+    The other arguments are for a frame to predict from. `dtypes` are the types that the columns had
+    at the fit, and `factors` the variables that were categorical. `has_fitted_rows` says whether
+    values from outside the frame might still belong to its rows.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        context: Mapping[str, Any],
+        dtypes: Mapping[str, Any] | None = None,
+        plain_operators: bool = False,
+        has_fitted_rows: bool = True,
+        factors: Collection[str] = (),
+    ) -> None:
+        self._frame, self._context, self._dtypes = frame, context, dtypes or {}
+        self._plain_operators, self._has_fitted_rows = plain_operators, has_fitted_rows
+        self._factors = factors
+        self._index = pandas().RangeIndex(frame.n) if frame.index is None else frame.index
+        self.columns: dict[str, Any] = {}  # those that have been read
+        self.outside: set[str] = set()  # the names in `context` that hold a value per row
+
+    def column(self, name: str) -> Any:
+        if name not in self.columns:
+            series = as_series(self._frame.column(name), self._index)
+            if name in self._dtypes:
+                series = conformed(series, self._dtypes[name], name)
+            self.columns[name] = series
+        return self.columns[name]
+
+    def value(self, variable: Variable, state: dict[str, Any], learn_from: Bools) -> Value:
+        """`state` is what the variable has learned. What it lacks is learned, and added."""
+        if (expression := variable.expression) is None:
+            return self._value(self.column(variable.text), variable)
+        columns = {name: self.column(name) for name in expression.columns}
+        names = formulaic("transforms").TRANSFORMS | {"exp10": _power_of_ten}
+        names |= {k: self._own(k) for k in expression.other_names if k in self._context}
+
+        def attempt(columns: Mapping[str, Any], names: Mapping[str, Any]) -> tuple[Value, Any]:
+            learned = dict(state)
+            evaluation = Evaluation(
+                expression, columns, names, learned, learn_from, self._align, self._plain_operators
+            )
+            with np.errstate(all="ignore"):
+                result, hidden = evaluation.result()
+                value = self._value(result, variable)
+            return value._replace(gaps=value.gaps | hidden), learned
+
+        # Arithmetic is in doubles, which do not wrap around. Integers stay integers where they
+        # are labels, and where doubles do not work, as for `a & b` or an index.
+        found = None
+        if any(map(_is_whole, [*columns.values(), *names.values()])):
+            with contextlib.suppress(Exception):
+                found = attempt(_with_doubles(columns), _with_doubles(names))
+        if found is None or found[0].is_factor:
+            try:
+                found = attempt(columns, names)
+            except NameError as error:
+                raise self._unknown(error.name or str(error), expression) from None
+            except (FormulaError, MemoryError):
+                raise
+            except Exception as error:
+                reason = f"{variable.text} raised {type(error).__name__}: {error}"
+                raise FormulaError(reason) from error
+        state.update(found[1])
+        return found[0]
+
+    def _align(self, value: Any, what: str) -> Any:
+        """A pandas series with the frame's rows, by label. Anything else passes through."""
+        if index_of(value) is None or value.index.equals(self._index):
+            return value
+        self.outside |= {name for name, own in self._context.items() if own is value}
+        if self._frame.index is None and len(value) == self._frame.n:
+            return value.set_axis(self._index)
+        by_label = self._frame.index is not None and value.index.is_unique
+        may_be_cut = self._has_fitted_rows or len(value) <= self._frame.n
+        if by_label and may_be_cut and self._index.isin(value.index).all():
+            return value.reindex(self._index)
+        raise FormulaError(
+            f"the index of {what} differs from that of the data, so their rows may not correspond: "
+            "make it a column of the data, or pass .to_numpy() to pair the rows by position"
+        )
+
+    def _own(self, name: str) -> Any:
+        """One of the caller's values. A series with as many rows as the data is like a column."""
+        value = self._context[name]
+        if getattr(value, "shape", None) != (self._frame.n,):
+            return value
+        self.outside.add(name)
+        if isinstance(value, np.ndarray):
+            return value.astype(np.int64) if value.dtype.kind == "i" else value
+        if index_of(value) is None:
+            return as_series(value, self._index)
+        if self._frame.index is not None:
+            # With other labels, it may be a table in which to look values up.
+            with contextlib.suppress(FormulaError):
+                value = self._align(value, name)
+        return as_series(value, value.index)
+
+    def _value(self, result: Any, variable: Variable) -> Value:
+        metadata = getattr(result, "__formulaic_metadata__", None)
+        result = formulaic("utils.cast").as_columns(result)
+        if metadata is not None:
+            result = result.__wrapped__
+        if isinstance(result, dict):
+            columns = {key: self._numbers(column, variable) for key, column in result.items()}
+            gaps = np.zeros(self._frame.n, dtype=bool)
+            for column in columns.values():
+                gaps |= np.isnan(column)
+            return Value(columns, gaps, metadata)
+        series = self._series(result, variable)
+        is_marked = metadata is not None and metadata.kind.value == "categorical"
+        if is_marked or variable.text in self._factors or sort_of(series.dtype) == "labels":
+            return Value(pandas().Categorical(series), gaps_in(series), metadata)
+        return Value(as_numbers(series), gaps_in(series), metadata)
+
+    def _series(self, values: Any, variable: Variable) -> Any:
+        if isinstance(values, (int, float, np.number)):
+            values = np.full(self._frame.n, values)
+        if isinstance(values, (str, set)) or callable(values) or not hasattr(values, "__len__"):
+            raise FormulaError(
+                f"{variable.text} is not a column of the data, but a {type(values).__name__}"
+            )
+        values = self._align(values, variable.text)
+        if len(values) != self._frame.n:
+            raise FormulaError(
+                f"{variable.text} has {len(values)} values, but the data have {self._frame.n} rows"
+            )
+        series = as_series(values, self._index)
+        if series.dtype.kind == "c":
+            raise FormulaError(f"{variable.text} holds complex numbers")
+        return series
+
+    def _numbers(self, values: Any, variable: Variable) -> Any:
+        series = self._series(values, variable)
+        if sort_of(series.dtype) == "labels":
+            raise FormulaError(f"{variable.text} has several columns, so they must be numeric")
+        return as_numbers(series)
+
+    def _unknown(self, name: str, expression: Expression) -> FormulaError:
+        reason = f"{name!r} is neither a column of the data nor a name that the caller defines"
+        if name in _SPELLINGS:
+            return FormulaError(f"{reason}: write {_SPELLINGS[name]}")
+        if name in expression.functions and hasattr(np, name):
+            return FormulaError(f"{reason}: write np.{name}")
+        by_case = {column.lower(): column for column in self._frame.names}
+        for close in difflib.get_close_matches(name.lower(), by_case, n=1):
+            return FormulaError(f"{reason} (did you mean {by_case[close]!r}?)")
+        return FormulaError(reason)
+
+
+def _is_whole(value: Any) -> bool:
+    is_array = isinstance(value, (np.ndarray, pandas().Series))
+    return is_array and value.dtype.kind in "iub"
+
+
+def _with_doubles(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: value
+        if not _is_whole(value)
+        else value.astype(np.float64)
+        if isinstance(value, np.ndarray)
+        else in_doubles(value)
+        for name, value in values.items()
+    }

@@ -1,0 +1,111 @@
+"""A label per row, for groups and clusters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Ints
+from lstkern._inputs.arrays import check_same_rows
+from lstkern._inputs.frames import Cells, Frame, as_frame, cells_of, index_of
+
+_MOST_CLUSTER_COLUMNS = 2
+
+
+class Labels(NamedTuple):
+    codes: Ints  # per row, a position in `values`, or -1 for a gap
+    values: np.ndarray[Any, Any]  # the distinct labels, sorted
+    name: str | None = None
+
+
+def _cells(labels: Any, what: str) -> Cells:
+    if (cells := cells_of(labels)) is not None:
+        return cells.without_nan()
+    # As objects: NumPy would turn a list's gaps into text, and its large integers into floats.
+    is_list = isinstance(labels, (list, tuple))
+    array = np.asarray(labels, dtype=object if is_list else None)
+    if array.ndim != 1:
+        raise ValueError(f"{what} must hold one label per row, but its shape is {array.shape}")
+    if isinstance(labels, np.ma.MaskedArray):
+        return Cells(labels.compressed(), np.ma.getmaskarray(labels)).without_nan()
+    return Cells(array).without_nan()
+
+
+def _distinct_objects(present: np.ndarray[Any, Any]) -> tuple[np.ndarray[Any, Any], Ints]:
+    """As `numpy.unique`, which would sort every cell, and objects sort slowly."""
+    values = sorted(set(present))
+    positions = {value: position for position, value in enumerate(values)}
+    codes = np.fromiter(map(positions.__getitem__, present), np.intp, len(present))
+    return np.fromiter(values, object, len(values)), codes
+
+
+def _narrowest(values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    """A list's labels in a NumPy type, if one holds them exactly."""
+    typed = np.array(values.tolist())
+    return typed if typed.tolist() == values.tolist() or typed.dtype.kind in "Mm" else values
+
+
+def read_labels(labels: Any, what: str, n_rows: int, row_labels: Any) -> Labels:
+    """`n_rows` and `row_labels` are those of the data that the labels must match."""
+    as_frame(labels, what)  # refuses what is lazy
+    cells = _cells(labels, what)
+    assert cells.gaps is not None
+    check_same_rows("y", n_rows, row_labels, what, len(cells.gaps), index_of(labels))
+    if cells.present.dtype == object:
+        try:
+            values, found = _distinct_objects(cells.present)
+        except TypeError as error:
+            raise TypeError(f"the labels in {what} cannot be sorted: {error}") from None
+        values = _narrowest(values) if isinstance(labels, (list, tuple)) else values
+    else:
+        values, found = np.unique(cells.present, return_inverse=True)
+    codes = np.full(n_rows, -1)
+    codes[~cells.gaps] = found
+    return Labels(codes, values, cells.name)
+
+
+def cluster_names(clusters: Any) -> list[str]:
+    """The columns that `clusters` names. Three or more strings are labels, not names."""
+    names = clusters if isinstance(clusters, (list, tuple)) else [clusters]
+    if len(names) > _MOST_CLUSTER_COLUMNS:
+        return []
+    return [name for name in names if isinstance(name, str)]
+
+
+def cluster_columns(clusters: Any) -> list[Any]:
+    """Each column of labels in `clusters`, or its name."""
+    if clusters is None:
+        return []
+    if isinstance(clusters, (list, tuple)) and not isinstance(clusters, Labels):
+        if len(clusters) <= _MOST_CLUSTER_COLUMNS and all(hasattr(c, "__len__") for c in clusters):
+            return list(clusters)
+        if isinstance(clusters[0], (list, tuple)) and len(clusters[0]) <= _MOST_CLUSTER_COLUMNS:
+            return [list(column) for column in zip(*clusters, strict=True)]
+    if (frame := as_frame(clusters, "clusters")) is not None:
+        return [frame.column_at(j) for j in range(len(frame.names))]
+    return list(clusters.T) if getattr(clusters, "ndim", 1) == 2 else [clusters]
+
+
+def read_clusters(
+    clusters: Any, n_rows: int, row_labels: Any, frame: Frame | None = None
+) -> tuple[Labels, ...]:
+    """One or two columns of labels, each given by its values or as a name in `frame`."""
+    columns = cluster_columns(clusters)
+    # A list of three or more columns is taken for labels, and is longer than they could be.
+    is_nested = isinstance(clusters, (list, tuple)) and 2 < len(clusters) < n_rows
+    if len(columns) > _MOST_CLUSTER_COLUMNS or (is_nested and np.ndim(clusters[0]) > 0):
+        raise ValueError("clusters must be one or two columns, each with one label per row")
+    found = []
+    for column in columns:
+        if isinstance(column, Labels):
+            found.append(column)
+        elif not isinstance(column, str):
+            found.append(read_labels(column, "clusters", n_rows, row_labels))
+        elif frame is None:
+            raise TypeError(
+                f"clusters can name a column ({column!r}) only of a data frame that is being "
+                "fitted: give the labels themselves"
+            )
+        else:
+            labels = frame.column(column, "the clusters")
+            found.append(read_labels(labels, "clusters", n_rows, row_labels)._replace(name=column))
+    return tuple(found)
