@@ -5,33 +5,43 @@ import pickle
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from lstkern._base.extras import require
+from lstkern._base.memory import check_parameters
 from lstkern._inputs.data import Data, check_data
+from lstkern._inputs.frames import as_frame, is_dask
+from lstkern._inputs.labels import cluster_columns
+from lstkern.distributed._pairing import is_frame, pair
 
 Summary = TypeVar("Summary")
 
 _FAN_IN = 8
+_CLUSTERS = ("clusters", "the second column of clusters")
 
 
 class Reading(NamedTuple):
-    """How a partition's X, y and weights become data."""
+    """How the pieces of a partition become data."""
 
     intercept: bool
     drop_missing: bool
     names: tuple[str, ...] | None
-    columns: tuple[Any, Any] | None  # of y and the weights, where one frame holds all three
+    roles: tuple[str, ...]  # of the pieces: "X", "y", "weights", "offset" and the clusters
+    columns: dict[str, str]  # the roles that a column of X plays
+    offset_name: str | None
 
-    def __call__(self, index: int, X: Any, y: Any, weights: Any) -> Data:
-        if self.columns:
-            y, weights = (None if name is None else X[name] for name in self.columns)
-            X = X.drop(columns=[name for name in self.columns if name is not None])
+    def __call__(self, index: int, *pieces: Any) -> Data:
+        given = dict(zip(self.roles, pieces, strict=True))
+        X = given.get("X")
+        if X is not None and self.columns:
+            given |= {role: X[name] for role, name in self.columns.items()}
+            X = X.drop(columns=[*{*self.columns.values()}])
+        clusters = [given[role] for role in _CLUSTERS if role in given]
+        arguments = X, given["y"], given.get("weights"), self.intercept, self.drop_missing
         try:
-            data = check_data(X, y, weights, self.intercept, self.drop_missing)
+            data = check_data(*arguments, clusters=clusters or None, offset=given.get("offset"))
         except ValueError as error:
             raise ValueError(f"in partition {index}, {error}") from None
-        return dataclasses.replace(data, names=self.names).narrowed(self.drop_missing)
+        data = dataclasses.replace(data, names=self.names, offset_name=self.offset_name)
+        return data.narrowed(self.drop_missing)
 
 
 class Task:
@@ -40,8 +50,8 @@ class Task:
     def __init__(self, reading: Reading, function: Callable[..., Any], *arguments: Any) -> None:
         self._reading, self._function, self._arguments = reading, function, arguments
 
-    def __call__(self, index: int, X: Any, y: Any, weights: Any) -> Any:
-        return self._function(index, self._reading(index, X, y, weights), *self._arguments)
+    def __call__(self, index: int, *pieces: Any) -> Any:
+        return self._function(index, self._reading(index, *pieces), *self._arguments)
 
 
 def _summarise(task: Task, *partition: Any) -> tuple[Any, int]:
@@ -60,77 +70,47 @@ def _size(summary: Any) -> int:
     return len(shell) + sum(buffer.raw().nbytes for buffer in buffers)
 
 
-def _is_frame(value: Any) -> bool:
-    return hasattr(value, "npartitions") and hasattr(value, "divisions")
-
-
-def _frame_blocks(X: Any, y: Any, weights: Any) -> tuple[list[Any], tuple[Any, Any]]:
-    """One frame holds all, since Dask may partition separate expressions differently."""
-    frame = X.to_frame() if X.ndim == 1 else X
-    columns = []
-    for name, value in (("y", y), ("weights", weights)):
-        if isinstance(value, str) and value not in frame.columns:
-            raise ValueError(f"X has no column {value!r} for {name}")
-        if _is_frame(value):
-            if value.ndim == 2 and len(value.columns) != 1:
-                raise ValueError(f"{name} must be one column, not {len(value.columns)}")
-            if value.npartitions != frame.npartitions or value.divisions != frame.divisions:
-                raise ValueError(
-                    f"X and {name} are partitioned differently: take both from one frame"
-                )
-            series = value if value.ndim == 1 else value[value.columns[0]]
-            value = f"__lstkern_{name}__"
-            frame = frame.assign(**{value: series})
-        columns.append(value)
-    return [(block, None, None) for block in frame.to_delayed()], (columns[0], columns[1])
-
-
-def _array_blocks(X: Any, y: Any, weights: Any) -> list[Any]:
-    arrays = require("dask.array", "dask", "lstkern.distributed")
-    given = {"X": X, "y": y, "weights": weights}
-    found = {}
-    for name, value in given.items():
-        if isinstance(value, str):
-            raise TypeError(f"{name} can name a column only if the others are in one Dask frame")
-        if value is not None:
-            array = value.to_dask_array(lengths=True) if _is_frame(value) else arrays.asarray(value)
-            if array.ndim not in (1, 2):
-                raise ValueError(f"{name} must have 1 or 2 dimensions, not {array.ndim}")
-            found[name] = array.rechunk({1: -1}) if array.ndim == 2 else array
-    first, *others = found
-    for name in others:
-        leader, array = found[first], found[name]
-        unknown = np.isnan([leader.shape[0], array.shape[0]])
-        if unknown.all() and leader.numblocks[0] == array.numblocks[0]:
-            continue  # each partition checks its own lengths
-        if unknown.any():
-            leader, array = (a.copy().compute_chunk_sizes() for a in (leader, array))
-        if len(leader) != len(array):
-            raise ValueError(f"{first} has {len(leader)} rows, but {name} has {len(array)}")
-        found[first], found[name] = leader, array.rechunk({0: leader.chunks[0]})
-    count = found[first].numblocks[0]
-    blocks = (
-        found[name].to_delayed().ravel() if name in found else [None] * count for name in given
-    )
-    return list(zip(*blocks, strict=True))
+def _cluster_roles(clusters: Any) -> dict[str, Any]:
+    if is_frame(clusters) and clusters.ndim == 2:
+        columns = [clusters[name] for name in clusters.columns]
+    elif is_dask(clusters):
+        columns = list(clusters.T) if clusters.ndim == 2 else [clusters]
+    elif isinstance(clusters, (list, tuple)) and any(map(is_dask, clusters[:2])):
+        columns = list(clusters)
+    else:
+        columns = cluster_columns(clusters)
+    if len(columns) > len(_CLUSTERS):
+        raise ValueError("clusters must be one or two columns, each with one label per row")
+    return dict(zip(_CLUSTERS, columns, strict=False))
 
 
 class Partitions:
-    def __init__(self, X: Any, y: Any, weights: Any, intercept: bool, drop_missing: bool) -> None:
+    """`y`, `weights`, `offset` and `clusters` may name columns of a frame X."""
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        weights: Any,
+        intercept: bool,
+        drop_missing: bool,
+        clusters: Any = None,
+        offset: Any = None,
+    ) -> None:
         self._dask = require("dask", "dask", "lstkern.distributed")
         if y is None:
             raise TypeError("y must hold the response, not None")
-        columns = None
-        if _is_frame(X) and all(
-            v is None or isinstance(v, str) or _is_frame(v) for v in (y, weights)
-        ):
-            self._blocks, columns = _frame_blocks(X, y, weights)
-        else:
-            self._blocks = _array_blocks(X, y, weights)
+        given = {"X": X, "y": y, "weights": weights, "offset": offset} | _cluster_roles(clusters)
+        roles, self._blocks, columns = pair({k: v for k, v in given.items() if v is not None})
+        frame = None if is_dask(X) else as_frame(X, "X")
+        labels = frame.names if frame is not None else getattr(X, "columns", None)
         names = None
-        if hasattr(X, "columns"):
-            names = tuple(str(name) for name in X.columns if name not in (columns or ()))
-        self._reading = Reading(intercept, drop_missing, names, columns)
+        if labels is not None:
+            names = tuple(str(name) for name in labels if name not in columns.values())
+        if names is not None or getattr(X, "ndim", 1) == 2:
+            check_parameters(intercept + (X.shape[1] if names is None else len(names)))
+        offset_name = offset if isinstance(offset, str) else None
+        self._reading = Reading(intercept, drop_missing, names, roles, columns, offset_name)
         self.bytes_by_pass: list[int] = []
 
     def __len__(self) -> int:

@@ -1,0 +1,224 @@
+"""Pairs the rows of X, y and the other inputs, and cuts them all into the same partitions.
+
+Dask's own alignment will not do. It merges the partitions of each read as its columns suggest, so
+two reads of one file need not match. It also joins by an index that need not identify the rows.
+"""
+
+import itertools
+import operator
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.extras import require
+from lstkern._inputs.frames import as_frame, cells_of, index_of, is_dask
+
+# Steps of a Dask frame that work row by row, yet change the index.
+_RELABELLING = ("ResetIndex", "AssignIndex")
+_FILTERS = ("Filter", "DropnaFrame", "DropnaSeries", "Query")
+
+
+class Paired(NamedTuple):
+    roles: tuple[str, ...]
+    blocks: list[tuple[Any, ...]]  # per partition, a lazy piece for each role
+    columns: dict[str, str]  # the roles that a column of X plays instead
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "npartitions") and hasattr(value, "divisions")
+
+
+def _dask(module: str = "dask") -> Any:
+    return require(module, "dask", "lstkern.distributed")
+
+
+def _is_a(step: Any, *kinds: str) -> bool:
+    return any(base.__name__ in kinds for base in type(step).__mro__)
+
+
+def _row_history(frame: Any) -> dict[str, Any]:
+    """The steps that decided which rows a frame has, and in what order."""
+    steps = frame.expr.walk()
+    return {s._name: s for s in steps if not _is_a(s, "Elemwise") or _is_a(s, *_RELABELLING)}
+
+
+def _has_rows_of(value: Any, X: Any) -> bool:
+    """Whether `value` comes from the very rows of X, of which X may since have dropped some."""
+    if not is_frame(value) or (value.npartitions, value.divisions) != (X.npartitions, X.divisions):
+        return False
+    own, of_X = _row_history(value), _row_history(X)
+    return own.keys() <= of_X.keys() and all(_is_a(of_X[k], *_FILTERS) for k in of_X.keys() - own)
+
+
+def _was_sorted(frame: Any) -> bool:
+    """Whether `from_pandas` put the rows in another order, as it does unless told not to."""
+    return any(
+        step.sort and not step.operand("frame").index.is_monotonic_increasing
+        for step in frame.expr.walk()
+        if _is_a(step, "FromPandas")
+    )
+
+
+def _comes_from_a_frame(value: Any) -> bool:
+    """An array from a Dask frame's `values`, which is in that frame's order."""
+    return is_dask(value) and any("values" in str(layer) for layer in value.dask.layers)
+
+
+def _check_order(given: dict[str, Any]) -> None:
+    for name in (name for name, value in given.items() if is_frame(value) and _was_sorted(value)):
+        for other, value in given.items():
+            if not is_frame(value) and index_of(value) is None and not _comes_from_a_frame(value):
+                raise ValueError(
+                    f"dask.dataframe.from_pandas has sorted {name} by its index, and {other} has "
+                    "no index by which to follow it: take both from one frame, or pass sort=False"
+                )
+
+
+def _counts_rows(index: Any) -> bool:
+    """Whether an index is only the default one, which starts again at 0 in each file."""
+    labels = np.asarray(index)
+    return labels.dtype.kind == "i" and bool(
+        np.all((labels == 0) | (np.diff(labels, prepend=0) == 1))
+    )
+
+
+def _in_order_of(table: Any, name: str, index: Any, frame: Any, frame_name: str) -> Any:
+    """A pandas frame or series with the rows of a Dask frame, whose whole index is `index`."""
+    own = table.index
+    if len(own) != len(index) or own.equals(index):
+        return table
+    if _was_sorted(frame):
+        if own.is_unique and index.is_unique and index.isin(own).all():
+            return table.reindex(index)
+    elif any(map(_counts_rows, (own, index))) and all(
+        _counts_rows(labels) or labels.is_monotonic_increasing for labels in (own, index)
+    ):
+        return table.set_axis(index)
+    raise ValueError(
+        f"the indexes of {frame_name} and {name} differ, so their rows may not correspond "
+        "(dask.dataframe.from_pandas sorts by the index): take both from one frame"
+    )
+
+
+def _lazy(value: Any, name: str) -> Any:
+    """Arrays become Dask's, with whole rows in each chunk. Tables in memory stay as they are."""
+    if is_frame(value) or isinstance(value, (list, tuple)):
+        return value
+    if not is_dask(value) and (as_frame(value, name) or cells_of(value)) is not None:
+        return value
+    arrays = _dask("dask.array")
+    if getattr(value, "dtype", None) == np.dtype(object) and not is_dask(value):
+        return value
+    array = arrays.asanyarray(value) if np.ma.isMA(value) else arrays.asarray(value)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} must have 1 or 2 dimensions, not {array.ndim}")
+    return array.rechunk({1: -1}) if array.ndim == 2 else array
+
+
+def _rows(block: Any, start: int, stop: int) -> Any:
+    return getattr(block, "iloc", block)[start:stop]
+
+
+def _joined(*pieces: Any) -> Any:
+    if index_of(pieces[0]) is not None:
+        return sys.modules["pandas"].concat(pieces)
+    return (np.ma if any(map(np.ma.isMA, pieces)) else np).concatenate(pieces)
+
+
+def _recut(blocks: list[Any], lengths: list[int], wanted: list[int]) -> list[Any]:
+    """The same rows in blocks of the `wanted` lengths."""
+    if lengths == wanted:
+        return blocks
+    delayed, edges = _dask().delayed, np.cumsum([0, *lengths])
+    recut = []
+    for start, stop in itertools.pairwise(np.cumsum([0, *wanted])):
+        first = min(int(edges.searchsorted(start, "right")), len(blocks)) - 1
+        last = max(int(edges.searchsorted(stop)), first + 1)
+        pieces = [
+            delayed(_rows)(blocks[k], int(max(start - edges[k], 0)), int(stop - edges[k]))
+            for k in range(first, last)
+        ]
+        recut.append(pieces[0] if len(pieces) == 1 else delayed(_joined)(*pieces))
+    return recut
+
+
+def _lengths(given: dict[str, Any], blocks: dict[str, list[Any]]) -> dict[str, list[int]]:
+    """Of each input's blocks. Those that Dask does not know take one pass, all together."""
+    dask, lengths = _dask(), {}
+    for name, value in given.items():
+        if name not in blocks:
+            lengths[name] = [len(value)]
+        elif is_frame(value) or np.isnan(value.shape[0]):
+            lengths[name] = [dask.delayed(len)(block) for block in blocks[name]]
+        else:
+            lengths[name] = list(value.chunks[0])
+    return dict(dask.compute(lengths)[0])
+
+
+def _follow_index(given: dict[str, Any], blocks: dict[str, list[Any]]) -> dict[str, Any]:
+    """Puts what is in pandas into the order of the Dask frame."""
+    frames = [name for name, value in given.items() if is_frame(value)]
+    tables = [name for name, value in given.items() if index_of(value) is not None]
+    if not frames or not tables:
+        return given
+    dask, leader = _dask(), frames[0]
+    first, *rest = dask.compute(*map(dask.delayed(operator.attrgetter("index")), blocks[leader]))
+    index = first.append(rest)
+    return given | {k: _in_order_of(given[k], k, index, given[leader], leader) for k in tables}
+
+
+def _cut_alike(given: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """By position. Where two pieces have an index, reading the partition compares them."""
+    blocks = {
+        name: list(value.to_delayed() if is_frame(value) else value.to_delayed().ravel())
+        for name, value in given.items()
+        if is_dask(value)
+    }
+    if len(given) == len(blocks) == 1:
+        return [(block,) for block in blocks.popitem()[1]]
+    given = _follow_index(given, blocks)
+    lengths = _lengths(given, blocks)
+    leader = next(iter(blocks or given))
+    wanted, cut = lengths[leader], []
+    for name, value in given.items():
+        if sum(lengths[name]) != sum(wanted):
+            raise ValueError(
+                f"{leader} has {sum(wanted)} rows, but {name} has {sum(lengths[name])}"
+            )
+        if name in blocks:
+            cut.append(_recut(blocks[name], lengths[name], wanted))
+        else:
+            edges = itertools.pairwise([0, *itertools.accumulate(wanted)])
+            cut.append([_dask().delayed(_rows(value, *ends), traverse=False) for ends in edges])
+    return list(zip(*cut, strict=True))
+
+
+def pair(given: dict[str, Any]) -> Paired:
+    """`given` holds each input by its role: its values, or the name of a column of a frame X."""
+    X: Any = given.get("X")
+    columns, separate = {}, {}
+    if is_frame(X) and X.ndim == 1:
+        X = X.to_frame()
+    for role, value in given.items():
+        if role == "X":
+            continue
+        if is_frame(value) and value.ndim == 2:
+            if len(value.columns) != 1:
+                raise ValueError(f"{role} must be one column, not {len(value.columns)}")
+            value = value[value.columns[0]]
+        if isinstance(value, str):
+            if not is_frame(X):
+                raise TypeError(f"{role} can name a column only if X is a Dask frame")
+            if value not in X.columns:
+                raise ValueError(f"X has no column {value!r} for {role}")
+            columns[role] = value
+        elif is_frame(X) and _has_rows_of(value, X):  # so that one read serves both
+            columns[role] = f"__lstkern_{role}__"
+            X = X.assign(**{columns[role]: value})
+        else:
+            separate[role] = value
+    separate = separate if X is None else {"X": X} | separate
+    _check_order(separate)
+    separate = {role: _lazy(value, role) for role, value in separate.items()}
+    return Paired(tuple(separate), _cut_alike(separate), columns)

@@ -1,0 +1,123 @@
+"""Each row of X meets its own y, however Dask has ordered and partitioned them."""
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import lstkern
+from lstkern.distributed import solve
+from lstkern.distributed._partitions import Partitions
+
+N = 180
+RNG = np.random.default_rng(0)
+TABLE = pd.DataFrame(RNG.normal(size=(N, 7)), columns=[*"abcdefg"])
+TABLE["y"] = 2 * TABLE.a + 3 * TABLE.b + RNG.uniform(-0.1, 0.1, N) + 50 * (RNG.random(N) < 0.1)
+X, Y = TABLE[["a", "b", "c"]], TABLE["y"]
+EXPECTED = lstkern.solve(X, Y)
+SHUFFLED = RNG.permutation(N)
+
+
+def paired(X, y, **extras):
+    """Each partition's data, in order."""
+    return [p.compute() for p in Partitions(X, y, None, True, True, **extras).map(lambda _, d: d)]
+
+
+def assert_rows(X, y, rows=slice(None)):
+    parts = paired(X, y)
+    found = np.vstack([np.c_[data.X, data.y] for data in parts])
+    assert_array_equal(found, TABLE[["a", "b", "c", "y"]].to_numpy()[rows])
+
+
+def test_a_shuffled_index_beside_pandas():
+    X_shuffled, y = X.set_axis(SHUFFLED), Y.set_axis(SHUFFLED)
+    lazy = dd.from_pandas(X_shuffled, 4)
+    assert_allclose(solve(lazy, y).params, EXPECTED.params)
+    order = np.argsort(SHUFFLED)
+    assert_rows(lazy, y.to_frame(), order)
+    assert_rows(X_shuffled, dd.from_pandas(y, 3), order)
+    assert_rows(lazy, dd.from_pandas(y, 3), order)
+    assert_rows(lazy, dd.from_pandas(y, 3).to_dask_array(), order)
+    for response in (y, y.to_numpy(), y.tolist(), pl.Series(y.to_numpy())):
+        assert_rows(dd.from_pandas(X_shuffled, 4, sort=False), response)
+
+
+@pytest.mark.parametrize("form", [np.array, list, pl.Series, da.from_array])
+def test_a_sorted_frame_is_not_paired_by_position(form):
+    with pytest.raises(ValueError, match="from_pandas has sorted X by its index, and y has no"):
+        solve(dd.from_pandas(X.set_axis(SHUFFLED), 4) * 1, form(Y.to_numpy()))
+
+
+def test_indexes_that_cannot_be_matched():
+    repeated = SHUFFLED // 2
+    cases = [
+        (dd.from_pandas(X.set_axis(repeated), 4), Y.set_axis(repeated)),
+        (dd.from_pandas(X, 4), Y.set_axis(SHUFFLED)),
+        (dd.from_pandas(X, 4), dd.from_pandas(Y.set_axis(SHUFFLED), 4, sort=False)),
+        (X, Y.set_axis(SHUFFLED)),
+    ]
+    for lazy, y in cases:
+        with pytest.raises(ValueError, match="indexes of X and y differ"):
+            solve(lazy, y)
+
+
+@pytest.mark.parametrize("divisions", [False, True])
+@pytest.mark.parametrize("write_index", [False, True])
+def test_two_reads_give_the_fit_of_one(tmp_path, write_index, divisions):
+    dd.from_pandas(TABLE, 9).to_parquet(tmp_path, write_index=write_index)
+
+    def read(*columns):
+        return dd.read_parquet(tmp_path, columns=list(columns), calculate_divisions=divisions)
+
+    lazy = read("a", "b", "c")
+    fit = solve(lazy, read("y")["y"])
+    assert_allclose(fit.params, EXPECTED.params)
+    assert_allclose(fit.residuals.compute(), EXPECTED.residuals, atol=1e-10)
+    for y in (read("y"), read("y")["y"].values, read(*"defgy")["y"], Y, Y.to_numpy()):
+        assert_rows(lazy, y)
+    assert_rows(read(*"abcdefg")[["a", "b", "c"]].values, read("y")["y"].values)
+
+
+def test_filters_and_other_partitions():
+    frame, rows = dd.from_pandas(TABLE, 5), (TABLE.a > 0).to_numpy()
+    lazy = frame[frame.a > 0][["a", "b", "c"]]
+    for y in (frame.y, frame.y[frame.a > 0], Y[rows], dd.from_pandas(Y[rows], 2)):
+        assert_rows(lazy, y, rows)
+    with pytest.raises(ValueError, match="indexes of X and y differ"):
+        solve(lazy, frame[frame.a > 0].y.reset_index(drop=True))
+    with pytest.raises(ValueError, match=f"X has {N} rows, but y has {rows.sum()}"):
+        solve(frame[["a", "b"]], frame.y[frame.a > 0])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_two_partitionings(seed):
+    rng = np.random.default_rng(seed)
+    cuts = (np.diff(np.sort([0, N, *rng.choice([0, 30, 31, 100, N], 5)])) for _ in range(2))
+    of_X, of_y = (tuple(cut.tolist()) for cut in cuts)
+    assert_rows(da.from_array(X.to_numpy(), (of_X, 2)), da.from_array(Y.to_numpy(), (of_y,)))
+
+
+def test_a_masked_cell_is_a_gap():
+    y = np.ma.masked_where(np.arange(N) == 100, Y.to_numpy())
+    assert sum(data.n for data in paired(dd.from_pandas(X, 3), y)) == N - 1
+
+
+def test_clusters_and_offset_follow_their_rows():
+    table = TABLE.assign(firm=np.resize([*"pqr", None, "s"], N), year=np.arange(N) // 7)
+    frame = dd.from_pandas(table, 4)
+    used = table[table.firm.notna()]
+    cases = [
+        (frame[["a", "y", "d", "firm", "year"]], "y", ["firm", "year"], "d"),
+        (frame[["a"]], frame.y, frame[["firm", "year"]], frame.d),
+        (frame[["a"]], Y, [table.firm, da.from_array(table.year.to_numpy(), 50)], table.d.values),
+    ]
+    for lazy, y, clusters, offset in cases:
+        parts = paired(lazy, y, clusters=clusters, offset=offset)
+        assert {data.names for data in parts} == {("a",)}
+        assert_array_equal(np.concatenate([d.y[d.used_rows()] for d in parts]), used.y - used.d)
+        for k, name in enumerate(["firm", "year"]):
+            labels = [d.clusters[k].values[d.clusters[k].codes[d.used_rows()]] for d in parts]
+            assert np.concatenate(labels).tolist() == used[name].tolist()
