@@ -1,7 +1,6 @@
 import csv
 import gzip
 import io
-import json
 import os
 import subprocess
 import sys
@@ -25,42 +24,6 @@ FRAME = pd.DataFrame({"Fläche": AREA, "age": AGE, "price": PRICE})
 CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
 HEADER, BODY = CLEAN.split("\n", 1)
 EXPECTED = lstkern.solve(FRAME[["Fläche", "age"]], PRICE)
-
-
-@pytest.fixture
-def run(tmp_path, capsys):
-    """Fits a file of this content, and returns the status and what was printed."""
-
-    def fit(content, *flags):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        model = [] if {"--formula", "--target"} & {*flags} else ["--target", "price"]
-        status = main(["fit", str(path), *model, *map(str, flags)])
-        return status, *capsys.readouterr()
-
-    return fit
-
-
-@pytest.fixture
-def result(run):
-    def parsed(content, *flags):
-        status, out, err = run(content, "--json", *flags)
-        assert status == 0, err
-        return json.loads(out)
-
-    return parsed
-
-
-@pytest.fixture
-def error(run):
-    def message(content, *flags):
-        status, out, err = run(content, *flags)
-        assert status != 0
-        assert (out, err.count("lstkern: error: "), "Traceback" in err) == ("", 1, False)
-        assert all(line.startswith("lstkern: ") for line in err.splitlines())
-        return err
-
-    return message
 
 
 def written(delimiter=",", point=".", thousands="", **options):
@@ -148,10 +111,18 @@ def test_every_form_gives_the_clean_result(result, form, model):
     assert (found["trimmed_rows"], found["format_version"]) == ([5, 20], 2)
 
 
+@pytest.mark.parametrize("splitter", ["arrow"], indirect=True)
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_a_large_file(result, form, splitter):
+    found = result(FORMS[form])
+    assert_allclose(list(found["coefficients"].values()), EXPECTED.params, rtol=1e-12)
+    assert found["trimmed_rows"] == [5, 20]
+
+
 @pytest.mark.parametrize(
     "gap", ["", " ", "NA", "n/a", "NaN", "NULL", "None", "#N/A", "-", ".", "?"]
 )
-def test_spellings_of_a_gap(result, error, gap):
+def test_spellings_of_a_gap(result, error, gap, splitter):
     content = f"{CLEAN}700.5,{gap},1.5\n"
     assert "'age' has a missing value in line 42: --missing drop" in error(content)
     found = result(content, "--missing", "drop")
@@ -170,11 +141,10 @@ THOUSANDS = "x;price\n" + "".join(f"{k};{k}.{k * k * 37 % 1000:03}\n" for k in r
     ("content", "cause", "flags"),
     [
         (THOUSANDS, "'1.037' in column 'price', line 2, is ambiguous", ["--decimal", ","]),
-        (THOUSANDS.replace(".", ","), "is ambiguous", ["--decimal", "."]),
+        (THOUSANDS.replace(".", ",").replace(";", "\t"), "is ambiguous", ["--decimal", "."]),
         (with_column("city", "Oslo"), "'city' has 'Oslo' in line 2", ["--ignore", "city"]),
         (with_column("Customer ID", AGE * 7), "identifier", ["--ignore", "customer id"]),
-        (FRAME.to_csv(), "identifier", ["--predictors", "Fläche,age"]),
-        (FRAME.to_csv(index_label=False), "identifier", ["--ignore", "(column 1)"]),
+        (FRAME.to_csv(index_label="row"), "identifier", ["--predictors", "Fläche,age"]),
         (CLEAN + "Source: the registry\n", "line 42 has 1 cells", ["--skip-footer", "1"]),
         (CLEAN + "1,unknown,3\n", "'unknown' in line 42", ["--na", "unknown", "--missing", "drop"]),
         (workbook("north", "south"), "'north', 'south'", ["--sheet", "south"]),
@@ -183,7 +153,7 @@ THOUSANDS = "x;price\n" + "".join(f"{k};{k}.{k * k * 37 % 1000:03}\n" for k in r
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )
-def test_an_ambiguity_names_the_cause_and_the_flag(result, error, content, cause, flags):
+def test_an_ambiguity_names_the_cause_and_the_flag(result, error, content, cause, flags, splitter):
     message = error(content)
     assert cause in message
     assert flags[0] in message
@@ -221,7 +191,7 @@ def test_an_ambiguity_names_the_cause_and_the_flag(result, error, content, cause
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
-def test_errors_are_one_line(error, content, flags, cause):
+def test_errors_are_one_line(error, content, flags, cause, splitter):
     assert cause in error(content, *flags)
 
 
@@ -272,12 +242,12 @@ def test_headers_are_never_code(result, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "parquet"])
-def test_written_rows(run, tmp_path, suffix):
+def test_written_rows(run, tmp_path, suffix, splitter):
     path = tmp_path / f"rows.{suffix}"
     content = with_column("=note", ["=1+1", "@cmd", "007", "-x"] * 10) + "1,,3,gap\n"
     assert run(content, "--ignore", "=note", "--missing", "drop", "--output", path)[0] == 0
     if suffix == "xlsx":
-        rows = pd.read_excel(path)
+        rows = pd.read_excel(path, engine="openpyxl")
         assert {cell.data_type for cell in openpyxl.load_workbook(path).active["D"]} == {"s"}
     else:
         text = {"sep": "\t" if suffix == "tsv" else ","}

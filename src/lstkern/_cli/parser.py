@@ -5,6 +5,7 @@ import ast
 from typing import Any, NoReturn
 
 from lstkern import _core
+from lstkern._tables.settings import DATE_ORDERS, Limits
 
 
 class UsageError(Exception):
@@ -84,6 +85,7 @@ def _add_input(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", help="such as cp1250")
     group.add_argument("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    group.add_argument("--date-order", choices=DATE_ORDERS, help="of dates such as 01/02/2024")
     group.add_argument("--header-row", type=_count, metavar="LINE", help="counting from 1")
     group.add_argument(
         "--skip-footer", type=_count, default=0, metavar="ROWS", help="rows to leave off the end"
@@ -92,6 +94,22 @@ def _add_input(fit: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--na", action="append", default=[], metavar="TEXT", help="another spelling of a gap"
     )
+    group.add_argument(
+        "--multiline-cells",
+        action="store_true",
+        help="a quoted cell may hold lines that look like rows",
+    )
+
+
+def _add_limits(fit: argparse.ArgumentParser) -> None:
+    group, usual = fit.add_argument_group("limits"), Limits()
+    for flag, unit, meaning in (
+        ("--max-unpacked", "MB", "default: 250, or 100 times the file's size if that is more"),
+        ("--max-line-length", "BYTES", f"default: {usual.max_line_length}"),
+        ("--max-columns", "COUNT", f"of the table; default: {usual.max_columns}"),
+        ("--max-levels", "COUNT", f"of a factor; default: {usual.max_levels}"),
+    ):
+        group.add_argument(flag, type=_count, metavar=unit, help=meaning)
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -103,6 +121,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_model(fit)
     _add_search(fit)
     _add_input(fit)
+    _add_limits(fit)
     output = fit.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     output.add_argument(

@@ -1,0 +1,115 @@
+"""The columns that the flags choose, checked for the part that they play."""
+
+import re
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from lstkern._base.types import Bools, Floats
+from lstkern._cli.messages import tell, with_flags
+from lstkern._tables.factors import check_factor, holds_labels, read_labels
+from lstkern._tables.table import Table
+from lstkern._tables.values import describe_text, interpret, read_values
+
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[ _.-])?(id|uuid|key)|id[ _.-].*|identifier|index|idx|row[ _.-]?(names?|num(ber)?|id)?"
+    r"|obs(ervation)?|case|record|serial|n[or]\.?|#|unnamed: \d+|\(column \d+\))|.*[a-z](Id|ID)"
+)
+_MICROSECONDS_PER_DAY = 86_400_000_000
+
+
+def numbers(table: Table, column: int, advice: str = "it must be numeric") -> Floats:
+    """`advice` is for a column that is text throughout."""
+    values = read_values(table, column)
+    if values is None:
+        fault = describe_text(table, column)
+        raise ValueError(with_flags(fault) if fault.advice else f"{fault.fact}: {advice}")
+    if np.isinf(values).any():
+        place = table.place(int(np.isinf(values).argmax()))
+        raise ValueError(f"column {table.names[column]!r} has an infinite value in {place}")
+    return values
+
+
+def _weights(table: Table, column: int) -> Floats:
+    weights = numbers(table, column, "weights must be numeric")
+    if (weights < 0).any():
+        raise ValueError(f"the weight in {table.place(int((weights < 0).argmax()))} is negative")
+    return weights
+
+
+# The flags that name a column, which becomes the argument of `solve` of the same name and is no
+# predictor. `numbers` reads a numeric column, and `read_labels` one that names groups.
+ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {"weights": _weights}
+
+
+def refuse_gaps(table: Table, column: int, values: Any) -> None:
+    gaps: Bools = values == None if values.dtype == object else np.isnan(values)  # noqa: E711
+    if gaps.any():
+        raise ValueError(
+            f"column {table.names[column]!r} has a missing value in "
+            f"{table.place(int(gaps.argmax()))}: --missing drop leaves such rows out"
+        )
+
+
+def variable(table: Table, column: int, as_factor: bool) -> Any:
+    """A column of a formula: a factor if it holds text, or if the formula says so."""
+    if not as_factor and not holds_labels(table, column):
+        values = numbers(table, column)
+        if not table.columns[column].is_mostly_dates:
+            return values
+        # The formula counts them in days too, and its code can compare them and take them apart.
+        return np.round(values * _MICROSECONDS_PER_DAY).astype("datetime64[us]")
+    if not as_factor and table.columns[column].is_mostly_distinct:
+        raise ValueError(
+            f"column {table.names[column]!r} has {table.columns[column].cell(0)!r:.50} in "
+            f"{table.place(0)}, and has too many levels for a factor "
+            f"({len(table.columns[column].pool.cells):,}): leave it out, or insist with C()"
+        )
+    check_factor(table, column)
+    return read_labels(table, column)
+
+
+def find_all(table: Table, names: list[str]) -> list[int]:
+    """Names come one per word, or with commas between them."""
+    split = ([name] if table.matches(name) else name.split(",") for name in names)
+    return list(dict.fromkeys(table.find(name) for parts in split for name in parts))
+
+
+def _is_whole(values: Floats) -> bool:
+    return bool(np.all((values == np.round(values)) | np.isnan(values)))
+
+
+def check_not_identifier(table: Table, column: int, values: Any) -> None:
+    """For a column that is a predictor only because nobody left it out."""
+    name = table.names[column]
+    if values.dtype != float:
+        return
+    if _IDENTIFIER.fullmatch(name) and _is_whole(values):
+        raise ValueError(
+            f"column {name!r} looks like an identifier: leave it out with --ignore, or name it "
+            "as a predictor with --predictors or in --formula"
+        )
+    if values[0] in (0, 1) and np.all(np.diff(values) == 1):
+        tell("note", f"column {name!r} counts the rows and is a predictor; --ignore leaves it out")
+
+
+def _labels_rows(table: Table, column: int) -> bool:
+    """For an unnamed column at the left. Only measurements are no labels."""
+    name, found = table.names[column], interpret(table, column)
+    if found is not None and not found.unit and not _is_whole(found.values):
+        tell("note", f"column {name!r} has no name and is a predictor; --ignore leaves it out")
+        return False
+    tell("note", f"column {name!r} has no name, so it is taken for row labels and left out")
+    return True
+
+
+def others(table: Table, taken: Iterable[int], options: Namespace) -> list[int]:
+    """The columns that are predictors only because nobody left them out."""
+    left_out = {*taken, *find_all(table, options.ignore)}
+    left_out |= {j for j in table.index_columns() if j not in left_out and _labels_rows(table, j)}
+    remaining = [j for j in range(len(table.names)) if j not in left_out]
+    for column in remaining:
+        table.find(table.names[column])  # refuses a repeated name
+    return remaining

@@ -1,0 +1,57 @@
+"""The fit as the command prints it."""
+
+import json
+import math
+from importlib.util import find_spec
+from typing import Any
+
+from lstkern import _core
+from lstkern._cli.messages import tell
+from lstkern._results.fit import Fit
+from lstkern._results.storage import FORMAT_VERSION
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {name: _finite(entry) for name, entry in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(fit: Fit) -> str:
+    def by_name(values: Any) -> dict[str, float]:
+        return dict(zip(fit.param_names, values.tolist(), strict=True))
+
+    result = {
+        "format_version": FORMAT_VERSION,
+        "lstkern_version": _core.VERSION,
+        "coefficients": by_name(fit.params),
+        "stderr": by_name(fit.stderr) if fit.info["settled"] else None,
+        "trimmed_rows": (fit.outliers + 1).tolist(),
+        "objective": fit.objective,
+        "scale": fit.scale,
+        "center": fit.center,
+        "mad": fit.mad,
+        "r_squared": fit.r_squared,
+        "breakdown_point": fit.breakdown_point,
+        "alpha": fit.alpha,
+        "converged": fit.converged,
+    }
+    for name in (
+        "strategy",
+        "stop_reason",
+        "n_rows",
+        "n_kept",
+        "n_dropped",
+        "min_kept",
+        "warnings",
+    ):
+        result[name] = fit.info[name]
+    return json.dumps(_finite(result), indent=2, allow_nan=False)
+
+
+def as_text(fit: Fit) -> str:
+    if find_spec("scipy") is not None:
+        return str(fit.summary())
+    tell("note", 'intervals need SciPy: pip install "lstkern[cli]"')
+    return str(fit._summary(None))

@@ -1,0 +1,140 @@
+"""Cells as text and as numbers, however they are written."""
+
+import decimal
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Bools, Floats
+
+MARKS = ".,"
+GAPS = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "\\n"}
+    | {"-", "--", "\u2013", "\u2014", ".", "..", "?", "nat"}
+    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"}
+)
+_SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
+_FULL_WIDTH = {ord(c) + 0xFEE0: c for c in "0123456789+-.,%"}
+_CURRENCIES = dict.fromkeys(map(ord, "$\u20ac\u00a3\u00a5\u20b9"))
+_TO_ASCII = (
+    _FULL_WIDTH
+    | _CURRENCIES
+    | dict.fromkeys(map(ord, "\u00a0\u202f\u2009"), " ")
+    | {0x2212: "-", 0x2019: "'"}
+)
+
+
+class Uncalculated(str):
+    """A spreadsheet's formula that was saved without its result."""
+
+
+def _grammar(point: str, comma: str) -> str:
+    point, comma = re.escape(point), re.escape(comma)
+    thousands = "|".join(rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (comma, " ", "'"))
+    lakhs = rf"[1-9]\d?(?:{comma}\d\d)+{comma}\d{{3}}"
+    plain = rf"(?:\d+(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?"
+    size = rf"(?:{plain}|(?:{thousands}|{lakhs})(?:{point}\d*)?)(?: ?%)?"
+    # Brackets are an accountant's minus.
+    return rf" *(?:[+-]?{size}|\( *{size} *\)|[+-]?inf(?:inity)?|true|false) *"
+
+
+_FLAGS = re.ASCII | re.IGNORECASE | re.MULTILINE
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_ANY_NUMBER = re.compile("|".join(_GRAMMARS.values()), _FLAGS)
+_FIRST_OTHER_LINE = {mark: re.compile(f"^(?!{it}$)", _FLAGS) for mark, it in _GRAMMARS.items()}
+_TO_PYTHON = {
+    ".": str.maketrans("(", "-", ", ')%"),
+    ",": str.maketrans("(,", "-.", ". ')%"),
+}
+
+
+def trimmed(text: str) -> str:
+    return text.strip(_SPACES)
+
+
+def tidy(name: Any) -> str:
+    """A name or label without the differences that nobody can see."""
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    text = "" if name is None else trimmed(str(name))
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def folded(name: Any) -> str:
+    return tidy(name).casefold()
+
+
+def is_gap(cell: Any, gaps: Collection[str] = GAPS) -> bool:
+    return trimmed(cell).lower() in gaps if isinstance(cell, str) else cell is None or cell != cell
+
+
+def is_empty(cell: Any) -> bool:
+    return not trimmed(cell) if isinstance(cell, str) else cell is None
+
+
+def is_blank(cells: Iterable[Any]) -> bool:
+    return all(map(is_empty, cells))
+
+
+def is_number(cell: Any) -> bool:
+    """Under either decimal mark."""
+    if isinstance(cell, str):
+        return _ANY_NUMBER.fullmatch(trimmed(cell).translate(_TO_ASCII)) is not None
+    return isinstance(cell, (int, float, decimal.Decimal))
+
+
+def is_number_or_gap(cell: Any) -> bool:
+    return is_number(cell) or is_gap(cell)
+
+
+class Reading(NamedTuple):
+    """Cells under one decimal mark: their values, or else the first that is no number."""
+
+    values: Floats | None
+    failed_row: int = 0
+    percentages: Bools | None = None  # which cells had the sign, if any had
+
+
+def _read_texts(texts: list[str], mark: str) -> Reading:
+    """Works on the cells joined into one text, which is several times as fast as one by one."""
+    text = "\n".join(texts)
+    if text.count("\n") >= len(texts):
+        text = "\n".join(each.replace("\n", "\r") for each in texts)
+    text = text.translate(_TO_ASCII)
+    if other := _FIRST_OTHER_LINE[mark].search(text):
+        return Reading(None, text.count("\n", 0, other.start()))
+    signs = np.array(["%" in each for each in text.split("\n")]) if "%" in text else None
+    text = text.translate(_TO_PYTHON[mark]).lower().replace("true", "1").replace("false", "0")
+    values = np.fromiter(map(float, text.split("\n")), float, len(texts))
+    return Reading(values if signs is None else np.where(signs, values / 100, values), 0, signs)
+
+
+def read_numbers(cells: Sequence[Any], mark: str, gaps: Collection[str]) -> Reading:
+    """The cells' values if `mark` is the decimal mark. A gap is NaN."""
+    values = np.full(len(cells), np.nan)
+    rows, texts = [], []
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str):
+            text = cell.strip(_SPACES)
+            if text.lower() not in gaps:
+                rows.append(row)
+                texts.append(text)
+        elif isinstance(cell, (int, float, decimal.Decimal)):
+            values[row] = cell
+        elif cell is not None:
+            rows.append(row)
+            texts.append("")  # no number, like the cell
+    if not texts:
+        return Reading(values)
+    found = _read_texts(texts, mark)
+    if found.values is None:
+        return Reading(None, rows[found.failed_row])
+    values[rows] = found.values
+    if found.percentages is None:
+        return Reading(values)
+    percentages = np.zeros(len(cells), bool)
+    percentages[rows] = found.percentages
+    return Reading(values, 0, percentages)

@@ -1,0 +1,181 @@
+"""The cells of one column, held as compactly as their content allows."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Ints
+from lstkern._tables import arrow
+from lstkern._tables.arrow import PlainNumbers
+from lstkern._tables.cells import Reading, Uncalculated, is_blank, is_gap, is_number, read_numbers
+from lstkern._tables.dates import Dates, depends_on_order, is_date, read_dates
+from lstkern._tables.settings import DATE_ORDERS, Settings
+
+# So many cells tell a column of numbers with a fault from a column of text.
+_JUDGED_CELLS = 200
+
+
+class Pool(NamedTuple):
+    """Cells that are interpreted once, however many rows hold them."""
+
+    cells: list[Any]  # in the order in which they first appear
+    codes: Ints  # each row's place in `cells`
+
+    def first_row(self, place: int) -> int:
+        return int((self.codes == place).argmax())
+
+
+def _pool_of(cells: Any) -> Pool:
+    if isinstance(cells, list):
+        return Pool(cells, np.arange(len(cells)))
+    return Pool(*arrow.distinct_cells(cells))
+
+
+def _merged(parts: Iterable[Any]) -> Pool:
+    places: dict[Any, int] = {}
+    cells: list[Any] = []
+    codes = []
+    for part in map(_pool_of, parts):
+        own = []
+        for cell in part.cells:
+            # True equals 1, and a list has no hash.
+            key = cell if type(cell) is str else (type(cell), str(cell))
+            own.append(places.setdefault(key, len(cells)))
+            if len(places) > len(cells):
+                cells.append(cell)
+        codes.append(np.array(own, np.int32)[part.codes])
+    return Pool(cells, np.concatenate(codes))
+
+
+def _read_plain(piece: PlainNumbers, mark: str) -> Reading:
+    if piece.mark in (None, mark):
+        return Reading(piece.values)
+    if piece.marked is None:
+        return Reading(None, piece.proof or 0)
+    return Reading(np.where(piece.marked, np.round(1000 * piece.values), piece.values))
+
+
+def _read_cells(cells: Any, mark: str, gaps: Collection[str]) -> Reading:
+    pool = _pool_of(cells)
+    found = read_numbers(pool.cells, mark, gaps)
+    if found.values is None:
+        return Reading(None, pool.first_row(found.failed_row))
+    signs = None if found.percentages is None else found.percentages[pool.codes]
+    return Reading(found.values[pool.codes], 0, signs)
+
+
+class Column:
+    """A piece for each block of rows. Plain numbers drop their text, which can be read again."""
+
+    def __init__(self, settings: Settings, read_again: Callable[[], Iterator[Any]]) -> None:
+        self._gaps, self._date_order = settings.gaps, settings.date_order
+        self._read_again = read_again
+        self._pieces: list[Any] = []
+        self._readings: dict[tuple[int, str], Reading] = {}
+        self.is_blank = True
+
+    def append(self, cells: Any) -> None:
+        plain = None if isinstance(cells, list) else arrow.plain_numbers(cells, self._gaps)
+        self._pieces.append(plain or cells)
+        if self.is_blank:
+            has_numbers = plain is not None and not np.isnan(plain.values).all()
+            self.is_blank = not has_numbers and is_blank(_pool_of(cells).cells)
+
+    @cached_property
+    def pool(self) -> Pool:
+        """The cells as they are written."""
+        lost_text = any(isinstance(piece, PlainNumbers) for piece in self._pieces)
+        return _merged(self._read_again() if lost_text else self._pieces)
+
+    def cell(self, row: int) -> Any:
+        for cells in self._read_again():
+            if row < len(cells):
+                return cells[row] if isinstance(cells, list) else cells[row].as_py()
+            row -= len(cells)
+        raise IndexError(row)
+
+    def _read_piece(self, k: int, mark: str) -> Reading:
+        if isinstance(self._pieces[k], PlainNumbers):
+            return _read_plain(self._pieces[k], mark)
+        if (k, mark) not in self._readings:
+            self._readings[k, mark] = _read_cells(self._pieces[k], mark, self._gaps)
+        return self._readings[k, mark]
+
+    @property
+    def has_no_mark(self) -> bool:
+        """Whether it is known, without reading them, that no numbers have a point or a comma."""
+        return all(isinstance(piece, PlainNumbers) and not piece.mark for piece in self._pieces)
+
+    def reads_under(self, mark: str) -> bool:
+        return all(
+            piece.mark in (None, mark) or piece.marked is not None
+            if isinstance(piece, PlainNumbers)
+            else self._read_piece(k, mark).values is not None
+            for k, piece in enumerate(self._pieces)
+        )
+
+    def read(self, mark: str) -> Reading:
+        """The column's numbers if `mark` is the decimal mark."""
+        values, signs, start = [], [], 0
+        for k in range(len(self._pieces)):
+            found = self._read_piece(k, mark)
+            if found.values is None:
+                return Reading(None, start + found.failed_row)
+            values.append(found.values)
+            if found.percentages is not None:
+                signs.append(start + np.flatnonzero(found.percentages))
+            start += len(found.values)
+        if not signs:
+            return Reading(np.concatenate(values))
+        percentages = np.zeros(start, bool)
+        percentages[np.concatenate(signs)] = True
+        return Reading(np.concatenate(values), 0, percentages)
+
+    @property
+    def is_mostly_distinct(self) -> bool:
+        """As a column of names is, and no factor."""
+        return 2 * len(self.pool.cells) > len(self.pool.codes)
+
+    @cached_property
+    def dates(self) -> dict[str, Dates]:
+        """The cells of the pool as dates, for each order of day, month and year that may apply."""
+        cells, given = self.pool.cells, self._date_order
+        orders = [given] if given else DATE_ORDERS if depends_on_order(cells) else DATE_ORDERS[:1]
+        # Labels such as 2010-11 that repeat name periods, which need not be months.
+        with_months = self.is_mostly_distinct
+        return {o: read_dates(cells, self._gaps, o, bool(given), with_months) for o in orders}
+
+    @cached_property
+    def _first_cells(self) -> list[Any]:
+        cells: list[Any] = []
+        for piece in self._pieces:
+            if isinstance(piece, PlainNumbers):
+                cells += piece.values[~np.isnan(piece.values)][:_JUDGED_CELLS].tolist()
+            else:
+                pool = _pool_of(piece)
+                rows = map(pool.cells.__getitem__, pool.codes)
+                cells += islice((x for x in rows if not is_gap(x, self._gaps)), _JUDGED_CELLS)
+            if len(cells) >= _JUDGED_CELLS:
+                break
+        return cells[:_JUDGED_CELLS]
+
+    @cached_property
+    def is_mostly_numbers(self) -> bool:
+        cells = self._first_cells
+        return 2 * sum(map(is_number, cells)) > len(cells)
+
+    @cached_property
+    def is_mostly_dates(self) -> bool:
+        if self.is_mostly_numbers or not self._first_cells:
+            return False
+        if any(reading.days is not None for reading in self.dates.values()):
+            return True
+        return 2 * sum(map(is_date, self._first_cells)) > len(self._first_cells)
+
+    def first_uncalculated(self) -> int | None:
+        """Only a workbook has formulas, and its rows come as one list."""
+        cells = self._pieces[0] if isinstance(self._pieces[0], list) else []
+        return next((row for row, cell in enumerate(cells) if type(cell) is Uncalculated), None)

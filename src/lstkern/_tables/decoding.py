@@ -1,0 +1,142 @@
+"""From the bytes of a text file to stretches of whole lines in UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from lstkern._tables.messages import Note, Notify, TableError
+from lstkern._tables.settings import Settings
+from lstkern._tables.source import first_bytes
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_INSPECTED_BYTES = 2000
+_PADDING = b"\x1a\x00"  # with which old programs end a file
+_ENCODING_ADVICE = "name its encoding with {encoding}"
+_NOT_UTF8 = Note("the file is not UTF-8, so it is read as cp1252", "{encoding} sets another")
+
+
+class Stretch(NamedTuple):
+    first_line: int
+    line_count: int
+    text: bytes  # each line ends in a line feed
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("lstkern.cp1252", _as_cp1252)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) > len(start) / 4:  # in UTF-16, half of a digit's bytes are zero
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
+    """Keeps its own position, so that two readings of one file do not disturb each other."""
+    position = 0
+    while file.seek(position) == position and (chunk := file.read(size)):
+        position += len(chunk)
+        yield chunk
+
+
+def _transcoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    try:
+        "a".encode(encoding)
+    except LookupError:
+        raise TableError(f"{encoding} is not a known text encoding", _ENCODING_ADVICE) from None
+    decoder, read = codecs.getincrementaldecoder(encoding)(), 0
+    try:
+        for chunk in chunks:
+            read += len(chunk)
+            yield decoder.decode(chunk).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError as error:
+        is_placed = isinstance(error, UnicodeDecodeError)
+        place = read - len(error.object) + error.start if is_placed else 0  # type: ignore[attr-defined]
+        raise TableError(
+            f"byte {place} of the file is not {encoding} text", _ENCODING_ADVICE
+        ) from None
+
+
+def _repaired(text: bytes, notify: Notify) -> bytes:
+    """Reads what is not UTF-8 as cp1252. A file that two programs wrote may hold both."""
+    if text.isascii():
+        return text
+    valid = text.decode(errors="ignore")
+    if len(valid.encode()) == len(text):
+        return text
+    try:
+        decoded = text.decode("cp1252") if valid.isascii() else text.decode(errors="lstkern.cp1252")
+    except UnicodeDecodeError:
+        raise TableError("the file is not UTF-8, and not cp1252", _ENCODING_ADVICE) from None
+    notify(_NOT_UTF8)
+    return decoded.encode()
+
+
+def _with_line_feeds(text: bytes) -> bytes:
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n")
+    return re.sub(rb"\r+\n?", _line_feeds, text) if b"\r" in text else text
+
+
+def _line_feeds(ends: re.Match[bytes]) -> bytes:
+    return b"\n" if ends[0].endswith(b"\n") else b"\n" * len(ends[0])
+
+
+def _whole_lines(chunks: Iterator[bytes], settings: Settings) -> Iterator[Stretch]:
+    limits, line, rest = settings.limits, 1, b""
+    for chunk in chunks:
+        joined = rest + chunk
+        ready = joined.rstrip(b"\r")  # a line feed may follow in the next chunk
+        text = _with_line_feeds(ready)
+        end = text.rfind(b"\n") + 1
+        text, rest = text[:end], text[end:] + joined[len(ready) :]
+        if len(text) > limits.max_line_length:
+            for number, each in enumerate(text.split(b"\n"), line):
+                limits.check_line_length(len(each), number)
+        count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+        if count:
+            yield Stretch(line, count, text)
+        line += count
+        limits.check_line_length(len(rest), line)
+    if last := rest.rstrip(_PADDING + b"\r"):
+        yield Stretch(line, 1, last + b"\n")
+
+
+def read_stretches(
+    file: IO[bytes], settings: Settings, notify: Notify, size: int, first_line: int
+) -> Iterator[Stretch]:
+    """The file from `first_line` on, in stretches of about `size` bytes. None is all blank."""
+    encoding = settings.encoding or _wide_encoding(first_bytes(file, _INSPECTED_BYTES))
+    chunks = _chunks(file, size)
+    for line, count, text in _whole_lines(
+        _transcoded(chunks, encoding) if encoding else chunks, settings
+    ):
+        if b"\0" in text:
+            line += text.count(b"\n", 0, text.index(b"\0"))
+            raise TableError(
+                f"the file is not text, Excel or Parquet, for line {line} holds a zero byte",
+                "if it is text, " + _ENCODING_ADVICE,
+            )
+        while line == 1 and text.startswith(codecs.BOM_UTF8):
+            text = text.removeprefix(codecs.BOM_UTF8)
+        skipped = max(0, first_line - line)
+        if skipped < count and not text.isspace():
+            text = text if encoding else _repaired(text, notify)
+            yield Stretch(line + skipped, count - skipped, text.split(b"\n", skipped)[-1])

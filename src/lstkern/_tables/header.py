@@ -1,0 +1,144 @@
+"""Where a sheet's table lies: below any titles, under its names and their units."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from lstkern._tables.cells import Uncalculated, folded, is_empty, is_gap, is_number, tidy
+from lstkern._tables.dates import is_date
+from lstkern._tables.messages import Note, Notify, TableError, shown
+from lstkern._tables.sheet import Layout, Line, Sheet
+
+NO_HEADER = ("no line of column names was found", "add one, or give its line with {header_row}")
+NO_ROWS = "the file has no rows below its header"
+_HEADER_SEARCH_ROWS = 100
+# Data loggers write up to three lines of units and the like below the names.
+_MOST_UNIT_ROWS = 3
+# The types of the columns are judged by about this many cells, in at least a few rows.
+_JUDGED_CELLS, _FEWEST_JUDGED_ROWS = 5000, 3
+
+
+def _filled(line: Line) -> int:
+    return sum(not is_empty(cell) for cell in line.cells)
+
+
+def _is_comment(line: Line) -> bool:
+    return isinstance(line.cells[0], str) and line.cells[0].startswith("#")
+
+
+def _comment_words(line: Line) -> list[str]:
+    return [word for word in re.split(r"[\s,;]+", " ".join(map(str, line.cells))[1:]) if word]
+
+
+def _names_any(line: Line, keys: Collection[str]) -> bool:
+    words = _comment_words(line) if _is_comment(line) else []
+    return any(folded(cell) in keys for cell in line.cells + words)
+
+
+def mentions(sheet: Sheet, wanted: Sequence[str]) -> bool:
+    keys = {folded(name) for name in wanted}
+    return any(_names_any(line, keys) for line in sheet.head[:_HEADER_SEARCH_ROWS])
+
+
+def _find_header(lines: list[Line], wanted: Sequence[str]) -> int:
+    """The fullest line that names a wanted column, or else has no number; the later on a tie."""
+    keys, top = {folded(name) for name in wanted}, lines[:_HEADER_SEARCH_ROWS]
+    usual = Counter(len(line.cells) for line in lines).most_common(1)[0][0]
+    fullest = max(map(_filled, top))
+    titles = []
+    for k, line in enumerate(top):
+        filled, named = _filled(line), _names_any(line, keys)
+        if _is_comment(line) and len(_comment_words(line)) == usual:
+            filled = usual
+        elif _is_comment(line) and len(line.cells) != usual:  # a remark, however many its words
+            filled = 0
+        if named or not any(map(is_number, line.cells)):
+            titles.append((named, filled, k))
+        elif filled >= min(fullest, usual) and titles and max(titles)[:2] > (True, 0):
+            break
+    if not titles:
+        raise TableError(*NO_HEADER)
+    named, _, best = max(titles)
+    return best if named else max(titles, key=lambda title: (title[1], -title[2]))[2]
+
+
+def _numeric_columns(rows: list[Line], width: int, gaps: Collection[str]) -> list[int]:
+    judged = rows[: max(_FEWEST_JUDGED_ROWS, _JUDGED_CELLS // width)]
+    columns = zip(*(line.cells for line in judged if len(line.cells) == width), strict=True)
+    filled = ([cell for cell in cells if not is_gap(cell, gaps)] for cells in columns)
+    return [j for j, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) > len(cells)]
+
+
+def _without_comment_sign(header: Line, width: int, wanted: Sequence[str]) -> list[Any]:
+    """NumPy writes "# " before the names, and they need not be delimited as the rows are."""
+    first, *others = header.cells
+    keys, name = {folded(name) for name in wanted}, first[1:].strip()
+    words = _comment_words(header)
+    if len(header.cells) == width:
+        is_own_name = (
+            folded(first) in keys or not name or (" " in name and folded(name) not in keys)
+        )
+        return header.cells if is_own_name else [name, *others]
+    if len(words) == width:
+        return words
+    return others if not name and len(others) == width else header.cells
+
+
+def _holds_units(line: Line, below: list[Line], width: int, gaps: Collection[str]) -> bool:
+    """Whether the line has no value of its own, and words above columns of numbers."""
+
+    def is_value(cell: Any) -> bool:
+        is_text = type(cell) is not Uncalculated and isinstance(cell, str)
+        if not is_text or is_number(cell) or is_date(cell):
+            return not is_empty(cell)
+        return "\n" in cell or cell.lstrip().startswith(("<", ">"))  # as in "<0.5"
+
+    words = {j: cell for j, cell in enumerate(line.cells) if not is_gap(cell, gaps)}
+    if any(map(is_value, words.values())) or not words.keys() & _numeric_columns(
+        below, width, gaps
+    ):
+        return False
+    rows = (row.cells for row in below if any(map(is_number, row.cells)))
+    return not any(cells[j : j + 1] == [word] for cells in rows for j, word in words.items())
+
+
+def _header_at(lines: list[Line], header_row: int | None, wanted: Sequence[str]) -> int:
+    if header_row is None:
+        if not lines:
+            raise TableError("the file is empty")
+        return _find_header(lines, wanted)
+    if not lines or lines[0].number != header_row:
+        raise TableError(f"line {header_row} is empty, or past the end", "correct {header_row}")
+    return 0
+
+
+def find_layout(
+    sheet: Sheet,
+    header_row: int | None,
+    wanted: Sequence[str],
+    gaps: Collection[str],
+    notify: Notify,
+) -> Layout:
+    """`wanted` are names that the header is expected to have."""
+    header, *rows = sheet.head[_header_at(sheet.head, header_row, wanted) :]
+    widths = Counter(len(line.cells) for line in rows or [header] if not _is_comment(line))
+    width = widths.most_common(1)[0][0] if widths else len((rows or [header])[-1].cells)
+    inner_line_ends = "".join(header.cells).count("\n") if sheet.delimiter else 0
+    first_line = header.number + 1 + inner_line_ends
+    for _ in range(_MOST_UNIT_ROWS):
+        if rows and rows[0].cells != header.cells and _holds_units(rows[0], rows[1:], width, gaps):
+            units, *rows = rows
+            example = next(cell for cell in reversed(units.cells) if not is_gap(cell, gaps))
+            place = f"{'line' if sheet.delimiter else 'row'} {units.number}"
+            notify(Note(f"{place} is skipped, for it holds units such as {shown(example)}"))
+            first_line = units.number + 1
+    cells, shifted = header.cells, False
+    if sheet.delimiter:
+        if _is_comment(header):
+            cells = _without_comment_sign(header, width, wanted)
+        # R writes no name above its row names.
+        shifted = width == len(cells) + 1 and any(line.cells[-1].strip() for line in rows)
+    names = [""] * shifted + [tidy(cell) for cell in cells]
+    written = [tidy(cell) for cell in header.cells]
+    return Layout(names, written, first_line, width, _numeric_columns(rows, width, gaps), shifted)

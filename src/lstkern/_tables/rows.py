@@ -1,0 +1,70 @@
+"""The rows of a sheet's table, without blank lines, comments, repeated headers and the footer."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from lstkern._tables.cells import is_blank, tidy
+from lstkern._tables.messages import Note, Notify, TableError
+from lstkern._tables.sheet import Block, Layout, Line, Sheet
+
+_COMMENTS = Note("lines that begin with # and do not fit the header are skipped as comments")
+
+
+def _parts(sheet: Sheet, layout: Layout) -> Iterator[Block | list[Line]]:
+    def counts(cells: list[object]) -> bool:
+        is_header = tidy(cells[-1]) == layout.header[-1] and [*map(tidy, cells)] == layout.header
+        return not is_header
+
+    for part in sheet.body(layout):
+        if isinstance(part, Block):
+            yield part
+        else:
+            yield [line for line in part if not is_blank(line.cells) and counts(line.cells)]
+
+
+def footer_start(sheet: Sheet, layout: Layout, footer_rows: int) -> float:
+    """The number of the footer's first line."""
+    if not footer_rows:
+        return np.inf
+    last: deque[int] = deque(maxlen=footer_rows)
+    for part in _parts(sheet, layout):
+        if isinstance(part, Block):
+            last.extend(part.line_numbers[-footer_rows:].tolist())
+        else:
+            last.extend(line.number for line in part)
+    return last[0] if last else 0
+
+
+def _fitted(lines: list[Line], layout: Layout, notify: Notify) -> Iterator[Line]:
+    """Each line with a cell for every column. Only unnamed ones may be absent."""
+    width = len(layout.names)
+    needed = max(j + 1 for j, name in enumerate(layout.names) if name or j == 0)
+    for line in lines:
+        cells = line.cells
+        if len(cells) == width:
+            yield line
+        elif len(cells) >= needed and is_blank(cells[width:]):
+            yield Line(line.number, (cells + [None] * width)[:width])
+        elif cells[0] == "#" or cells[0].startswith(("# ", "##")):
+            notify(_COMMENTS)
+        else:
+            raise TableError(
+                f"line {line.number} has {len(cells)} cells, but the header has {width}",
+                "check its quotes, {delimiter} and {header_row}, or leave a footer off with "
+                "{skip_footer}",
+            )
+
+
+def read_blocks(sheet: Sheet, layout: Layout, footer: float, notify: Notify) -> Iterator[Block]:
+    for part in _parts(sheet, layout):
+        if isinstance(part, Block):
+            count = int(np.count_nonzero(part.line_numbers < footer))
+            if count == len(part.line_numbers):
+                yield part
+            elif count:
+                yield Block(part.line_numbers[:count], [cells[:count] for cells in part.columns])
+        elif lines := list(_fitted([x for x in part if x.number < footer], layout, notify)):
+            numbers, rows = zip(*lines, strict=True)
+            yield Block(np.array(numbers), list(map(list, zip(*rows, strict=True))))

@@ -1,0 +1,49 @@
+"""What every format gives: a sheet of cells, in which a table lies."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from lstkern._base.types import Ints
+
+# Enough rows to show a table's dialect and types, below any likely title.
+HEAD_ROWS = 300
+
+
+class Line(NamedTuple):
+    number: int  # in the file, from 1
+    cells: list[Any]
+
+
+class Block(NamedTuple):
+    """Consecutive rows of a table. A column is a list or an Arrow array."""
+
+    line_numbers: Ints
+    columns: Sequence[Any]
+
+
+class Layout(NamedTuple):
+    """Where the table lies in its sheet."""
+
+    names: list[str]  # empty for a column that has none
+    header: list[str]  # as written, by which a repeat of it is known
+    first_line: int
+    usual_width: int  # of the rows; a delimiter at the end of each line adds one
+    numeric: list[int]  # the columns that hold numbers in the first rows
+    names_shifted: bool = False  # the header is one name short, and is taken to lack its first
+
+
+class Sheet(Protocol):
+    @property
+    def delimiter(self) -> str | None:
+        """None unless the sheet is a text file."""
+
+    @property
+    def head(self) -> list[Line]:
+        """The first lines that are not blank, from the header's if that was given."""
+
+    def body(self, layout: Layout) -> Iterator[Block | list[Line]]:
+        """Reads the rows anew. A `Block` needs no cleaning; lines may be blank or ragged."""
+
+
+def as_list(column: Any) -> list[Any]:
+    return column if isinstance(column, list) else list(column.to_pylist())
