@@ -21,6 +21,19 @@ Coordinates measure(const Data& data) {
   return coordinates;
 }
 
+// The columns, values and kind of each level with fewer than `size` rows in a sample.
+py::list rare_levels(const Data& sample, Index size) {
+  require(sample.source.n > 0, "there are no rows");
+  Watch watch;
+  Team team(1, watch);
+  py::list found;
+  for (const Level& level : possible_levels(sample.source, {sample.source, true, team}, team)) {
+    const LevelRule& rule = level.rule;
+    if (level.size < size) found.append(py::make_tuple(rule.columns, rule.values, rule.reference));
+  }
+  return found;
+}
+
 Scaling scaling_of(const Coordinates& coordinates, const Source& source) {
   require(source.n > 0 && static_cast<Index>(coordinates.first.size()) == source.predictors() + 1,
           "the coordinates do not match the data");
@@ -55,6 +68,22 @@ class Partition {
       triangle = triangle_by_qr(design_, mask_of(flags.data(), design_.n()));
     }
     return Array<double>({design_.p() + 1, design_.p() + 1}, triangle.data());
+  }
+
+  // Least squares from the triangle of some rows, and the parameters that those rows leave free.
+  // These keep their values.
+  std::pair<Vector, std::vector<Index>> step(const Array<double>& triangle, Index rows,
+                                             const Vector& params) const {
+    const Index p = design_.p();
+    require(triangle.size() == (p + 1) * (p + 1), "the triangle has the wrong size");
+    const double* before = checked(params);
+    Vector after(p);
+    std::vector<Index> free;
+    for (const Freedom& freedom : solve_triangle(design_, triangle.data(), rows, after.data())) {
+      for (Index j = 0; j < p; ++j) after[j] += before[freedom.column] * freedom.direction[j];
+      free.push_back(freedom.column);
+    }
+    return {after, free};
   }
 
   double rounding(const Vector& params) const {
@@ -100,11 +129,13 @@ void register_partition(py::module_& module) {
   module.attr("TIE_SLACK") = kTieSlack;
   module.attr("EXACT_MARGIN") = kExactMargin;
   module.def("measure", &measure);
+  module.def("rare_levels", &rare_levels);
   module.def("band", &band);
   py::class_<Partition>(module, "Partition")
       .def(py::init<Data, const Coordinates&>())
       .def("residuals", &Partition::residuals)
       .def("triangle", &Partition::triangle)
+      .def("step", &Partition::step)
       .def("rounding", &Partition::rounding)
       .def("to_caller", &Partition::to_caller)
       .def("to_working", &Partition::to_working)

@@ -51,9 +51,10 @@ std::vector<Departures> scan(const Source& source, const Scaling& scaling, Team&
 }
 
 void add_level(std::vector<Level>& levels, const Mask& members, const Vector& direction,
-               const std::vector<Index>& columns) {
-  Level level{members.count(), {}, direction, columns};
-  if (level.size == 0 || level.size == members.n()) return;
+               const std::vector<Index>& columns, LevelRule rule) {
+  Level& level =
+      levels.emplace_back(Level{members.count(), {}, direction, columns, std::move(rule)});
+  if (level.size == 0) return;
   Random random;
   const Rows wanted = stratified_rows(level.size, std::min(level.size, kListedRows), random);
   Index seen = 0;
@@ -64,7 +65,6 @@ void add_level(std::vector<Level>& levels, const Mask& members, const Vector& di
       }
     }
   }
-  levels.push_back(std::move(level));
 }
 
 // Adjacent dummies that share no row. The rows that none of them marks are the reference level.
@@ -85,10 +85,15 @@ class DummyGroup {
     columns_.push_back(column);
   }
 
+  void exclude_departures(Index column, double base) {
+    rule_.columns.push_back(column);
+    rule_.values.push_back(base);
+  }
+
   void close(std::vector<Level>& levels) {
     if (columns_.empty()) return;
     marked_.invert();
-    add_level(levels, marked_, direction_, columns_);
+    add_level(levels, marked_, direction_, columns_, rule_);
     *this = DummyGroup(marked_.n(), static_cast<Index>(direction_.size()));
   }
 
@@ -96,11 +101,12 @@ class DummyGroup {
   Mask marked_;
   Vector direction_;
   std::vector<Index> columns_;
+  LevelRule rule_{{}, {}, true};
 };
 
 }  // namespace
 
-std::vector<Level> find_levels(const Source& source, const Scaling& scaling, Team& team) {
+std::vector<Level> possible_levels(const Source& source, const Scaling& scaling, Team& team) {
   std::vector<Level> levels;
   std::vector<Departures> found = scan(source, scaling, team);
   if (found.empty()) return levels;
@@ -118,12 +124,25 @@ std::vector<Level> find_levels(const Source& source, const Scaling& scaling, Tea
     Vector direction(source.p());
     direction[departures.column + source.intercept] = scale.unit / step;
     if (source.intercept) direction[0] = (scale.shift - base) / step;
-    add_level(levels, departures.rows, direction, {departures.column});
+    add_level(levels, departures.rows, direction, {departures.column},
+              {{departures.column}, {base}, false});
+    // A constant column may be the dummy of a level that these rows lack.
+    if (departures.low > departures.high) group.exclude_departures(departures.column, base);
     if (!dummy || !source.intercept) continue;
     if (group.overlaps(departures.rows)) group.close(levels);
     group.add(departures.rows, direction, departures.column);
+    group.exclude_departures(departures.column, base);
   }
   group.close(levels);
+  return levels;
+}
+
+std::vector<Level> find_levels(const Source& source, const Scaling& scaling, Team& team) {
+  std::vector<Level> levels = possible_levels(source, scaling, team);
+  const auto trivial = [&](const Level& level) {
+    return level.size == 0 || level.size == source.n;
+  };
+  levels.erase(std::remove_if(levels.begin(), levels.end(), trivial), levels.end());
   return levels;
 }
 

@@ -51,7 +51,13 @@ MatrixXd triangle_of(const Design& design, const Mask& mask, Prepare prepare) {
   return std::move(parts[0]);
 }
 
-// Powers of two that bring each column's largest masked entry near 1, against overflow.
+// Powers of two that bring each column's largest entry near 1, against overflow.
+VectorXd gains_for(const VectorXd& largest) {
+  return largest.unaryExpr([](double value) {
+    return value > 1e-300 && value <= kLargest ? std::ldexp(1.0, -std::ilogb(value)) : 1.0;
+  });
+}
+
 VectorXd column_gains(const Design& design, const Mask& mask) {
   const Index size = design.p() + 1;
   MatrixXd largest = MatrixXd::Zero(size, design.segments());
@@ -65,9 +71,7 @@ VectorXd column_gains(const Design& design, const Mask& mask) {
     });
     largest.col(segment) = found;
   });
-  return largest.rowwise().maxCoeff().unaryExpr([](double value) {
-    return value > 1e-300 && value <= kLargest ? std::ldexp(1.0, -std::ilogb(value)) : 1.0;
-  });
+  return gains_for(largest.rowwise().maxCoeff());
 }
 
 // Sweeps a triangle's columns in order, passing over those that depend on earlier ones.
@@ -193,6 +197,17 @@ std::vector<Freedom> solve_by_qr(const Design& design, const Mask& mask, double*
 Vector triangle_by_qr(const Design& design, const Mask& mask) {
   const MatrixXd transposed = triangle_of(design, mask, [](auto) {}).transpose();
   return Vector(transposed.data(), transposed.data() + transposed.size());
+}
+
+std::vector<Freedom> solve_triangle(const Design& design, const double* triangle, Index rows,
+                                    double* params) {
+  const Index size = design.p() + 1;
+  MatrixXd matrix = Eigen::Map<const MatrixXd>(triangle, size, size).transpose();
+  const VectorXd gains = gains_for(matrix.cwiseAbs().colwise().maxCoeff().transpose());
+  matrix *= gains.asDiagonal();
+  Sweep sweep(std::move(matrix), gains, rows, design);
+  sweep.solve(params);
+  return std::move(sweep.freedoms);
 }
 
 RankCheck check_rank(const Design& design) {

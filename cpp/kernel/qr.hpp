@@ -18,6 +18,10 @@ std::vector<Freedom> solve_by_qr(const Design& design, const Mask& mask, double*
 // The upper triangle R, row-major, with R'R = [W y]'[W y] over the mask.
 Vector triangle_by_qr(const Design& design, const Mask& mask);
 
+// As solve_by_qr, from such a triangle of `rows` rows in the design's coordinates.
+std::vector<Freedom> solve_triangle(const Design& design, const double* triangle, Index rows,
+                                    double* params);
+
 struct RankCheck {
   std::vector<Index> redundant;  // columns of W that depend on earlier ones
   bool ill_conditioned;

@@ -13,7 +13,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lstkern
 import reference
 from benchmarks.scenarios import draw
+from lstkern import _core
+from lstkern._inputs.data import Data
 from lstkern.distributed import _counting, _summaries, solve
+from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._sample import draw_sample
 
 N = 30_000
 
@@ -168,6 +172,31 @@ def test_rare_levels_and_a_redundant_column(reference_level):
     for seed in range(3):
         with pytest.warns(lstkern.FitWarning, match="redundant.*column 6"):
             assert_equal_fits(solve(*lazily(X, y), sample_size=1000, random_state=seed), expected)
+
+
+@pytest.mark.parametrize("own_intercept", [False, True])
+def test_the_sample_gets_a_reference_level_that_it_missed_with_another(own_intercept):
+    X, y = separated()
+    levels = 2 + np.arange(N) % 2
+    levels[[9000, 15_000, 29_000]], levels[-60:] = 0, 1
+    X = np.column_stack([np.ones((N, int(own_intercept))), X, np.eye(4)[levels][:, 1:]])
+    partitions = Partitions(*lazily(X, y), None, not own_intercept, False)
+    for seed in range(3):
+        dummies = draw_sample(partitions, 50, seed).data.X[:, -3:]
+        assert np.sum(dummies.sum(axis=1) == 0) == 3
+        assert dummies[:, 0].sum() >= 20
+
+
+def test_a_step_from_a_triangle_keeps_what_the_rows_leave_open():
+    X, y = separated(400)
+    X = np.column_stack([X, X[:, 0] - 2 * X[:, 1], np.arange(400) < 100])
+    data, mask = Data(X, y, None, True).for_kernel(), np.arange(400) >= 100
+    kernel = _core.Partition(data, _core.measure(data))
+    before = np.array(kernel.to_working(np.array([0, 0, 0, 0, 5.0, 7.0])))
+    after, free = kernel.step(kernel.triangle(mask), 300, before)
+    rest = reference.least_squares(reference.design(X[:, :3]), y - 5 * X[:, 3], mask)
+    assert free == [4, 5]
+    assert_allclose(kernel.to_caller(np.array(after)), [*rest, 5, 7])
 
 
 def test_other_shapes_and_the_time_limit():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.data import Data, row_blocks
 from lstkern.distributed._partitions import Partitions
@@ -85,10 +86,10 @@ def _merge_surveys(parts: Sequence[Survey]) -> Survey:
 
 
 class _Level(NamedTuple):
-    """The rows where a column departs from its mode or, for a reference level, all are lowest."""
+    """The kernel's `LevelRule`."""
 
     columns: list[int]
-    values: Floats
+    values: list[float]
     reference: bool
 
     def members(self, X: Floats) -> Bools:
@@ -96,21 +97,10 @@ class _Level(NamedTuple):
         return at_values if self.reference else ~at_values
 
 
-def _rare_levels(X: Floats) -> list[_Level]:
-    modes, lows = np.quantile(X, 0.5, axis=0, method="lower"), X.min(axis=0)
-    levels: list[_Level] = []
-    factors: list[list[int]] = []
-    marked = np.ones(len(X), dtype=bool)
-    for j in np.flatnonzero(2 * (modes == X).sum(axis=0) >= len(X)).tolist():
-        levels.append(_Level([j], modes[[j]], False))
-        marks = X[:, j] != lows[j]
-        if not factors or (marked & marks).any():
-            factors.append([])
-            marked = np.zeros(len(X), dtype=bool)
-        factors[-1].append(j)
-        marked |= marks
-    levels += [_Level(columns, lows[columns], True) for columns in factors]
-    return [level for level in levels if level.members(X).sum() < _ROWS_PER_LEVEL]
+def _rare_levels(drawn: Drawn) -> list[_Level]:
+    # The kernel finds reference levels only beside an intercept, and X may hold one of its own.
+    sample = Data(drawn.table[:, :-2], drawn.table[:, -2], None, intercept=True)
+    return [_Level(*rule) for rule in _core.rare_levels(sample.for_kernel(), _ROWS_PER_LEVEL)]
 
 
 def _draw_levels(index: int, data: Data, seed: int, levels: list[_Level]) -> list[Drawn]:
@@ -140,7 +130,7 @@ def draw_sample(partitions: Partitions, size: int, seed: int) -> Sample:
     if len(survey.drawn.keys) < wanted:  # a few partitions hold most rows
         survey = partitions.reduce(_survey, _merge_surveys, seed, size, size)
     drawn = survey.drawn
-    if 0 < len(drawn.keys) < survey.n and (levels := _rare_levels(drawn.table[:, :-2])):
+    if 0 < len(drawn.keys) < survey.n and (levels := _rare_levels(drawn)):
         drawn = _joined([drawn, *partitions.reduce(_draw_levels, _merge_levels, seed, levels)])
     # In the data's order, a sample of all rows gets the very search that `lstkern.solve` makes.
     order = np.argsort(drawn.places)

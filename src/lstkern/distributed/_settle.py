@@ -10,7 +10,6 @@ import numpy as np
 
 from lstkern import _core
 from lstkern._base.progress import OnProgress
-from lstkern._base.triangle import independent_columns, merge_triangles
 from lstkern._base.types import Floats
 from lstkern.distributed._counting import Bounds, Cells
 from lstkern.distributed._depth import Depth, Rule
@@ -38,22 +37,17 @@ class Settled(NamedTuple):
 
 
 class Settler:
-    def __init__(
-        self, partitions: Partitions, sample: Sample, rule: Rule, redundant: list[int]
-    ) -> None:
-        """`redundant` lists the parameters that the sample could not determine."""
+    def __init__(self, partitions: Partitions, sample: Sample, rule: Rule) -> None:
         self._partitions, self._sample, self._rule = partitions, sample, rule
         self.coordinates = _core.measure(sample.data.for_kernel())
         self.kernel = _core.Partition(sample.data.for_kernel(), self.coordinates)
-        # A column that the sample found redundant must be clearly independent to come back.
-        self._tolerances = np.full(sample.data.p, 1e-13)
-        self._tolerances[redundant] = 1e-7
 
     def sample_residuals(self, params: Floats) -> Floats:
         return self.kernel.residuals(params)[self._sample.uniform]
 
-    def determined(self, kept: Kept) -> list[int]:
-        return independent_columns(kept.triangle, self._tolerances)
+    def undetermined(self, visit: Visit) -> list[int]:
+        """The parameters that the kept rows leave open."""
+        return self.kernel.step(visit.kept.triangle, visit.kept.size, visit.params)[1]
 
     def settle(self, start: Floats, deadline: float, on_progress: OnProgress) -> Settled:
         params, guess = self._first_step(np.array(self.kernel.to_working(start)))
@@ -76,13 +70,7 @@ class Settler:
 
     def _least_squares(self, params: Floats, kept: Kept) -> Floats:
         """What the kept rows leave open stays as it is."""
-        columns = self.determined(kept)
-        open_part = params.copy()
-        open_part[columns] = 0
-        target = kept.triangle[:, -1] - kept.triangle[:, :-1] @ open_part
-        triangle = merge_triangles([np.column_stack([kept.triangle[:, columns], target])])
-        open_part[columns] = np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1])
-        return open_part
+        return np.array(self.kernel.step(kept.triangle, kept.size, params)[0])
 
     def _ask(self, question: Question) -> tuple[Answer, Depth]:
         reply = self._partitions.reduce(answer, merge_answers, question)

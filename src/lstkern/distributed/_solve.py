@@ -62,7 +62,7 @@ def solve(
         redundant = [column + intercept for column in outcome["redundant"]]
         default = default_min_kept(sample.n, sample.data.p - len(redundant))
         kept = default if request.min_kept is None else request.min_kept
-        settler = Settler(partitions, sample, Rule(sample.n, request.alpha, kept), redundant)
+        settler = Settler(partitions, sample, Rule(sample.n, request.alpha, kept))
         settled = settler.settle(outcome["params"], deadline, on_progress)
     fit = _fit_from(partitions, sample, request, outcome, settler, settled)
     for message in fit.info["warnings"]:
@@ -96,7 +96,7 @@ def _fit_from(
             "the fit or its sum of squares overflows double precision: rescale the data"
         )
 
-    free = {j - data.intercept for j in {*range(data.p)} - {*settler.determined(kept)}}
+    free = {j - data.intercept for j in settler.undetermined(settled.visit)}
     redundant = sorted(free & {*outcome["redundant"]})
     if data.n == sample.n:
         free |= {*outcome["unsupported"]}
