@@ -8,6 +8,7 @@ from benchmarks.scenarios import ACCURACY_TARGETS, draw, error_ratio
 from benchmarks.textbook import load
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "aa1"])
 @pytest.mark.parametrize("seeds", [range(50), range(1000, 1050)], ids=["listed", "fresh"])
 @pytest.mark.parametrize(("scenario", "n", "p", "spoiled", "target"), ACCURACY_TARGETS)
@@ -17,6 +18,7 @@ def test_accuracy_targets(scenario, n, p, spoiled, target, seeds, strategy):
     assert error_ratio(cases, fitted) <= target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "aa1"])
 @pytest.mark.parametrize(
     ("scenario", "n", "p", "spoiled"),

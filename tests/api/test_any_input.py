@@ -1,4 +1,4 @@
-"""Seeded shapes, types, ties and extremes: each ends in a valid fit or in an error of ours."""
+"""Seeded shapes, types, ties and extremes: each ends in a valid fit or in a deserved error."""
 
 import os
 
@@ -8,7 +8,6 @@ import pytest
 import lstkern
 
 CASES = int(os.environ.get("LSTKERN_CASES", 2400))
-OUR_ERRORS = "too few rows|min_kept|nothing to fit|rescale|limited to|tied depths|missing|infinite"
 
 
 def column(rng, n):
@@ -74,6 +73,26 @@ def test_extreme_leverage_ends_the_search_for_the_literal_minimum(seed):
     assert lstkern.solve(X, y, **arguments).info["optimal"] is False
 
 
+def excuses(X, y, arguments):
+    """The words of the errors that these data deserve."""
+    table = np.column_stack([X, y])[arguments.get("weights", np.ones(len(y))) > 0]
+    if arguments["missing"] == "drop":
+        table = table[~np.isnan(table).any(axis=1)]
+    n, p = len(table), X.shape[1] + arguments["fit_intercept"]
+    sizes, literal = np.abs(table[table != 0]), arguments.get("literal", False)
+    deserved = {
+        "too few rows": n <= p,
+        "has a missing value": np.isnan(table).any(),
+        "has an infinite value": np.isinf(table).any(),
+        "but there are only": arguments.get("min_kept", 0) > n,
+        "nothing to fit": not arguments["fit_intercept"] and not table[:, :-1].any(),
+        "rescale": ((sizes > 1e100) | (sizes < 1e-100)).any(),
+        "is limited to": literal and arguments["strategy"] == "exact",
+        "tied depths": literal and arguments["strategy"] == "aa1",
+    }
+    return [words for words, applies in deserved.items() if applies]
+
+
 def assert_valid(fit, n):
     info = fit.info
     assert np.isfinite([*fit.params, fit.objective, fit.center, fit.mad, fit.scale]).all()
@@ -86,6 +105,7 @@ def assert_valid(fit, n):
 
 
 @pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(8))
 def test_any_input(first):
     fitted, errors = 0, {}
@@ -95,7 +115,8 @@ def test_any_input(first):
         try:
             fit = lstkern.solve(X, y, **arguments)
         except ValueError as error:
-            errors[seed] = str(error)
+            if not any(words in str(error) for words in excuses(X, y, arguments)):
+                errors[seed] = str(error)
             continue
         try:
             assert_valid(fit, len(y))
@@ -106,6 +127,5 @@ def test_any_input(first):
         except Exception as error:
             raise AssertionError(f"seed {seed}: {error!r}") from error
         fitted += 1
-    reasons = OUR_ERRORS.split("|")
-    assert {s: e for s, e in errors.items() if not any(word in e for word in reasons)} == {}
+    assert errors == {}
     assert fitted > CASES / 8 / 3

@@ -261,28 +261,29 @@ def test_few_rows_give_a_warning(n, any_strategy):
         assert np.isfinite(lstkern.solve(table[:, :3], table[:, 3], any_strategy).params).all()
 
 
-@pytest.mark.parametrize("n", [200, 40_000])
+@pytest.mark.parametrize("n", [200, pytest.param(40_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("condition", [1e2, 1e3, 1e5, 1e10])
-def test_ill_conditioned_designs_are_as_accurate_as_qr(condition, n, strategy):
+def test_ill_conditioned_designs_are_as_accurate_as_qr(condition, n):
     mpmath.mp.dps = 60
-    ours = theirs = 0
+    ours, theirs = dict.fromkeys(["auto", "aa1", "aa2"], 0), 0  # they share the slow truth
     for seed in range(4 if n == 200 else 1):
         rng = np.random.default_rng(seed)
         left, right = (np.linalg.qr(rng.standard_normal((rows, 4)))[0] for rows in (n, 4))
         X = np.sqrt(n) * left * np.geomspace(1, 1 / condition, 4) @ right
         y = 1 + X.sum(axis=1) + rng.uniform(-1, 1, n) * 1e-2 / np.sqrt(condition)
         y[: n // 5] += 10
-        fit = lstkern.solve(X, y, strategy)
-        assert fit.outliers.tolist() == list(range(n // 5))
 
         W, kept_y = reference.design(X)[n // 5 :], y[n // 5 :]
         columns = [[mpmath.mpf(value) for value in column] for column in [*W.T, kept_y]]
         products = mpmath.matrix([[mpmath.fdot(a, b) for b in columns] for a in columns[:5]])
         truth = np.array([float(v) for v in mpmath.lu_solve(products[:, :5], products[:, 5])])
         q, r = np.linalg.qr(W)
-        ours += np.linalg.norm(fit.params - truth) / np.linalg.norm(truth)
         theirs += np.linalg.norm(np.linalg.solve(r, q.T @ kept_y) - truth) / np.linalg.norm(truth)
-    assert ours <= 10 * theirs + 1e-15 * condition
+        for strategy in ours:
+            fit = lstkern.solve(X, y, strategy)
+            assert fit.outliers.tolist() == list(range(n // 5))
+            ours[strategy] += np.linalg.norm(fit.params - truth) / np.linalg.norm(truth)
+    assert max(ours.values()) <= 10 * theirs + 1e-15 * condition, ours
 
 
 @pytest.mark.parametrize("name", ["aa1", "aa2", "exact"])

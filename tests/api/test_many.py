@@ -76,7 +76,7 @@ def test_a_failed_problem_is_reported_by_label(strategy, n_jobs):
 
 def test_columns_label_the_responses(capsys):
     X, y, *_ = draw("vertical", 40, 3)
-    with pytest.warns(FitWarning):
+    with pytest.warns(FitWarning, match="1 of 2 problems could not be fitted.*'lost'.*infinite"):
         fits = lstkern.solve_many(X, pd.DataFrame({"up": y, "lost": np.inf}), progress=True)
     assert (fits.labels.tolist(), list(fits.errors)) == (["up", "lost"], ["lost"])
     assert "100%" in capsys.readouterr().err

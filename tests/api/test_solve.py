@@ -111,16 +111,16 @@ def changed(array, where, value):
         ({"X": 0 * X, "fit_intercept": False}, ValueError, "nothing to fit"),
         ({"y": Y * 1e200}, ValueError, "overflows.*rescale"),
         ({"alpha": 0.99}, ValueError, "alpha must be .* at least 1"),
-        ({"alpha": np.nan}, ValueError, "alpha"),
+        ({"alpha": np.nan}, ValueError, "alpha must be .*finite.* not nan"),
         ({"alpha": "3"}, TypeError, "alpha must be a number"),
         ({"min_kept": 31}, ValueError, "min_kept is 31, but there are only 30"),
         ({"min_kept": 0.75}, TypeError, "min_kept must be an integer"),
         ({"strategy": "aa3"}, ValueError, "unknown strategy 'aa3'.*aa1, aa2, auto, exact"),
-        ({"strategy": 3}, TypeError, "strategy"),
+        ({"strategy": 3}, TypeError, "must be a name, or a function .* not 3"),
         ({"n_start": 3}, TypeError, "no option 'n_start' .did you mean 'n_starts'"),
         ({"literal": True}, TypeError, "'auto' has no option 'literal'"),
         ({"n_starts": 0}, ValueError, "n_starts must be at least 1"),
-        ({"strategy": "aa1", "delta": 0}, ValueError, "delta"),
+        ({"strategy": "aa1", "delta": 0}, ValueError, "delta must be finite and above 0"),
         ({"strategy": "aa1", "literal": True, "min_kept": 20}, ValueError, "min_kept is 0"),
         ({"strategy": "aa2", "n_subsets": 20}, ValueError, "n_subsets is too large"),
         ({"weights": -np.ones(30)}, ValueError, "weights must be .* not negative"),
@@ -128,9 +128,9 @@ def changed(array, where, value):
         ({"weights": np.ones(3)}, ValueError, "weights has 3"),
         ({"missing": "skip"}, ValueError, "'raise' or 'drop'"),
         ({"fit_intercept": "no"}, TypeError, "True or False"),
-        ({"n_jobs": 0}, ValueError, "n_jobs"),
-        ({"time_limit": -1}, ValueError, "time_limit"),
-        ({"random_state": -1}, ValueError, "random_state"),
+        ({"n_jobs": 0}, ValueError, "n_jobs must not be 0"),
+        ({"time_limit": -1}, ValueError, "time_limit must be a positive number"),
+        ({"random_state": -1}, ValueError, "random_state must be at least 0"),
     ],
 )
 def test_bad_input_names_the_cause(arguments, error, message):
@@ -138,7 +138,10 @@ def test_bad_input_names_the_cause(arguments, error, message):
         lstkern.solve(**{"X": X, "y": Y} | arguments)
 
 
-@pytest.mark.parametrize(("params", "message"), [([1, 2], "3 values"), ([1, 2, np.nan], "NaN")])
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [([1, 2], "must have 3 values .* not 2"), ([1, 2, np.nan], "params holds NaN")],
+)
 def test_objective_checks_its_parameters(params, message):
     with pytest.raises(ValueError, match=message):
         lstkern.objective(X, Y, params)

@@ -26,6 +26,7 @@ LONG_CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("name", LONG_CALLS)
 def test_ctrl_c_stops_the_search_and_leaves_the_library_usable(python, name):
@@ -118,6 +119,7 @@ def test_a_forked_child(python):
     assert python(textwrap.dedent(code)).stdout == "True\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_joblib_workers_do_not_oversubscribe(backend):
     cores = max(2, joblib.cpu_count())

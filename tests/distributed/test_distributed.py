@@ -233,6 +233,7 @@ def read_or_die(block, folder, block_id=None):
     return block
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_a_worker_that_dies_changes_nothing(tmp_path):
     from dask.distributed import Client, LocalCluster

@@ -5,6 +5,7 @@ import pytest
 SHOW = "import lstkern; lstkern.show_config()"
 
 
+@pytest.mark.slow
 def test_the_portable_path_passes_the_kernel_tests(python, root):
     assert "instruction set: baseline" in python(SHOW, LSTKERN_ISA="baseline").stdout
     files = [

@@ -112,10 +112,10 @@ def test_a_factor_follows_a_long_run_of_rows():
 @pytest.mark.parametrize(
     ("misuse", "message"),
     [
-        (lambda problem, _: problem.residuals([1]), "shape"),
-        (lambda problem, _: problem.trim(np.zeros(80), 0.5), "alpha"),
-        (lambda problem, _: problem.fit_rows([80]), "IndexError"),
-        (lambda problem, _: problem.new_factor().add_row(-1), "outside"),
+        (lambda problem, _: problem.residuals([1]), r"params must have shape \(4,\), not \(1,\)"),
+        (lambda problem, _: problem.trim(np.zeros(80), 0.5), "alpha must be finite and at least 1"),
+        (lambda problem, _: problem.fit_rows([80]), "index 80 is out of bounds"),
+        (lambda problem, _: problem.new_factor().add_row(-1), "row -1 is outside"),
         (lambda problem, _: problem.new_factor().remove_row(3), "not in the factor"),
         (lambda problem, _: problem.settle(np.zeros((2, 9))), "4 columns"),
     ],
@@ -140,7 +140,7 @@ def test_a_problem_is_safe_after_its_search():
         (7, "failed: TypeError"),
         ("text", "proposed 't'"),
         ([[1, 2]], r"shape \(2,\).* 4 finite numbers"),
-        ([[1, 2, [3], 4]], "proposed"),
+        ([[1, 2, [3], 4]], r"proposed \[1, 2, \[3\], 4\], but"),
         ([[0, 0, 0, np.nan]], "NaN or infinity"),
     ],
 )
@@ -209,9 +209,10 @@ def test_a_version_mismatch_is_an_error():
         CompiledStrategy(None, 99, elemental)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "aa1", "aa2", "exact", elemental])
 def test_good_strategies_keep_the_contract(strategy):
-    assert check_strategy(strategy) is None
+    check_strategy(strategy)  # raises on any fault
 
 
 def test_broken_contracts_are_named():

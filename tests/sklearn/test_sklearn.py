@@ -31,10 +31,11 @@ def test_it_is_solve():
     assert_array_equal(model.inlier_mask_, fit.inlier_mask)
     assert model.feature_names_in_.tolist() == ["a", "b", "c"]
     assert_allclose(pickle.loads(pickle.dumps(model)).predict(frame), fit.predict(X))
-    with pytest.raises(ValueError, match="alpha"):
+    with pytest.raises(ValueError, match=r"alpha must be .* at least 1, not 0\.01"):
         LSTRegressor(alpha=0.01).fit(X, Y)
 
 
+@pytest.mark.slow
 def test_a_grid_search_over_a_pipeline():
     pipeline = make_pipeline(StandardScaler(), LSTRegressor())
     grid = {"lstregressor__alpha": [4.5, 1000]}
