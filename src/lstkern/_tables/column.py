@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lstkern._base.types import Ints
-from lstkern._tables import arrow
-from lstkern._tables.arrow import PlainNumbers
+from lstkern._tables.arrow import distinct_cells
 from lstkern._tables.cells import Reading, Uncalculated, is_blank, is_gap, is_number, read_numbers
 from lstkern._tables.dates import Dates, depends_on_order, is_date, read_dates
 from lstkern._tables.settings import DATE_ORDERS, Settings
+from lstkern._tables.sheet import PlainNumbers
 
 # So many cells tell a column of numbers with a fault from a column of text.
 _JUDGED_CELLS = 200
@@ -31,7 +31,7 @@ class Pool(NamedTuple):
 def _pool_of(cells: Any) -> Pool:
     if isinstance(cells, list):
         return Pool(cells, np.arange(len(cells)))
-    return Pool(*arrow.distinct_cells(cells))
+    return Pool(*distinct_cells(cells))
 
 
 def _merged(parts: Iterable[Any]) -> Pool:
@@ -77,8 +77,7 @@ class Column:
         self._readings: dict[tuple[int, str], Reading] = {}
         self.is_blank = True
 
-    def append(self, cells: Any) -> None:
-        plain = None if isinstance(cells, list) else arrow.plain_numbers(cells, self._gaps)
+    def append(self, cells: Any, plain: PlainNumbers | None) -> None:
         self._pieces.append(plain or cells)
         if self.is_blank:
             has_numbers = plain is not None and not np.isnan(plain.values).all()

@@ -50,7 +50,13 @@ def _wide_encoding(start: bytes) -> str | None:
 def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
     """Keeps its own position, so that two readings of one file do not disturb each other."""
     position = 0
-    while file.seek(position) == position and (chunk := file.read(size)):
+    while True:
+        # A chunk that ends with a line needs no copy to cut it and join it to the next.
+        file.seek(position + size)
+        rest_of_line = file.readline(size)
+        file.seek(position)
+        if not (chunk := file.read(size + len(rest_of_line))):
+            return
         position += len(chunk)
         yield chunk
 

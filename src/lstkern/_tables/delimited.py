@@ -10,14 +10,12 @@ from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from typing import IO
 
-import numpy as np
-
-from lstkern._tables import arrow
 from lstkern._tables.cells import is_blank
 from lstkern._tables.decoding import Stretch, read_stretches
 from lstkern._tables.dialect import declared_delimiter, detect_delimiter, split_records
 from lstkern._tables.messages import Notify
 from lstkern._tables.quotes import Splitter
+from lstkern._tables.regular import split_regular
 from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import HEAD_ROWS, Block, Layout, Line
 from lstkern._tables.source import size_of
@@ -78,12 +76,15 @@ class TextSheet:
         splitter = Splitter(self.delimiter, layout, self._settings.multiline_cells, self._notify)
         unfinished: list[str] = []  # the lines of a record whose quote is still open
         first = layout.first_line
-        for stretch in self._stretches(size, layout.first_line):
+        stretches = self._stretches(size, layout.first_line)
+        attempts: Iterator[tuple[Stretch, Block | None]] = ((each, None) for each in stretches)
+        if use_arrow:
+            attempts = split_regular(stretches, self.delimiter, layout, self._settings)
+        for stretch, block in attempts:
             if not unfinished:
                 first = stretch.first_line
-                columns = arrow.split(stretch, self.delimiter, layout) if use_arrow else None
-                if columns is not None:
-                    yield Block(np.arange(first, first + stretch.line_count), columns)
+                if block:
+                    yield block
                     continue
             blanks = ["\n"] * (stretch.first_line - first - len(unfinished))
             lines = unfinished + blanks + _lines_of(stretch.text)

@@ -6,6 +6,7 @@ from typing import IO, Any
 import numpy as np
 
 from lstkern._base.extras import require
+from lstkern._tables.arrow import stored_numbers
 from lstkern._tables.cells import tidy
 from lstkern._tables.grid import GridSheet
 from lstkern._tables.settings import Limits
@@ -57,7 +58,9 @@ class ParquetSheet:
         with reading_as("Parquet"):
             # Arrow's threads must not be left to free a Python buffer while the interpreter exits.
             for batch in self._file.iter_batches(_BLOCK_ROWS, use_threads=False):
-                yield Block(np.arange(first, first + len(batch)), [*map(_readable, batch.columns)])
+                columns = [*map(_readable, batch.columns)]
+                numbers = [*map(stored_numbers, columns)]
+                yield Block(np.arange(first, first + len(batch)), columns, numbers)
                 first += len(batch)
 
     def as_grid(self, header_row: int) -> GridSheet:

@@ -1,13 +1,15 @@
 """The rows of a sheet's table, without blank lines, comments, repeated headers and the footer."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
+from lstkern._base.types import Ints
 from lstkern._tables.cells import is_blank, tidy
 from lstkern._tables.messages import Note, Notify, TableError
-from lstkern._tables.sheet import Block, Layout, Line, Sheet
+from lstkern._tables.sheet import Block, Layout, Line, Sheet, as_list
 
 _COMMENTS = Note("lines that begin with # and do not fit the header are skipped as comments")
 
@@ -57,6 +59,11 @@ def _fitted(lines: list[Line], layout: Layout, notify: Notify) -> Iterator[Line]
             )
 
 
+def _of_lists(line_numbers: Ints, columns: Iterable[list[Any]]) -> Block:
+    columns = list(columns)
+    return Block(line_numbers, columns, [None] * len(columns))
+
+
 def read_blocks(sheet: Sheet, layout: Layout, footer: float, notify: Notify) -> Iterator[Block]:
     for part in _parts(sheet, layout):
         if isinstance(part, Block):
@@ -64,7 +71,9 @@ def read_blocks(sheet: Sheet, layout: Layout, footer: float, notify: Notify) -> 
             if count == len(part.line_numbers):
                 yield part
             elif count:
-                yield Block(part.line_numbers[:count], [cells[:count] for cells in part.columns])
+                yield _of_lists(
+                    part.line_numbers[:count], (as_list(x[:count]) for x in part.columns)
+                )
         elif lines := list(_fitted([x for x in part if x.number < footer], layout, notify)):
             numbers, rows = zip(*lines, strict=True)
-            yield Block(np.array(numbers), list(map(list, zip(*rows, strict=True))))
+            yield _of_lists(np.array(numbers), map(list, zip(*rows, strict=True)))

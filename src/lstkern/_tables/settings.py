@@ -70,6 +70,7 @@ class Settings:
     sheet: str | None = None
     na: Sequence[str] = ()  # more spellings of a gap
     multiline_cells: bool = False  # a quoted cell may hold lines that look like rows
+    n_jobs: int | None = None  # as for `solve`
     limits: Limits = Limits()
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from lstkern._base.types import Ints
+from lstkern._base.types import Bools, Floats, Ints
 
 # Enough rows to show a table's dialect and types, below any likely title.
 HEAD_ROWS = 300
@@ -14,11 +14,21 @@ class Line(NamedTuple):
     cells: list[Any]
 
 
+class PlainNumbers(NamedTuple):
+    """Numbers that have nothing but a sign, digits, a decimal mark and an exponent."""
+
+    values: Floats
+    mark: str | None = None  # None if no cell has one
+    proof: int | None = None  # a row in which the mark cannot set off thousands
+    marked: Bools | None = None  # the rows that have the mark, if there is no proof
+
+
 class Block(NamedTuple):
     """Consecutive rows of a table. A column is a list or an Arrow array."""
 
     line_numbers: Ints
     columns: Sequence[Any]
+    numbers: Sequence[PlainNumbers | None]  # of each column that has nothing else
 
 
 class Layout(NamedTuple):

@@ -64,8 +64,8 @@ class Table:
             count += len(block.line_numbers)
             check_memory(_BYTES_PER_CELL * count * len(names), "the table")
             line_numbers.append(block.line_numbers)
-            for column, cells in zip(columns, block.columns, strict=True):
-                column.append(cells)
+            for column, cells, plain in zip(columns, block.columns, block.numbers, strict=True):
+                column.append(cells, plain)
         if not count:
             raise TableError(NO_ROWS)
         places = [j for j, name in enumerate(names) if name or not columns[j].is_blank]
