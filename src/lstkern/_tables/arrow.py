@@ -126,8 +126,11 @@ def stored_numbers(array: Any) -> PlainNumbers | None:
         test(array.type) for test in (types.is_integer, types.is_floating, types.is_boolean)
     ):
         return None
-    values = _as_numpy(array.cast("float64", safe=False), float)
-    values[as_mask(array.is_null())] = np.nan
+    values = _as_numpy(
+        array if array.type == "double" else array.cast("float64", safe=False), float
+    )
+    if array.null_count:
+        values[as_mask(array.is_null())] = np.nan
     return PlainNumbers(values)
 
 

@@ -96,9 +96,13 @@ def _repaired(text: bytes, notify: Notify) -> bytes:
 
 
 def _with_line_feeds(text: bytes) -> bytes:
-    if b"\r" in text:
-        text = text.replace(b"\r\n", b"\n")
-    return re.sub(rb"\r+\n?", _line_feeds, text) if b"\r" in text else text
+    """For text that does not end in a carriage return."""
+    if b"\r" not in text:
+        return text
+    codes = np.frombuffer(text, np.uint8)
+    if np.all(codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")):
+        return text.replace(b"\r", b"")  # several times as fast as replacing the pair
+    return re.sub(rb"\r+\n?", _line_feeds, text)
 
 
 def _line_feeds(ends: re.Match[bytes]) -> bytes:

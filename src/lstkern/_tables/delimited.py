@@ -15,7 +15,7 @@ from lstkern._tables.decoding import Stretch, read_stretches
 from lstkern._tables.dialect import declared_delimiter, detect_delimiter, split_records
 from lstkern._tables.messages import Notify
 from lstkern._tables.quotes import Splitter
-from lstkern._tables.regular import split_regular
+from lstkern._tables.regular import RegularSplitter
 from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import HEAD_ROWS, Block, Layout, Line
 from lstkern._tables.source import size_of
@@ -69,7 +69,7 @@ class TextSheet:
                 break
         return first_line, lines
 
-    def body(self, layout: Layout) -> Iterator[Block | list[Line]]:
+    def body(self, layout: Layout, as_text: bool) -> Iterator[Block | list[Line]]:
         use_arrow = size_of(self._file) >= ARROW_FROM_BYTES and find_spec("pyarrow") is not None
         wide = min(_STRETCH_BYTES_PER_COLUMN * layout.usual_width, _LONGEST_STRETCH)
         size = STRETCH_BYTES if layout.usual_width < HEAD_ROWS else max(STRETCH_BYTES, wide)
@@ -79,7 +79,8 @@ class TextSheet:
         stretches = self._stretches(size, layout.first_line)
         attempts: Iterator[tuple[Stretch, Block | None]] = ((each, None) for each in stretches)
         if use_arrow:
-            attempts = split_regular(stretches, self.delimiter, layout, self._settings)
+            regular = RegularSplitter(self.delimiter, layout, self._settings, as_text)
+            attempts = regular.attempts(stretches)
         for stretch, block in attempts:
             if not unfinished:
                 first = stretch.first_line

@@ -15,5 +15,5 @@ class GridSheet:
         self._lines = [x for x in lines if x.number >= first and not is_blank(x.cells)]
         self.head = self._lines[:HEAD_ROWS]
 
-    def body(self, layout: Layout) -> Iterator[list[Line]]:
+    def body(self, layout: Layout, as_text: bool) -> Iterator[list[Line]]:
         yield [line for line in self._lines if line.number >= layout.first_line]

@@ -53,7 +53,7 @@ class ParquetSheet:
         names = [tidy(name) for name in schema.names]
         self.layout = Layout(names, names, 1, len(names), [])
 
-    def body(self, layout: Layout) -> Iterator[Block]:
+    def body(self, layout: Layout, as_text: bool) -> Iterator[Block]:
         first = 1
         with reading_as("Parquet"):
             # Arrow's threads must not be left to free a Python buffer while the interpreter exits.
@@ -67,7 +67,7 @@ class ParquetSheet:
         """For a file whose true names were stored as one of its rows."""
         lines = [
             Line(int(number), cells)
-            for block in self.body(self.layout)
+            for block in self.body(self.layout, as_text=True)
             for number, *cells in zip(block.line_numbers, *map(as_list, block.columns), strict=True)
         ]
         return GridSheet(lines, header_row)

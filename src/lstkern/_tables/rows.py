@@ -14,12 +14,12 @@ from lstkern._tables.sheet import Block, Layout, Line, Sheet, as_list
 _COMMENTS = Note("lines that begin with # and do not fit the header are skipped as comments")
 
 
-def _parts(sheet: Sheet, layout: Layout) -> Iterator[Block | list[Line]]:
+def _parts(sheet: Sheet, layout: Layout, as_text: bool) -> Iterator[Block | list[Line]]:
     def counts(cells: list[object]) -> bool:
         is_header = tidy(cells[-1]) == layout.header[-1] and [*map(tidy, cells)] == layout.header
         return not is_header
 
-    for part in sheet.body(layout):
+    for part in sheet.body(layout, as_text):
         if isinstance(part, Block):
             yield part
         else:
@@ -31,7 +31,7 @@ def footer_start(sheet: Sheet, layout: Layout, footer_rows: int) -> float:
     if not footer_rows:
         return np.inf
     last: deque[int] = deque(maxlen=footer_rows)
-    for part in _parts(sheet, layout):
+    for part in _parts(sheet, layout, as_text=True):
         if isinstance(part, Block):
             last.extend(part.line_numbers[-footer_rows:].tolist())
         else:
@@ -64,8 +64,10 @@ def _of_lists(line_numbers: Ints, columns: Iterable[list[Any]]) -> Block:
     return Block(line_numbers, columns, [None] * len(columns))
 
 
-def read_blocks(sheet: Sheet, layout: Layout, footer: float, notify: Notify) -> Iterator[Block]:
-    for part in _parts(sheet, layout):
+def read_blocks(
+    sheet: Sheet, layout: Layout, footer: float, as_text: bool, notify: Notify
+) -> Iterator[Block]:
+    for part in _parts(sheet, layout, as_text):
         if isinstance(part, Block):
             count = int(np.count_nonzero(part.line_numbers < footer))
             if count == len(part.line_numbers):

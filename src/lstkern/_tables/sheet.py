@@ -19,7 +19,7 @@ class PlainNumbers(NamedTuple):
 
     values: Floats
     mark: str | None = None  # None if no cell has one
-    proof: int | None = None  # a row in which the mark cannot set off thousands
+    proof: int | None = None  # a row in which the mark cannot set off thousands, if it is known
     marked: Bools | None = None  # the rows that have the mark, if there is no proof
 
 
@@ -51,8 +51,11 @@ class Sheet(Protocol):
     def head(self) -> list[Line]:
         """The first lines that are not blank, from the header's if that was given."""
 
-    def body(self, layout: Layout) -> Iterator[Block | list[Line]]:
-        """Reads the rows anew. A `Block` needs no cleaning; lines may be blank or ragged."""
+    def body(self, layout: Layout, as_text: bool) -> Iterator[Block | list[Line]]:
+        """Reads the rows anew. A `Block` needs no cleaning; lines may be blank or ragged.
+
+        Unless `as_text` is set, a text file's numbers may come without their text.
+        """
 
 
 def as_list(column: Any) -> list[Any]:

@@ -47,8 +47,8 @@ class Table:
     def _footer(self) -> float:
         return footer_start(self._sheet, self._layout, self.settings.skip_footer)
 
-    def _blocks(self) -> Iterator[Block]:
-        return read_blocks(self._sheet, self._layout, self._footer, self.notify)
+    def _blocks(self, as_text: bool = True) -> Iterator[Block]:
+        return read_blocks(self._sheet, self._layout, self._footer, as_text, self.notify)
 
     def _cells_at(self, place: int) -> Iterator[Any]:
         return (block.columns[place] for block in self._blocks())
@@ -60,7 +60,7 @@ class Table:
             Column(settings, functools.partial(self._cells_at, j)) for j in range(len(names))
         ]
         line_numbers, count = [], 0
-        for block in self._blocks():
+        for block in self._blocks(as_text=False):
             count += len(block.line_numbers)
             check_memory(_BYTES_PER_CELL * count * len(names), "the table")
             line_numbers.append(block.line_numbers)
