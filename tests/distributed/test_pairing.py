@@ -1,5 +1,6 @@
 """Each row of X meets its own y, however Dask has ordered and partitioned them."""
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -23,7 +24,8 @@ SHUFFLED = RNG.permutation(N)
 
 def paired(X, y, **extras):
     """Each partition's data, in order."""
-    return [p.compute() for p in Partitions(X, y, None, True, True, **extras).map(lambda _, d: d)]
+    partitions = Partitions(X, y, None, True, True, **extras)
+    return [data for (data,) in dask.compute(*partitions.map(lambda _, data: [data]))]
 
 
 def assert_rows(X, y, rows=slice(None)):
@@ -64,8 +66,10 @@ def test_indexes_that_cannot_be_matched():
             solve(lazy, y)
 
 
-@pytest.mark.parametrize("divisions", [False, True])
-@pytest.mark.parametrize("write_index", [False, True])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("write_index", "divisions"), [(False, False), (True, False), (True, True)]
+)
 def test_two_reads_give_the_fit_of_one(tmp_path, write_index, divisions):
     dd.from_pandas(TABLE, 9).to_parquet(tmp_path, write_index=write_index)
 

@@ -157,6 +157,14 @@ def test_the_columns_that_a_formula_needs():
     )
 
 
+def test_a_stored_formula_names_no_private_class_and_no_type_of_pandas():
+    frame = FRAMES["unused levels"].assign(text=np.repeat(["u", "v"], 45))
+    fit = lstkern.from_formula("y ~ center(x) + group + text", frame)
+    stored = pickle.dumps(fit)
+    assert b"lstkern._" not in stored
+    assert b"pandas." not in stored
+
+
 STORED = pickle.loads(
     (Path(__file__).parents[1] / "data" / "formulas_format_1.pickle").read_bytes()
 )

@@ -10,6 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import zscore
 
 import lstkern
 from lstkern._inputs.formula import design, evaluate_formula
@@ -130,12 +131,31 @@ FILLED = np.nan_to_num(X_WITH_GAPS)
         ("C(pd.cut(x, [2, 5, 8]))", np.where(GAPS, np.nan, OUTSIDE_BINS)),
         ("pd.cut(x, [2, 5, 8])", np.where(GAPS, np.nan, OUTSIDE_BINS)),
         ("g.map({'a': 'low', 'b': 'top'})", np.where(GAPS | (G == "c"), np.nan, G == "b")),
+        ("lag(x.astype(int))", lagged(np.floor(X_WITH_GAPS))),
+        ("g.map(lambda text: len(text.upper()))", np.where(GAPS, np.nan, 1)),
+        ("I([len(text) for text in g])", np.where(GAPS, np.nan, 1)),
+        ("I([1 if cell > 5 else 0 for cell in x])", np.where(GAPS, np.nan, X > 5)),
         ("log(x - 3)", np.log(np.where(X_WITH_GAPS > 3, X - 3, np.nan))),
     ],
 )
 @pytest.mark.parametrize("library", [pd.DataFrame, pd.DataFrame.convert_dtypes, pl.from_pandas])
 def test_terms_are_evaluated_before_rows_are_dropped(term, expected, library):
     assert_columns(f"y ~ {term}", library(GAPPY), expected)
+
+
+def test_functions_that_one_gap_would_spoil():
+    assert_columns("y ~ zscore(x)", GAPPY, zscore(X_WITH_GAPS, nan_policy="omit"), zscore=zscore)
+    days = pd.Series(pd.date_range("2020-01-01", periods=N), FRAME.index).mask(GAPS)
+    names = encoded("y ~ C(day.dt.month) + C(x.astype(int) // 5)", GAPPY.assign(day=days)).X.names
+    assert names == ("C(day.dt.month)[T.2]", "C(x.astype(int) // 5)[T.1]")
+
+
+def test_a_spline_ignores_a_row_past_its_ends_that_has_a_gap():
+    frame = FRAME.assign(z=np.where(GAPS, 99, Z), x=X_WITH_GAPS)
+    X = encoded("y ~ bs(z, df=4) + x", frame).X
+    assert_array_equal(X.encoder.encode(frame), X.values)
+    with pytest.raises(ValueError, match="beyond upper and/or lower bounds"):
+        X.encoder.encode(frame.fillna(1))
 
 
 def test_a_gap_that_a_term_makes_is_named():

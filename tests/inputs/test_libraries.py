@@ -121,6 +121,7 @@ def test_frames_need_no_narwhals(name, monkeypatch):
     assert_array_equal(fit.predict(library(some(columns, "gcab"))), predictions)
 
 
+@pytest.mark.slow
 def test_pandas_needs_no_extra(python):
     code = (
         "import sys; sys.modules.update(narwhals=None, formulaic=None, pyarrow=None, scipy=None);"
@@ -255,6 +256,7 @@ def test_too_many_levels_are_refused_before_they_are_coded(formula, message):
     assert refusal(lambda: lstkern.from_formula(formula, frame), message) < 30e6
 
 
+@pytest.mark.slow
 def test_too_many_columns_are_refused_before_they_are_copied():
     cells = np.broadcast_to(np.int8(1), (5000, 2001))
     frame = pd.DataFrame(cells).add_prefix("x")

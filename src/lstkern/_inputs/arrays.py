@@ -150,7 +150,9 @@ def _from_frame(frame: Frame, what: str) -> Labelled:
     check_memory(8 * frame.n * len(frame.names), f"converting {what} to float64")
     values = np.empty((frame.n, len(frame.names)), order="F")
     for j, name in enumerate(frame.names):
-        values[:, j] = to_floats(frame.column_at(j), f"column {name!r} of {what}").values
+        column = frame.column_at(j)
+        cells = cells_of(column) or Cells(np.asarray(column))
+        values[:, j] = _from_cells(cells, f"column {name!r} of {what}")
     return Labelled(values, frame.names, frame.index)
 
 

@@ -6,7 +6,7 @@ optional, so polars and Arrow also have a slower way in without it.
 
 import sys
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -19,7 +19,13 @@ _NEVER_FRAMES = ("builtins", "numpy", "scipy", "lstkern")
 
 def library_of(value: object) -> str:
     """The package that defines the type or, for a subclass of a data frame, its base."""
-    packages = [base.__module__.partition(".")[0] for base in type(value).__mro__]
+    kind: type = type(value)
+    return _library_of_type(kind)
+
+
+@lru_cache
+def _library_of_type(kind: type) -> str:
+    packages = [base.__module__.partition(".")[0] for base in kind.__mro__]
     return next((name for name in packages if name in ("pandas", "polars")), packages[0])
 
 
@@ -152,11 +158,15 @@ def _is_gap(cell: object) -> bool:
 def cells_of(column: Any) -> Cells | None:
     """The cells of a series of any library, or None if `column` is no series."""
     library = library_of(column)
+    if isinstance(column, np.ma.MaskedArray) and column.ndim == 1:
+        return Cells(column.compressed(), np.ma.getmaskarray(column))
     if library in _NEVER_FRAMES:
         return None
     if library == "pandas":
-        is_series = getattr(column, "ndim", None) == 1
-        return _pandas_cells(sys.modules["pandas"].Series(column)) if is_series else None
+        if getattr(column, "ndim", None) != 1:
+            return None
+        is_series = hasattr(column, "iloc")  # and not an index or an extension array
+        return _pandas_cells(column if is_series else sys.modules["pandas"].Series(column))
     if library == "pyarrow" and hasattr(column, "null_count"):
         return _arrow_cells(column)
     return _series_cells(column)
@@ -191,10 +201,29 @@ def _arrow_cells(array: Any) -> Cells:
     elif arrow.types.is_run_end_encoded(kind):
         array = import_module("pyarrow.compute").run_end_decode(array)
     if str(array.type) == "string_view":
-        array = array.cast(arrow.large_string())
+        try:
+            array = array.cast(arrow.large_string())
+        except NotImplementedError:  # before pyarrow 18
+            array = arrow.chunked_array([array.to_pylist()], arrow.large_string())
     cells = _series_cells(array)
     assert cells is not None
     return cells._replace(categorical=categorical, order=order)
+
+
+def _to_numpy(series: Any, narwhals: Any) -> np.ndarray[Any, Any]:
+    dtype = series.dtype
+    if isinstance(dtype, (narwhals.Int128, narwhals.UInt128)):  # NumPy has no type for these
+        return np.array(series.to_list(), dtype=object)
+    # Decimals without a fraction may be labels, which must stay exact.
+    if isinstance(dtype, narwhals.Decimal) and getattr(dtype, "scale", None):
+        series = series.cast(narwhals.Float64)
+    elif isinstance(dtype, (narwhals.String, narwhals.Categorical, narwhals.Enum)) and len(series):
+        # One Python string per level, not per row.
+        text = series if dtype == narwhals.String else series.cast(narwhals.String)
+        levels = text.unique().to_list()
+        codes = text.replace_strict(levels, list(range(len(levels))), return_dtype=narwhals.Int64)
+        return np.asarray(np.array(levels, dtype=object)[codes.to_numpy()])
+    return np.asarray(series.to_numpy())
 
 
 def _series_cells(column: Any) -> Cells | None:
@@ -207,14 +236,12 @@ def _series_cells(column: Any) -> Cells | None:
     dtype, gaps = series.dtype, None
     if series.null_count():
         series, gaps = series.drop_nulls(), series.is_null().to_numpy()
-    # NumPy has no type for these.
-    is_wide = dtype in (narwhals.Int128, narwhals.UInt128)
     return Cells(
-        np.array(series.to_list(), dtype=object) if is_wide else series.to_numpy(),
+        _to_numpy(series, narwhals),
         gaps,
         str(series.name) or None,
-        dtype in (narwhals.Categorical, narwhals.Enum),
-        dtype.categories if dtype == narwhals.Enum else None,
+        isinstance(dtype, (narwhals.Categorical, narwhals.Enum)),
+        dtype.categories if isinstance(dtype, narwhals.Enum) else None,
         getattr(dtype, "time_zone", None),
     )
 

@@ -25,8 +25,6 @@ def _cells(labels: Any, what: str) -> Cells:
     array = np.asarray(labels, dtype=object if is_list else None)
     if array.ndim != 1:
         raise ValueError(f"{what} must hold one label per row, but its shape is {array.shape}")
-    if isinstance(labels, np.ma.MaskedArray):
-        return Cells(labels.compressed(), np.ma.getmaskarray(labels)).without_nan()
     return Cells(array).without_nan()
 
 

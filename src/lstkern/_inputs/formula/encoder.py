@@ -4,22 +4,23 @@ import dataclasses
 import importlib
 import pickle
 import re
-import types
 from functools import cached_property
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from lstkern._base.types import Floats
+from lstkern._base.types import Bools, Floats
 from lstkern._inputs.arrays import Term
 from lstkern._inputs.formula.design import fitted_levels, predictors, with_levels_of
 from lstkern._inputs.formula.libraries import formulaic
-from lstkern._inputs.formula.scope import Scope, Value
-from lstkern._inputs.formula.series import frame_for_formula
+from lstkern._inputs.formula.scope import Fitted, Scope, Value
+from lstkern._inputs.formula.series import ColumnType, frame_for_formula
 from lstkern._inputs.formula.variables import (
     FormulaError,
     Variable,
     coded_variable,
+    columns_first,
     named_variable,
 )
 from lstkern._inputs.frames import Frame
@@ -33,15 +34,14 @@ class Record:
     context: dict[str, Any]
     # Per factor of the spec, the name that it looks up, or None if its text is code.
     names: dict[str, str | None]
-    dtypes: dict[str, Any] = dataclasses.field(default_factory=dict)  # of the columns
+    # Per column, the fields of its ColumnType.
+    types: dict[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
     outside: tuple[str, ...] = ()  # the names in `context` that hold a value per fitted row
     n_rows: int = 0
-    plain_operators: bool = False  # format 1: `^` is Python's own, and so is a sum of truths
+    as_format_1: bool = False  # the terms are evaluated as they were at the fit
 
     def __reduce__(self) -> tuple[Any, ...]:
-        modules = {
-            k: v.__name__ for k, v in self.context.items() if isinstance(v, types.ModuleType)
-        }
+        modules = {k: v.__name__ for k, v in self.context.items() if isinstance(v, ModuleType)}
         values = {k: v for k, v in self.context.items() if k not in modules}
         return bytes, (pickle.dumps(vars(self) | {"context": values, "modules": modules}),)
 
@@ -70,7 +70,7 @@ def _from_format_1(spec: Any, values: dict[str, Any], modules: dict[str, str]) -
         factor.eval_method = "lookup"
     context = {"exp10": formulaic("transforms").TRANSFORMS["exp10"]} | values | _imported(modules)
     spec = spec.update(transform_state=states, output="numpy")
-    return Record(spec, context, names, plain_operators=True)
+    return Record(spec, context, names, as_format_1=True)
 
 
 class FormulaEncoder:
@@ -108,7 +108,7 @@ class FormulaEncoder:
     @cached_property
     def _positions(self) -> list[int]:
         """Of the predictors among the spec's columns."""
-        if not self._record.plain_operators:
+        if not self._record.as_format_1:
             return self._columns
         # In format 1, the last of several columns with one name took the place of the first.
         last = {name: j for j, name in enumerate(self._record.spec.column_names)}
@@ -132,16 +132,15 @@ class FormulaEncoder:
         """A row with a gap is NaN."""
         frame = frame_for_formula(rows)
         try:
-            values = self._values(frame)
-            used = np.ones(frame.n, dtype=bool)
-            for value in values.values():
-                used &= ~value.gaps
+            values, used = self._values(frame)
+            if not used.any():
+                return np.full((frame.n, len(self._columns)), np.nan)
             values = with_levels_of(self._record.spec, values, used)
             return predictors(self._record.spec, values, used, self._positions)
         except FormulaError as error:
             raise error.explained(self.formula) from error.__cause__
 
-    def _values(self, frame: Frame) -> dict[str, Value]:
+    def _values(self, frame: Frame) -> tuple[dict[str, Value], Bools]:
         record = self._record
         # Values from outside the frame belong to the fitted rows. A column may replace them.
         columns = {*self._columns_read, *filter(frame.__contains__, record.outside)}
@@ -152,17 +151,18 @@ class FormulaEncoder:
             for key, name in record.names.items()
         }
         needed = dict.fromkeys(name for v in variables.values() for name in v.columns)
-        has_fitted_rows = frame.n == record.n_rows
-        if not has_fitted_rows:
+        same_rows = frame.n == record.n_rows
+        if not same_rows:
             needed |= dict.fromkeys(record.outside)
         if absent := [name for name in needed if name not in frame]:
             raise ValueError(f"the data lack the columns {absent} that the formula uses")
         factors = {variables[key].text for key in fitted_levels(record.spec)}
-        scope = Scope(
-            frame, record.context, record.dtypes, record.plain_operators, has_fitted_rows, factors
-        )
-        all_rows = np.ones(frame.n, dtype=bool)
-        return {
-            key: scope.value(variable, dict(record.spec.transform_state.get(key, {})), all_rows)
-            for key, variable in variables.items()
-        }
+        column_types = {name: ColumnType(*fields) for name, fields in record.types.items()}
+        fitted = Fitted(column_types, factors, same_rows, record.as_format_1)
+        scope, used = Scope(frame, record.context, fitted), np.ones(frame.n, dtype=bool)
+        values = {}
+        for key in columns_first(variables):
+            state = dict(record.spec.transform_state.get(key, {}))
+            values[key] = scope.value(variables[key], state, used)
+            used = used & ~values[key].gaps
+        return values, used

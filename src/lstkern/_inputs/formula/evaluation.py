@@ -7,15 +7,16 @@ rows, such as a mean, when it meets new ones.
 
 import ast
 import builtins
+import contextlib
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from lstkern._base.types import Bools
-from lstkern._inputs.formula.libraries import formulaic, pandas
-from lstkern._inputs.formula.series import as_numbers, as_series, gaps_in, sort_of
+from lstkern._inputs.formula.libraries import pandas
+from lstkern._inputs.formula.series import as_numbers, as_series, gaps_in, sort_of, spread
 from lstkern._inputs.formula.variables import OPAQUE_NODES, Expression, FormulaError
 
 _TESTS_FOR_GAPS = frozenset({"isna", "isnull", "notna", "notnull", "isnan", "isfinite"})
@@ -42,26 +43,20 @@ def _sort(value: Any) -> str:
     return "labels" if sort_of(value.dtype) == "labels" else str(value.dtype.kind)
 
 
-def _spread(value: Any, rows: Bools) -> Any:
-    """A transform's result for some rows, with NaN in the others."""
-    if rows.all():
-        return value
-    if hasattr(value, "__formulaic_metadata__"):
-        values = _spread(value.__wrapped__, rows)
-        return formulaic("materializers").FactorValues(values, value.__formulaic_metadata__)
-    if isinstance(value, dict):
-        return {key: _spread(column, rows) for key, column in value.items()}
-    values = np.asarray(value)
-    spread = np.full((len(rows), *values.shape[1:]), np.nan, np.result_type(values, float))
-    spread[rows] = values
-    return spread
+class Rows(Protocol):
+    """What an evaluation needs to know of the frame."""
+
+    index: Any
+    as_format_1: bool  # `^`, sums of truth values and durations are left to Python
+
+    def align(self, value: Any, what: str) -> Any: ...
 
 
 class Evaluation(ast.NodeTransformer):
     """Replaces each node of an expression, from the leaves up, by a name bound to its value.
 
     `state` holds what transforms and summaries have learned, by their text. What it lacks is
-    learned from the rows in `learn_from`, and added.
+    learned from the `used` rows, and added.
     """
 
     def __init__(
@@ -70,13 +65,11 @@ class Evaluation(ast.NodeTransformer):
         columns: Mapping[str, Any],
         names: Mapping[str, Any],
         state: dict[str, Any],
-        learn_from: Bools,
-        align: Any,
-        plain_operators: bool,
+        used: Bools,
+        rows: Rows,
     ) -> None:
         self._expression, self._columns, self._names = expression, columns, names
-        self._state, self._learn_from, self._align = state, learn_from, align
-        self._plain_operators = plain_operators
+        self._state, self._used, self._rows = state, used, rows
         self._values: dict[str, Any] = {}
         # Per name, the values with one entry per row that it is, or that it came from.
         self._sources: dict[str, list[Any]] = {}
@@ -97,16 +90,16 @@ class Evaluation(ast.NodeTransformer):
             return self._bind(self._lookup(node.id), [])
         if isinstance(node, ast.IfExp):
             return self.visit(node.body if self._run(self.visit(node.test)) else node.orelse)
+        text, function_name = ast.unparse(node), _function_name(node)
         if isinstance(node, OPAQUE_NODES):
-            return self._bind(self._run_whole(node), list(self._columns.values()))
-        text = ast.unparse(node)
-        if isinstance(node, ast.Call):
-            name = _function_name(node)
-            return self._step(self._visit_call(node), text, name)
-        self.generic_visit(node)
+            node = self._as_call(node)
+        elif isinstance(node, ast.Call):
+            self._visit_call(node)
+        else:
+            self.generic_visit(node)
         if isinstance(node, (ast.BinOp, ast.Compare)):
             self._prepare_operands(node, text)
-        return self._step(node, text, "")
+        return self._step(node, text, function_name)
 
     def _lookup(self, identifier: str) -> Any:
         name = self._expression.name_of(identifier)
@@ -116,7 +109,7 @@ class Evaluation(ast.NodeTransformer):
             return getattr(builtins, name)
         raise NameError(name, name=name)
 
-    def _visit_call(self, call: ast.Call) -> ast.Call:
+    def _visit_call(self, call: ast.Call) -> None:
         """A method stays attached to its object, so that it can be called on fewer rows."""
         if isinstance(call.func, ast.Attribute):
             call.func.value = self.visit(call.func.value)
@@ -129,11 +122,10 @@ class Evaluation(ast.NodeTransformer):
             call.func = self.visit(call.func)
         call.args = [self.visit(argument) for argument in call.args]
         call.keywords = [self.visit(keyword) for keyword in call.keywords]
-        return call
 
     def _has_rows(self, value: Any) -> bool:
         shape = getattr(value, "shape", ())
-        return isinstance(shape, tuple) and shape[:1] == self._learn_from.shape
+        return isinstance(shape, tuple) and shape[:1] == self._used.shape
 
     def _bind(self, value: Any, sources: list[Any], hidden: Bools | None = None) -> ast.Name:
         name = f"value_{len(self._values)}"
@@ -151,10 +143,17 @@ class Evaluation(ast.NodeTransformer):
         code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
         return eval(code, {**self._values, **(values or {})})
 
-    def _run_whole(self, node: ast.expr) -> Any:
-        known = {**self._names, **self._columns}
+    def _as_call(self, node: ast.expr) -> ast.Call:
+        """A lambda or a comprehension, as one operation on the columns that it mentions."""
         names = {word: self._expression.name_of(word) for word in self._operands(node)}
-        return self._run(node, {word: known[name] for word, name in names.items() if name in known})
+        fixed = {word: self._names[name] for word, name in names.items() if name in self._names}
+        words = [word for word, name in names.items() if name in self._columns]
+
+        def run(*columns: Any) -> Any:
+            return self._run(node, fixed | dict(zip(words, columns, strict=True)))
+
+        arguments: list[ast.expr] = [self._bind(self._columns[names[w]], []) for w in words]
+        return ast.Call(self._bind(run, []), arguments, [])
 
     def _on_rows(self, node: ast.AST, rows: Bools) -> dict[str, Any]:
         """The operands of `node`, cut down to some rows."""
@@ -165,11 +164,11 @@ class Evaluation(ast.NodeTransformer):
         names = [name for name in self._operands(node) if hasattr(self._values[name], "shape")]
         with_rows = [name for name in names if self._has_rows(self._values[name])]
         for name in with_rows if only_with_rows or not with_rows else names:
-            self._values[name] = self._align(self._values[name], f"a series in {text}")
+            self._values[name] = self._rows.align(self._values[name], f"a series in {text}")
 
     def _prepare_operands(self, node: ast.BinOp | ast.Compare, text: str) -> None:
         self._align_operands(node, text)
-        if not isinstance(node, ast.BinOp) or self._plain_operators:
+        if not isinstance(node, ast.BinOp) or self._rows.as_format_1:
             return
         are_truths = all(_is_boolean(self._run(side)) for side in (node.left, node.right))
         if isinstance(node.op, ast.BitXor) and not are_truths:
@@ -183,19 +182,20 @@ class Evaluation(ast.NodeTransformer):
         if getattr(function, "__module__", "") == "numpy":  # which pairs series by position
             self._align_operands(node, text, only_with_rows=True)
         if isinstance(node, ast.Call) and getattr(function, "__is_stateful_transform__", False):
-            return self._bind(
-                self._transform(node, function, text, sources), [], self._hidden_in(node)
-            )
+            self._prepare_transform(node, text, sources)
+            return self._bind(self._where_possible(node, sources), [], self._hidden_in(node))
         if text in self._state:
             return self._bind(self._state[text], [])
-        value = self._run(node)
+        value = self._where_possible(node, sources, try_all_rows=True)
         if sources and self._is_summary(value, function_name):
             if function is not None:
-                value = self._run(
-                    node, self._on_rows(node, self._learn_from & self._full(node, sources))
-                )
+                value = self._run(node, self._on_rows(node, self._used & self._full(node, sources)))
             self._state[text] = value
             return self._bind(value, [])
+        if sources and isinstance(value, list) and len(value) == len(self._used):
+            value = (
+                pandas().Series(value, self._rows.index) if all(map(np.isscalar, value)) else value
+            )
         if function_name in _TESTS_FOR_GAPS:
             return self._bind(value, [])
         hidden = self._carried(node, function_name)
@@ -208,8 +208,35 @@ class Evaluation(ast.NodeTransformer):
                 value = value.fillna(False).astype(bool)
         return self._bind(value, sources, hidden)
 
+    def _where_possible(
+        self, node: ast.expr, sources: list[Any], try_all_rows: bool = False
+    ) -> Any:
+        """On all rows, or else on those without a gap, or else on the used ones among them.
+
+        Some functions refuse a gap or spread it to every row, and a spline refuses rows past its
+        ends. The rows that are not used matter only to a lag.
+        """
+        if try_all_rows:
+            try:
+                value = self._run(node)
+                if not self._has_rows(value) or not gaps_in(value).all():
+                    return value
+            except Exception:
+                if (self._used & self._full(node, sources)).all():
+                    raise
+        full = self._full(node, sources)
+        if not self._used[full].all():
+            with contextlib.suppress(Exception):
+                return self._only_on(node, full)
+        return self._only_on(node, full & self._used)
+
+    def _only_on(self, node: ast.expr, rows: Bools) -> Any:
+        if not rows.any():
+            return pandas().Series(np.nan, self._rows.index)
+        return spread(self._run(node, self._on_rows(node, rows)), rows, self._rows.index)
+
     def _hidden_in(self, node: ast.AST) -> Bools:
-        hidden = np.zeros_like(self._learn_from)
+        hidden = np.zeros_like(self._used)
         for name in self._operands(node):
             hidden |= self._hidden.get(name, False)
         return hidden
@@ -241,27 +268,15 @@ class Evaluation(ast.NodeTransformer):
             full &= ~gaps_in(source)
         return full
 
-    def _transform(self, call: ast.Call, function: Any, text: str, sources: list[Any]) -> Any:
-        """A transform with a state, such as `center`, which one gap would spoil for every row."""
+    def _prepare_transform(self, call: ast.Call, text: str, sources: list[Any]) -> None:
+        """Gives a transform such as `center` its state, which it first learns if it must."""
         for name in self._operands(call):
-            value = self._values[name]
-            if hasattr(value, "dt"):
+            if hasattr(value := self._values[name], "dt") and not self._rows.as_format_1:
                 self._values[name] = as_numbers(as_series(value, value.index))
-        is_new = text not in self._state
-        call.func = self._bind(partial(function, _state=self._state.setdefault(text, {})), [])
-        full = self._full(call, sources)
-        used = full & self._learn_from
-        if not is_new:
-            return _spread(self._run(call, self._on_rows(call, full)), full)
-        if not used.any():
-            return np.full(len(used), np.nan)
-        for source in sources:
-            if _sort(source) == "f" and np.isinf(np.asarray(source, dtype=float)[used]).any():
-                raise FormulaError(f"{text} meets an infinite value")
-        value = _spread(self._run(call, self._on_rows(call, used)), used)
-        if (used == full).all():
-            return value
-        try:  # A lag of the result needs the other rows too.
-            return _spread(self._run(call, self._on_rows(call, full)), full)
-        except ValueError:  # They lie past the ends of a spline.
-            return value
+        is_new, state = text not in self._state, self._state.setdefault(text, {})
+        call.func = self._bind(partial(self._run(call.func), _state=state), [])
+        if is_new and (used := self._used & self._full(call, sources)).any():
+            for source in sources:
+                if _sort(source) == "f" and np.isinf(np.asarray(source, dtype=float)[used]).any():
+                    raise FormulaError(f"{text} meets an infinite value")
+            self._run(call, self._on_rows(call, used))

@@ -14,9 +14,9 @@ from lstkern._inputs.formula import design
 from lstkern._inputs.formula.encoder import FormulaEncoder, Record
 from lstkern._inputs.formula.libraries import formulaic
 from lstkern._inputs.formula.scope import Scope, Value, names_from
-from lstkern._inputs.formula.series import frame_for_formula
+from lstkern._inputs.formula.series import frame_for_formula, type_of
 from lstkern._inputs.formula.terms import ParsedFormula, one_response_error, parse
-from lstkern._inputs.formula.variables import FormulaError, Variable
+from lstkern._inputs.formula.variables import FormulaError, Variable, columns_first
 from lstkern._inputs.frames import Frame
 from lstkern._inputs.labels import Labels, cluster_names, read_clusters
 
@@ -102,7 +102,7 @@ def _values(
             raise ValueError(f"too few rows: none of the {len(used)} rows is complete{cause}")
         return left
 
-    for key in sorted(variables, key=lambda key: variables[key].expression is not None):
+    for key in columns_first(variables):
         used = evaluate(key)
     for key in variables:
         if states[key] and learned_from[key] > used.sum():
@@ -181,7 +181,7 @@ def _evaluate(
         spec,
         names,
         {key: variable.name for key, variable in variables.items()},
-        {name: scope.columns[name].dtype for name in read},
+        {name: tuple(type_of(scope.column(name))) for name in read},
         tuple(sorted(scope.outside & names.keys())),
         frame.n,
     )

@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 from collections.abc import Collection, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from lstkern._base.types import Bools
 from lstkern._inputs.formula.evaluation import Evaluation
 from lstkern._inputs.formula.libraries import formulaic, pandas
 from lstkern._inputs.formula.series import (
+    ColumnType,
     as_numbers,
     as_series,
     conformed,
@@ -65,40 +67,35 @@ def names_from(context: Mapping[str, Any], variable: Variable) -> dict[str, Any]
     return {k: v for k, v in found.items() if callable(v) or k not in expression.functions}
 
 
+class Fitted(NamedTuple):
+    """What a frame to predict from must know of the fitted one."""
+
+    types: Mapping[str, ColumnType] = MappingProxyType({})  # of the columns
+    factors: Collection[str] = ()  # the variables that were categorical
+    same_rows: bool = True  # whether values from outside the frame might belong to these rows too
+    as_format_1: bool = False
+
+
 class Scope:
-    """The columns of a frame, and the names in `context`, as a formula's code sees them.
+    """The columns of a frame, and the names in `context`, as a formula's code sees them."""
 
-    The other arguments are for a frame to predict from. `dtypes` are the types that the columns had
-    at the fit, and `factors` the variables that were categorical. `has_fitted_rows` says whether
-    values from outside the frame might still belong to its rows.
-    """
-
-    def __init__(
-        self,
-        frame: Frame,
-        context: Mapping[str, Any],
-        dtypes: Mapping[str, Any] | None = None,
-        plain_operators: bool = False,
-        has_fitted_rows: bool = True,
-        factors: Collection[str] = (),
-    ) -> None:
-        self._frame, self._context, self._dtypes = frame, context, dtypes or {}
-        self._plain_operators, self._has_fitted_rows = plain_operators, has_fitted_rows
-        self._factors = factors
-        self._index = pandas().RangeIndex(frame.n) if frame.index is None else frame.index
-        self.columns: dict[str, Any] = {}  # those that have been read
+    def __init__(self, frame: Frame, context: Mapping[str, Any], fitted: Fitted | None = None):
+        self._frame, self._context, self._fitted = frame, context, fitted or Fitted()
+        self.index = pandas().RangeIndex(frame.n) if frame.index is None else frame.index
+        self.as_format_1 = self._fitted.as_format_1
+        self._columns: dict[str, Any] = {}  # those that have been read
         self.outside: set[str] = set()  # the names in `context` that hold a value per row
 
     def column(self, name: str) -> Any:
-        if name not in self.columns:
-            series = as_series(self._frame.column(name), self._index)
-            if name in self._dtypes:
-                series = conformed(series, self._dtypes[name], name)
-            self.columns[name] = series
-        return self.columns[name]
+        if name not in self._columns:
+            series = as_series(self._frame.column(name), self.index)
+            if name in self._fitted.types:
+                series = conformed(series, self._fitted.types[name], name)
+            self._columns[name] = series
+        return self._columns[name]
 
-    def value(self, variable: Variable, state: dict[str, Any], learn_from: Bools) -> Value:
-        """`state` is what the variable has learned. What it lacks is learned, and added."""
+    def value(self, variable: Variable, state: dict[str, Any], used: Bools) -> Value:
+        """`state` is what the variable has learned. What it lacks, it learns from `used` rows."""
         if (expression := variable.expression) is None:
             return self._value(self.column(variable.text), variable)
         columns = {name: self.column(name) for name in expression.columns}
@@ -107,9 +104,7 @@ class Scope:
 
         def attempt(columns: Mapping[str, Any], names: Mapping[str, Any]) -> tuple[Value, Any]:
             learned = dict(state)
-            evaluation = Evaluation(
-                expression, columns, names, learned, learn_from, self._align, self._plain_operators
-            )
+            evaluation = Evaluation(expression, columns, names, learned, used, self)
             with np.errstate(all="ignore"):
                 result, hidden = evaluation.result()
                 value = self._value(result, variable)
@@ -134,17 +129,17 @@ class Scope:
         state.update(found[1])
         return found[0]
 
-    def _align(self, value: Any, what: str) -> Any:
+    def align(self, value: Any, what: str) -> Any:
         """A pandas series with the frame's rows, by label. Anything else passes through."""
-        if index_of(value) is None or value.index.equals(self._index):
+        if index_of(value) is None or value.index.equals(self.index):
             return value
         self.outside |= {name for name, own in self._context.items() if own is value}
         if self._frame.index is None and len(value) == self._frame.n:
-            return value.set_axis(self._index)
+            return value.set_axis(self.index)
         by_label = self._frame.index is not None and value.index.is_unique
-        may_be_cut = self._has_fitted_rows or len(value) <= self._frame.n
-        if by_label and may_be_cut and self._index.isin(value.index).all():
-            return value.reindex(self._index)
+        may_be_cut = self._fitted.same_rows or len(value) <= self._frame.n
+        if by_label and may_be_cut and self.index.isin(value.index).all():
+            return value.reindex(self.index)
         raise FormulaError(
             f"the index of {what} differs from that of the data, so their rows may not correspond: "
             "make it a column of the data, or pass .to_numpy() to pair the rows by position"
@@ -159,11 +154,11 @@ class Scope:
         if isinstance(value, np.ndarray):
             return value.astype(np.int64) if value.dtype.kind == "i" else value
         if index_of(value) is None:
-            return as_series(value, self._index)
+            return as_series(value, self.index)
         if self._frame.index is not None:
             # With other labels, it may be a table in which to look values up.
             with contextlib.suppress(FormulaError):
-                value = self._align(value, name)
+                value = self.align(value, name)
         return as_series(value, value.index)
 
     def _value(self, result: Any, variable: Variable) -> Value:
@@ -179,9 +174,17 @@ class Scope:
             return Value(columns, gaps, metadata)
         series = self._series(result, variable)
         is_marked = metadata is not None and metadata.kind.value == "categorical"
-        if is_marked or variable.text in self._factors or sort_of(series.dtype) == "labels":
+        if is_marked or variable.text in self._fitted.factors or sort_of(series.dtype) == "labels":
+            if series.dtype.kind == "f" and series.hasnans and self._has_no_numbers(variable):
+                series = series.convert_dtypes()  # a gap makes the month of a date 2.0
             return Value(pandas().Categorical(series), gaps_in(series), metadata)
+        if series.dtype.kind == "m" and self.as_format_1:  # it counted the column's own units
+            return Value(series.to_numpy().astype(np.float64), gaps_in(series), metadata)
         return Value(as_numbers(series), gaps_in(series), metadata)
+
+    def _has_no_numbers(self, variable: Variable) -> bool:
+        sorts = {sort_of(self.column(name).dtype) for name in variable.columns}
+        return bool(sorts) and "numbers" not in sorts
 
     def _series(self, values: Any, variable: Variable) -> Any:
         if isinstance(values, (int, float, np.number)):
@@ -190,12 +193,12 @@ class Scope:
             raise FormulaError(
                 f"{variable.text} is not a column of the data, but a {type(values).__name__}"
             )
-        values = self._align(values, variable.text)
+        values = self.align(values, variable.text)
         if len(values) != self._frame.n:
             raise FormulaError(
                 f"{variable.text} has {len(values)} values, but the data have {self._frame.n} rows"
             )
-        series = as_series(values, self._index)
+        series = as_series(values, self.index)
         if series.dtype.kind == "c":
             raise FormulaError(f"{variable.text} holds complex numbers")
         return series
@@ -224,11 +227,8 @@ def _is_whole(value: Any) -> bool:
 
 
 def _with_doubles(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: value
-        if not _is_whole(value)
-        else value.astype(np.float64)
-        if isinstance(value, np.ndarray)
-        else in_doubles(value)
-        for name, value in values.items()
+    whole = {name: value for name, value in values.items() if _is_whole(value)}
+    return {**values} | {
+        name: value.astype(np.float64) if isinstance(value, np.ndarray) else in_doubles(value)
+        for name, value in whole.items()
     }

@@ -1,16 +1,19 @@
 """Columns of any library as pandas series, in the few types that a formula's code sees."""
 
+import contextlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lstkern._base.types import Bools, Floats
-from lstkern._inputs.formula.libraries import pandas
+from lstkern._inputs.formula.libraries import formulaic, pandas
 from lstkern._inputs.frames import Cells, Frame, as_frame, cells_of, index_of
 
 _SORTS = dict.fromkeys("fiub", "numbers") | {"M": "dates", "m": "durations"}
-# What pandas finds in a column of objects, and the type that holds it. Capitals allow gaps.
+_WITH_GAPS = {"i": "Int64", "u": "UInt64", "b": "boolean"}
+_WITHOUT_GAPS = {"i": "int64", "u": "uint64", "b": "bool"}
+# What pandas finds in a column of objects, and the type that holds it.
 _TYPE_OF_OBJECTS = {"integer": "Int64", "boolean": "boolean", "empty": "float64"} | dict.fromkeys(
     ("floating", "mixed-integer-float", "decimal"), "float64"
 )
@@ -73,10 +76,9 @@ def as_series(column: Any, index: Any) -> Any:
     if kind == "f":
         series = in_doubles(series)
     elif kind in "iub":
-        is_unsigned = kind == "u" and series.dtype.itemsize == 8
-        plain = "bool" if kind == "b" else "uint64" if is_unsigned else "int64"
-        with_gaps = {"bool": "boolean", "uint64": "UInt64", "int64": "Int64"}[plain]
-        series = series.astype(with_gaps if series.hasnans else plain)
+        # Signed where they fit, so that a difference may be negative.
+        kind = "i" if kind == "u" and series.dtype.itemsize < 8 else kind
+        series = series.astype((_WITH_GAPS if series.hasnans else _WITHOUT_GAPS)[kind])
     return series.set_axis(index)
 
 
@@ -103,33 +105,71 @@ def sort_of(dtype: Any) -> str:
 
 def gaps_in(values: Any) -> Bools:
     """Per row of a series, an array or a frame."""
+    values = values.__wrapped__ if hasattr(values, "__formulaic_metadata__") else values
     gaps = np.asarray(pandas().isna(values))
     return gaps if gaps.ndim == 1 else np.asarray(gaps.reshape(len(gaps), -1).any(axis=1))
 
 
-def conformed(series: Any, dtype: Any, name: str) -> Any:
+def spread(value: Any, rows: Bools, index: Any) -> Any:
+    """A result for some rows, as one for all rows with gaps in the others."""
+    if rows.all():
+        return value
+    if hasattr(value, "__formulaic_metadata__"):
+        values = spread(value.__wrapped__, rows, index)
+        return formulaic("materializers").FactorValues(values, value.__formulaic_metadata__)
+    if isinstance(value, dict):
+        return {key: spread(column, rows, index) for key, column in value.items()}
+    if not hasattr(value, "__len__") or len(value) != rows.sum():
+        return value
+    if isinstance(value, np.ndarray) and (value.ndim > 1 or value.dtype.kind == "f"):
+        values = np.full((len(rows), *value.shape[1:]), np.nan)
+        values[rows] = value
+        return values
+    table = value if hasattr(value, "iloc") else pandas().Series(value)
+    if table.ndim == 1 and table.dtype.kind in "iub":
+        table = table.convert_dtypes()
+    return table.set_axis(np.flatnonzero(rows)).reindex(range(len(rows))).set_axis(index)
+
+
+class ColumnType(NamedTuple):
+    """In plain values, since a fit stores it and pandas' own types change between versions."""
+
+    kind: str  # NumPy's letter
+    levels: list[Any] | None  # of a categorical column
+    ordered: bool
+    time_zone: Any
+
+
+def type_of(series: Any) -> ColumnType:
+    dtype = series.dtype
+    if dtype.name == "category":
+        return ColumnType(dtype.kind, dtype.categories.tolist(), bool(dtype.ordered), None)
+    return ColumnType(dtype.kind, None, False, getattr(dtype, "tz", None))
+
+
+def conformed(series: Any, fitted: ColumnType, name: str) -> Any:
     """A new frame's column in the type that it had at the fit, whatever it comes as."""
+    kind, levels, ordered, zone = fitted
     if series.dtype.name == "category":
         series = as_series(series.astype(object), series.index)
-    if dtype.name == "category":
-        known = list(dtype.categories)
-        levels = list(dict.fromkeys([*known, *series.dropna().unique()]))
-        return series.astype(object).astype(pandas().CategoricalDtype(levels, dtype.ordered))
-    if series.isna().all():
-        return series.iloc[:0].astype(dtype).reindex(range(len(series))).set_axis(series.index)
-    if sort_of(dtype) not in (sort_of(series.dtype), "labels"):
-        found = sort_of(series.dtype).replace("labels", "text")
-        raise ValueError(f"column {name!r} held {sort_of(dtype)} at the fit, but now holds {found}")
-    if dtype.kind == "M":
-        zone = getattr(dtype, "tz", None)
+    if levels is not None:
+        levels = list(dict.fromkeys([*levels, *series.dropna().unique()]))
+        return series.astype(object).astype(pandas().CategoricalDtype(levels, ordered))
+    sort, found = _SORTS.get(kind, "labels"), sort_of(series.dtype)
+    if sort == "labels":
+        return series
+    if series.isna().all():  # None has no type
+        gap = np.nan if sort == "numbers" else np.array("NaT", f"{kind}8[ns]")
+        series = pandas().Series(np.full(len(series), gap), series.index)
+    elif found != sort:
+        found = found.replace("labels", "text")
+        raise ValueError(f"column {name!r} held {sort} at the fit, but now holds {found}")
+    if kind == "M":
         in_both = zone is not None and series.dt.tz is not None
         return series.dt.tz_convert(zone) if in_both else series.dt.tz_localize(zone)
-    if dtype.kind == "f":
+    if kind == "f":
         return in_doubles(series)
-    if dtype.kind in "iub" and series.dtype.kind != dtype.kind:
-        try:
-            whole = series.astype({"i": "Int64", "u": "UInt64", "b": "boolean"}[dtype.kind])
-        except (TypeError, ValueError):  # fractions, which stay what they are
-            return series
-        return as_series(whole, series.index)
+    if kind in "iub" and series.dtype.kind != kind:
+        with contextlib.suppress(TypeError, ValueError):  # fractions stay what they are
+            return as_series(series.astype(_WITH_GAPS[kind]), series.index)
     return series

@@ -4,11 +4,12 @@ import ast
 import keyword
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 HasColumn = Callable[[str], bool]
 
+_LONGEST_SHOWN = 200  # characters of a formula, so that the reason after it stays in sight
 # Backticks are the one thing in an expression that Python's parser does not know.
 _STRING_OR_QUOTED_NAME = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`([^`]*)`""")
 # These bind names of their own, or evaluate their parts only sometimes.
@@ -22,7 +23,8 @@ class FormulaError(ValueError):
     """Gives a reason alone. `explained` adds the formula to it."""
 
     def explained(self, formula: str) -> ValueError:
-        return ValueError(f"the formula {formula!r} cannot be evaluated: {self}")
+        shown = formula if len(formula) <= _LONGEST_SHOWN else f"{formula[:_LONGEST_SHOWN]}..."
+        return ValueError(f"the formula {shown!r} cannot be evaluated: {self}")
 
 
 def _identifier(name: str) -> str:
@@ -171,3 +173,8 @@ def named_variable(name: str, has_column: HasColumn) -> Variable:
 def coded_variable(source: str, has_column: HasColumn) -> Variable:
     expression = Expression(source, has_column)
     return Variable(expression.text, expression)
+
+
+def columns_first(variables: Mapping[str, Variable]) -> list[str]:
+    """The order of evaluation, in which expressions know the rows that the columns rule out."""
+    return sorted(variables, key=lambda key: variables[key].expression is not None)
