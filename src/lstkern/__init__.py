@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from lstkern._api.compare import compare
 from lstkern._api.formula import from_formula
 from lstkern._api.many import solve_many
 from lstkern._api.objective import objective
@@ -15,6 +16,7 @@ from lstkern._results.bootstrap import Bootstrap
 from lstkern._results.fit import Fit
 from lstkern._results.fits import Fits
 from lstkern._results.outlier_map import OutlierMap
+from lstkern._results.wald import WaldTest
 from lstkern._search.registry import register_strategy, strategies
 
 if TYPE_CHECKING:
@@ -29,7 +31,9 @@ __all__ = [
     "OutlierMap",
     "StrategyError",
     "Summary",
+    "WaldTest",
     "__version__",
+    "compare",
     "from_formula",
     "get_include",
     "objective",

@@ -41,16 +41,24 @@ def test_without_trimming_it_is_weighted_least_squares(intercept):
     X += 3
     weights = np.linspace(0.5, 2, 5000)
     fit = lstkern.solve(X, y, alpha=1000, weights=weights, fit_intercept=intercept)
+    fit = fit.with_covariance("classical")
     plain = sm.WLS(y, reference.design(X, intercept), weights).fit()
     assert_allclose(fit.params, plain.params)
-    assert_allclose(fit.cov_params(), plain.cov_params(), rtol=2e-3)
-    assert_allclose(fit.conf_int(0.9), plain.conf_int(0.1), atol=1e-3)
+    assert_allclose(fit.cov_params(), plain.cov_params(), rtol=1e-8)
+    assert_allclose(fit.conf_int(0.9), plain.conf_int(0.1))
     assert fit.r_squared == pytest.approx(plain.rsquared)
     expected = plain.get_prediction(reference.design(X[:3], intercept), weights=2).conf_int(
         obs=True
     )
     found = fit.predict_interval(X[:3], weights=[2, 2, 2])
     assert_allclose(np.diff(found), np.diff(expected), rtol=0.03)
+    assert_allclose(fit.predict_interval(X[:3], weights=2), found)
+    of_mean = plain.get_prediction(reference.design(X[:3], intercept)).conf_int()
+    assert_allclose(fit.predict_interval(X[:3], kind="mean"), of_mean)
+    with pytest.warns(lstkern.FitWarning, match="weight 1"):
+        fit.predict_interval(X[:3])
+    with pytest.raises(ValueError, match="'observation' or 'mean'"):
+        fit.predict_interval(X[:3], kind="confidence")
 
 
 def test_pvalues_agree_with_intervals():
@@ -105,7 +113,8 @@ def test_the_bootstrap_serves_unequal_variances():
     draws = fit.bootstrap(400)
     assert draws.params.shape == (400, 2)
     assert draws.stderr[1] == pytest.approx(truth, rel=0.15)
-    assert fit.stderr[1] < 0.85 * truth
+    assert fit.stderr[1] == pytest.approx(truth, rel=0.15)
+    assert fit.with_covariance("classical").stderr[1] < 0.85 * truth
     low, high = draws.conf_int()[1]
     assert low < 1 < high
     assert high - low == pytest.approx(2 * 1.96 * draws.stderr[1], rel=0.15)

@@ -1,9 +1,11 @@
 import io
+import itertools
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.text import Text
 
 import lstkern
 import reference
@@ -77,3 +79,48 @@ def test_awkward_fits_can_be_drawn(change):
     for axes in drawn(fit).values():
         assert np.isfinite([*axes.get_xlim(), *axes.get_ylim()]).all()
         assert sum(len(each.get_offsets()) for each in axes.collections) == fit.info["n_rows"]
+
+
+@pytest.mark.parametrize("n", [20, 30_000])
+def test_wild_values_are_shown_on_an_axis_that_says_so_and_no_text_collides(n):
+    rng = np.random.default_rng(0)
+    x = 1950 + 10 * rng.standard_normal(n)
+    y = 3 * x + rng.standard_normal(n)
+    y[:5] += [1e4, 1.001e4, 1.002e4, -3e9, -3.001e9]
+    fit = lstkern.solve(pd.Series(x, index=[f"a long label {k}" for k in range(n)]), y)
+    for kind in ("residuals", "data"):
+        (axes,) = drawn(fit, kind=kind).values()
+        assert "compressed outside" in axes.get_ylabel()
+        assert "compressed" not in axes.get_xlabel()
+        marked = next(each for each in axes.collections if each.get_label().startswith("trimmed"))
+        heights = marked.get_offsets()[:5, 1]
+        np.testing.assert_allclose(heights, (y if kind == "data" else fit.residuals)[:5])
+        assert axes.get_ylim()[0] < heights.min() < heights.max() < axes.get_ylim()[1]
+        assert len(axes.texts) == 5
+        axes.figure.draw_without_rendering()
+        for texts in (axes.texts, axes.get_yticklabels(), axes.get_xticklabels()):
+            boxes = [Text.get_window_extent(text) for text in texts]
+            assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_partial_residuals_on_the_callers_axes():
+    X, y, *_ = draw("vertical", 200, 4, 0.1)
+    fit = lstkern.solve(pd.DataFrame(X, columns=list("abc")), y, weights=np.linspace(1, 2, 200))
+    figure, grid = pyplot.subplots(1, 3)
+    assert fit.plot("partial", predictors=["c", 0], ax=grid[:2]) is figure
+    assert fit.plot("qq", ax=grid[2]) is figure
+    assert len(pyplot.get_fignums()) == 1
+    assert [axes.get_xlabel() for axes in grid] == ["c", "a", "Normal quantile"]
+    partial = y - fit.intercept - X[:, :2] @ fit.coef[:2]
+    points = grid[0].collections[0].get_offsets()
+    np.testing.assert_allclose(points, np.c_[X[:, 2], partial][fit.inlier_mask])
+    assert len(fit.plot("partial").axes) == 3
+    for arguments, message in [
+        ({"kind": "leverage"}, "must be one of"),
+        ({"kind": "data"}, "needs one predictor"),
+        ({"kind": "partial", "predictors": "z"}, "no predictor 'z'"),
+        ({"predictors": "a"}, "is for kind='partial'"),
+        ({"ax": grid[0]}, "3 panels, but ax has 1"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fit.plot(**arguments)

@@ -5,6 +5,7 @@ from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
+from lstkern._api.modelling import check_modelling
 from lstkern._api.solve import solve
 from lstkern._base.extras import require
 from lstkern._inputs.formula import evaluate_formula
@@ -18,6 +19,10 @@ def from_formula(
     strategy: str | Strategy = "auto",
     *,
     weights: Any = None,
+    offset: Any = None,
+    cov_type: str | None = None,
+    clusters: Any = None,
+    maxlags: int | None = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     **arguments: Any,
@@ -40,6 +45,8 @@ def from_formula(
     weights : str or array-like of shape (n,), optional
         Inverse variances, or the name of the column that holds them. A dot in the formula leaves
         that column out.
+    offset, cov_type, clusters, maxlags : optional
+        As in `solve`. The offset and the clusters may name columns, which a dot leaves out.
     missing : {"drop", "raise"}, default "drop"
         Whether a row with a gap is left out, and counted in ``fit.info["n_dropped"]``, or is an
         error.
@@ -83,7 +90,10 @@ def from_formula(
     if context is None:
         caller = sys._getframe(1)
         context = ChainMap(dict(caller.f_locals), caller.f_globals)
-    model = evaluate_formula(formula, data, weights, missing, context)
+    given = check_modelling(strategy, arguments, offset, cov_type, clusters, maxlags)
+    model = evaluate_formula(formula, data, weights, missing, context, given.clusters, given.offset)
+    evaluated = {"offset": model.offset, "clusters": model.clusters}
+    described = evaluated | {"cov_type": cov_type, "maxlags": maxlags}
     return solve(
         model.X,
         model.y,
@@ -91,5 +101,5 @@ def from_formula(
         fit_intercept=model.intercept,
         weights=model.weights,
         missing=missing,
-        **arguments,
+        **{**described, **given.options},
     )

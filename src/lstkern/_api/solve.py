@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from lstkern._api.modelling import check_modelling
 from lstkern._base.arguments import drops_missing
 from lstkern._base.errors import warn
 from lstkern._base.progress import Progress
 from lstkern._base.threads import SharingCores, thread_count
 from lstkern._base.types import RandomState
+from lstkern._inference.kinds import check_kind_suits
 from lstkern._inputs.data import check_data
 from lstkern._results.assemble import fit_from
 from lstkern._results.fit import Fit
@@ -24,6 +26,10 @@ def solve(
     min_kept: int | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
+    offset: Any = None,
+    cov_type: str | None = None,
+    clusters: Any = None,
+    maxlags: int | None = None,
     missing: str = "raise",
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -54,6 +60,19 @@ def solve(
         Whether to add an intercept.
     weights : array-like of shape (n,), optional
         Inverse variances. A row of weight 0 takes no part in the fit.
+    offset : array-like of shape (n,) or str, optional
+        A known part of the response, which enters the fitted values with a coefficient of 1. It
+        may name a column of a data frame X, which is then no predictor.
+    cov_type : {"classical", "HC", "cluster", "HAC"}, optional
+        What standard errors allow for: nothing but one variance; unequal variances; those and any
+        dependence within clusters; or those and dependence between nearby rows. It never changes
+        the parameters. The default is "cluster" if `clusters` is given, "HAC" if `maxlags` is,
+        "classical" if there are fewer than p + 20 rows, and otherwise "HC".
+    clusters : array-like of shape (n,) or (n, 2), or str, or list of two, optional
+        A label for each row, or two for two-way clusters. They may name columns, as `offset` may.
+    maxlags : int, optional
+        For "HAC": how many rows apart errors can be correlated. The default is the whole part of
+        ``4 * (n / 100) ** (2 / 9)``.
     missing : {"raise", "drop"}, default="raise"
         Whether a missing value is an error, or leaves its row out.
     random_state : int, Generator, RandomState, SeedSequence or None, default=0
@@ -89,12 +108,16 @@ def solve(
     >>> fit.outliers
     array([9])
     """
-    request = check_request(strategy, options, alpha, min_kept, random_state, time_limit)
+    model = check_modelling(strategy, options, offset, cov_type, clusters, maxlags)
+    request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
     drop_missing = drops_missing(missing)
-    data = check_data(X, y, weights, fit_intercept, drop_missing).narrowed(drop_missing)
+    data = check_data(
+        X, y, weights, fit_intercept, drop_missing, clusters=model.clusters, offset=model.offset
+    ).narrowed(drop_missing)
+    check_kind_suits(model.kind, data)
     with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
         outcome = search(data, request, thread_count(n_jobs), on_progress)
-    fit = fit_from(data, request, outcome)
+    fit = fit_from(data, request, outcome, model.kind)
     for message in fit.info["warnings"]:
         warn(message)
     return fit

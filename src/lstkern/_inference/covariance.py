@@ -1,89 +1,69 @@
-"""The covariance of a settled fit.
+"""The covariance of a settled fit, of whatever kind."""
 
-Write u for a row of the weighted design, M for the mean of u u' and m for the mean of u over the
-K kept rows, and `rate` for the rate at which rows cross the cut-off. The estimating equation
-sum(u r) = 0 has the derivative K ((1 - rate) M + rate m m'): tilting the plane moves rows across
-the cut-off, but lifting it does not, since the centre moves along. The centre is a median, and
-its own error adds to the variance along m.
-"""
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from lstkern._base.triangle import column_lengths, independent_columns, merge_triangles
+from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
-from lstkern._inference.kept_rows import KeptRows
-from lstkern._inference.noise import Residuals, crossing_rate, kept_deviation, small_sample_factor
+from lstkern._inference.basis import Basis
+from lstkern._inference.crossing import window_width
+from lstkern._inference.dependence import Meat, cluster_meat, serial_meat
+from lstkern._inference.kinds import Kind
+from lstkern._inference.noise import Noise, Residuals
+from lstkern._inference.roots import classical_root, sandwich_root
+from lstkern._inference.sums import Cut, FittedRows, Sums, basis_and_sums, row_scores
 
-# The standard error of a median, times the root of n, in MADs.
-_MEDIAN_ERROR = 1.85
 
-
-class Covariance:
-    def __init__(
-        self,
-        rows: KeptRows,
-        residuals: Residuals,
-        scale: float,
-        intercept: bool,
-        redundant: list[int],
-        unsupported: list[int],
-    ) -> None:
-        """`redundant` and `unsupported` count parameters, the intercept too."""
-        self._shifts, self._n = rows.shifts, residuals.n
-        p = len(rows.shifts)
-        tolerances = np.full(p, 1e-13)
-        tolerances[redundant] = np.inf
-        self._used = independent_columns(rows.triangle, tolerances)
-        self.unknown = sorted({*range(p)} - {*self._used})
-        if len(self.unknown) > len(redundant):
-            self.unknown = sorted({*self.unknown, *unsupported})
-        triangle = merge_triangles([rows.triangle[:, [*self._used, p]]])
-        self._lengths = column_lengths(triangle[:, :-1])
-        self._inverse = np.linalg.inv(triangle[:-1, :-1] / self._lengths)
-        self.freedom = max(residuals.kept - len(self._used), 1)
-        self.rate = crossing_rate(residuals, scale)
-
-        total = float(np.hypot.reduce(triangle[intercept:, -1], initial=0.0))
-        self.r_squared = 1 - (abs(float(triangle[-1, -1])) / total) ** 2 if total else 1.0
-        self._inner = self._inner_root(residuals, rows.total)
-
-    def _inner_root(self, residuals: Residuals, total: Floats) -> Floats:
-        """The root of the covariance, in coordinates in which the kept design is orthonormal."""
-        mean = (total[self._used] / self._lengths) @ self._inverse / np.sqrt(residuals.kept)
-        share = min(float(mean @ mean), 1.0)  # 1 if the design spans a constant
-        rate, deviation = self.rate, kept_deviation(residuals) if residuals.mad else 0.0
-        across = deviation / (1 - rate)
-        median = rate * _MEDIAN_ERROR * residuals.mad
-        # 0.83 is about the mean |r| over the root mean square, among the kept rows.
-        spread = np.hypot(
-            np.hypot(deviation, median * np.sqrt(share * residuals.kept / residuals.n)),
-            np.sqrt(2 * 0.83 * share * median) * np.sqrt(deviation),
-        )
-        along = spread / (1 - rate + rate * share)
-        root = across * np.eye(len(mean))
-        if share > 1e-12:
-            root += (along - across) * np.outer(mean, mean) / (mean @ mean)
-        return np.asarray(root * small_sample_factor(residuals.n, residuals.rank))
-
-    def _whiten(self, design: Floats) -> Floats:
-        shifted = design - design[:, :1] * self._shifts
-        return np.asarray((shifted[:, self._used] / self._lengths) @ self._inverse)
+class Covariance(NamedTuple):
+    basis: Basis
+    inner: Floats  # L such that L L' is the covariance in the coordinates of the basis
+    n_clusters: int | None = None
 
     def root(self, design: Floats) -> Floats:
         """L such that L L' is the covariance of design @ params."""
-        return self._whiten(design) @ self._inner
+        return self.basis.whiten(design).T @ self.inner
 
-    def root_of_params(self) -> Floats:
-        root = self.root(np.eye(len(self._shifts)))
-        root[self.unknown] = np.nan
-        return root
+    def unknown(self, redundant: Sequence[int], unsupported: Sequence[int]) -> list[int]:
+        """The parameters that the kept rows do not determine."""
+        unused = {*range(len(self.basis.shifts))} - {*self.basis.used}
+        return sorted(unused | {*unsupported} if len(unused) > len(redundant) else unused)
 
     def resolution(self, tolerance: float) -> Floats:
-        """How far each parameter can move while the residuals move by about `tolerance`."""
-        root = self._whiten(np.eye(len(self._shifts)))
-        return np.asarray(column_lengths(root.T) * tolerance * np.sqrt(self._n))
+        """How far each parameter can move while the residuals move by a length of `tolerance`."""
+        return column_lengths(self.basis.whiten(np.eye(len(self.basis.shifts)))) * tolerance
 
-    def influence(self, design: Floats, kept_residuals: Floats) -> Floats:
-        scores = self._whiten(design) * kept_residuals[:, None]
-        scores[kept_residuals == 0] = 0
-        return self._n / (1 - self.rate) * scores @ self._whiten(np.eye(len(self._shifts))).T
+    def steps(self, design: Floats, residuals: Floats) -> Floats:
+        """How far each added row would move the parameters if the mask stood still."""
+        scores = self.basis.whiten(design) * residuals
+        scores[:, residuals == 0] = 0
+        return np.asarray(scores.T @ self.basis.whiten(np.eye(len(self.basis.shifts))))
+
+
+def cut_of(residuals: Residuals, noise: Noise, n_summed: int) -> Cut:
+    """`n_summed` counts the rows that the sums will cover."""
+    can_cross = residuals.kept < residuals.n and residuals.cutoff > 0
+    width = window_width(n_summed) if can_cross else 0.0
+    return Cut(residuals.center, residuals.mad, residuals.cutoff, noise.deviation or 1.0, width)
+
+
+def covariance_of_rows(
+    rows: FittedRows, redundant: Sequence[int], noise: Noise, kind: Kind
+) -> Covariance:
+    """`kind` is resolved."""
+    basis, sums = basis_and_sums(rows, redundant)
+    n, kept = len(rows.kept), int(np.count_nonzero(rows.kept))
+    if kind.cov_type == "classical":
+        return Covariance(basis, classical_root(sums.total, kept, n, noise))
+    meat = _meat(rows, basis, sums, kind)
+    return Covariance(basis, sandwich_root(sums, meat.matrix, rows.cut, n, noise), meat.n_clusters)
+
+
+def _meat(rows: FittedRows, basis: Basis, sums: Sums, kind: Kind) -> Meat:
+    if kind.maxlags is not None:
+        return serial_meat(row_scores(rows, basis), kind.maxlags)
+    if kind.cov_type == "cluster":
+        codes = [labels.codes[rows.data.used_rows()] for labels in rows.data.clusters]
+        return cluster_meat(row_scores(rows, basis), rows.kept.astype(float), codes)
+    return Meat(sums.meat)

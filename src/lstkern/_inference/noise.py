@@ -1,11 +1,25 @@
-"""What the residuals say about the errors: their scale, and their density at the cut-off."""
+"""What the residuals say about the errors, leaving the predictors aside."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lstkern._base.types import Floats
+from lstkern._base.types import Floats, Ints
+from lstkern._inference.crossing import gaussian_rate, rows_in_window, unsmoothed, window_width
+
+# A sample of this many residuals gives the crossing rate to about a tenth of a percent.
+_SAMPLE_ROWS = 1 << 15
+# Below this a sum of squares has lost digits to underflow.
+_LEAST_SQUARES = 1e-280
+# The standard error of a median, times the root of n, in MADs.
+_MEDIAN_ERROR = 1.85
+# How far a true crossing rate may lie from the Gaussian one, as a share of one minus that.
+_RATE_DOUBT = 0.3
+# A trimmed row may be a good one within this many standard deviations, as a quantile of t.
+_PLAUSIBLE = 4.0
+# The widening for each such row, in units of p / freedom**2. Set by simulation at alpha = 4.5.
+_OVERFIT = 8.0
 
 
 class Residuals(NamedTuple):
@@ -18,30 +32,37 @@ class Residuals(NamedTuple):
     center: float
     mad: float
     cutoff: float
+    objective: float
 
 
-def _within(z: float) -> float:
-    return math.erf(z / math.sqrt(2))
+class Noise(NamedTuple):
+    deviation: float  # of the kept rows
+    rate: float  # of crossing the cut-off, pooled over all rows
+    median_error: float  # the standard error of the centre, times the root of n
+    widening: float  # of standard errors, for overfit
 
 
-def _gaussian_crossing(z: float) -> float:
-    """2 z f(z) / P(|Z| <= z). One minus this is the variance of Z truncated at z."""
-    return z * math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / _within(z) if z < 40 else 0.0
+def some_of(count: int, most: int) -> Ints:
+    """At most `most` of `count` positions, in order, and random since rows can be periodic."""
+    if count <= most:
+        return np.arange(count)
+    edges = np.arange(most + 1) * count // most
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:])
 
 
 def _deviations(residuals: Residuals) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.asarray(np.abs(residuals.values - residuals.center))
+    return np.asarray(np.abs(residuals.values - residuals.center))
 
 
-def kept_deviation(residuals: Residuals) -> float:
+def _kept_deviation(residuals: Residuals) -> float:
     """The root of Q over the kept rows' degrees of freedom, safe from underflow."""
-    size = residuals.cutoff + abs(residuals.center)
-    if size == 0:
-        return 0.0
-    kept = residuals.values[_deviations(residuals) <= residuals.cutoff + 1e-9 * size] / size
-    freedom = max(residuals.kept - residuals.rank, 1) / residuals.kept
-    return size * math.sqrt(float(np.sum(kept**2)) / max(len(kept), 1) / freedom)
+    freedom = max(residuals.kept - residuals.rank, 1)
+    if residuals.objective > _LEAST_SQUARES:
+        return math.sqrt(residuals.objective / freedom)
+    reach = residuals.cutoff + 1e-9 * (residuals.cutoff + abs(residuals.center))
+    kept = residuals.values[_deviations(residuals) <= reach]
+    length = float(np.hypot.reduce(kept, initial=0.0))
+    return length * math.sqrt(residuals.kept / max(len(kept), 1) / freedom)
 
 
 def error_scale(residuals: Residuals) -> float:
@@ -52,14 +73,14 @@ def error_scale(residuals: Residuals) -> float:
     and neither does alpha. The reach is wider where a parameter has few rows, since a fit
     predicts the rows that it has trimmed worse than those that it has kept.
     """
-    n, rank, kept_scale = residuals.n, residuals.rank, kept_deviation(residuals)
+    n, rank, kept_scale = residuals.n, residuals.rank, _kept_deviation(residuals)
     if kept_scale == 0:
         return 0.0
     values = np.sort(residuals.values[np.abs(residuals.values) / 1e6 <= kept_scale]) / kept_scale
     sums, squares = (np.r_[0, np.cumsum(values**power)] for power in (1, 2))
     fitted, least = rank * len(residuals.values) / n, len(residuals.values) / 2
     reach = 3 * (1 + 2 * rank / n)
-    correction = 1 - _gaussian_crossing(reach)
+    correction = 1 - gaussian_rate(reach)
     mean, scale, ends = 0.0, 1.0, (0, 0)
     for _ in range(200):
         previous = ends
@@ -72,31 +93,41 @@ def error_scale(residuals: Residuals) -> float:
     return scale * kept_scale
 
 
-def crossing_rate(residuals: Residuals, scale: float) -> float:
-    """The cut-off c times the density of the kept rows at both cut-offs.
-
-    Moving the fit makes rows cross the cut-off, and they pull it further: a slope's error is
-    1 / (1 - rate) times what a fixed mask would give. The Gaussian rate is corrected by the
-    surplus of rows in a window around the cut-off, as far as that count can be trusted.
-    """
+def _pooled_rate(residuals: Residuals, scale: float) -> float:
+    """The Gaussian rate, moved toward the counted one as far as that count can be trusted."""
     if not residuals.cutoff > 1e-6 * scale > 0:
         return 0.0
-    z = residuals.cutoff / scale
-    gaussian = _gaussian_crossing(z)
-    n, size = residuals.n, len(residuals.values)
-    kept = residuals.kept * size / n
-    width = min(1.5, 2 * math.sqrt(residuals.rank / n) + 0.5 * size**-0.2)
-    deviations, cutoff = _deviations(residuals), residuals.cutoff
-    low, high = math.exp(-width / 2), math.exp(width)
-    observed = int(np.sum((deviations > low * cutoff) & (deviations <= high * cutoff)))
-    expected = kept * (_within(z * high) - _within(z * low)) / _within(z)
-    exposure = 1.5 * width * kept
-    surplus = (observed - expected) / exposure
-    tolerance = (0.3 * (1 - gaussian)) ** 2
-    trust = tolerance / (tolerance + max(expected, 1) / exposure**2)
-    return float(np.clip(gaussian + trust * surplus, 0, 1 - (1 - gaussian) / 3))
+    gaussian, size = gaussian_rate(residuals.cutoff / scale), len(residuals.values)
+    width, kept = window_width(size), residuals.kept * size / residuals.n
+    _, weights = rows_in_window(residuals.values, residuals.center, residuals.cutoff, width)
+    counted = float(unsmoothed(np.array(weights.sum() / kept), width))
+    tolerance = (_RATE_DOUBT * (1 - gaussian)) ** 2
+    trust = tolerance / (tolerance + max(gaussian * kept, 1) / (2 * width * kept**2))
+    # The count may treble the Gaussian standard error, but no more.
+    return min(gaussian + trust * (counted - gaussian), 1 - (1 - gaussian) / 3)
 
 
-def small_sample_factor(n: int, rank: int) -> float:
-    """Widens standard errors for the overfit that the lowest Q prefers. Set by simulation."""
-    return 1 + 1.5 / n + 250 / n**3 + 5 * (rank / n) ** 2
+def _overfit_widening(residuals: Residuals, scale: float) -> float:
+    """A fit of few rows per parameter can lower Q by bending away from good rows.
+
+    Its errors are then larger than the kept rows suggest, the more so the more rows it has
+    trimmed that could be good. A fit that has trimmed no such row needs no widening.
+    """
+    freedom = max(residuals.kept - residuals.rank, 1)
+    t_quantile = math.sqrt(freedom * math.expm1(_PLAUSIBLE**2 / freedom))  # approximately
+    reach = t_quantile * scale * math.sqrt(1 + residuals.rank / freedom)
+    trimmed = residuals.values[_deviations(residuals) > residuals.cutoff * (1 + 1e-9)]
+    doubtful = np.count_nonzero(np.abs(trimmed) < reach) * residuals.n / len(residuals.values)
+    return 1 + _OVERFIT * float(doubtful) * residuals.rank / freedom**2
+
+
+def measure_noise(residuals: Residuals) -> Noise:
+    """A fit that trims nothing is least squares, and is treated as such."""
+    deviation, median_error = _kept_deviation(residuals), _MEDIAN_ERROR * residuals.mad
+    if residuals.kept == residuals.n:
+        return Noise(deviation, 0.0, median_error, 1.0)
+    values = residuals.values
+    sample = residuals._replace(values=values[some_of(len(values), _SAMPLE_ROWS)])
+    scale = error_scale(sample)
+    rate, widening = _pooled_rate(sample, scale), _overfit_widening(sample, scale)
+    return Noise(deviation, rate, median_error, widening)

@@ -1,20 +1,22 @@
-"""Scatter plots that stay readable with a million rows and with wild values."""
+"""Scatter plots that stay readable with a million rows."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
 from lstkern._base.text import printable
-from lstkern._base.types import Bools, Floats
-
-KEPT, TRIMMED = "#0072b2", "#d55e00"
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._report.scales import fit_scale, size_in_points
 
 _MOST_POINTS = 2000
-_CELLS = 220
-# Values this many times past the ordinary range would flatten it, so they get a log scale.
-_WILD = 15
-# Matplotlib's scales overflow beyond this many ordinary ranges.
-_FARTHEST = 1e30
+# Crowds are drawn on a fine grid. A point stands alone if its coarse cell holds only a few.
+_FINE_CELLS, _COARSE_CELLS, _FEW = 200, 40, 4
+_FONT_SIZE, _LONGEST_LABEL = 8, 20
+# A label's size per letter and per line, in font sizes, with room for the layout to shrink.
+_LETTER_WIDTH, _LINE_HEIGHT = 0.75, 1.6
+# In fractions of the axes: the room around a marker, and how far a label goes to spare the points.
+_MARKER_REACH, _DETOUR = 0.02, 0.2
 
 
 def plain_text(text: str) -> str:
@@ -22,103 +24,114 @@ def plain_text(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def _fit_scale(axes: Any, axis: str, values: Floats, ordinary: float) -> Floats:
-    """Choose the axis's scale, and return the values pulled in to what it can show."""
-    ordinary = ordinary if 0 < ordinary < np.inf else min(np.abs(values).max(), 1e250) or 1.0
-    reach = min(_FARTHEST * ordinary, 1e280)
-    values = np.clip(np.nan_to_num(values), -reach, reach)
-    largest = np.abs(values).max()
-    if largest > _WILD * ordinary:
-        linear = 10 ** np.ceil(np.log10(ordinary))
-        decades = np.log10(largest / linear)
-        powers = linear * 10 ** np.arange(0, decades, max(1, np.ceil(decades / 5)))
-        ticks = np.r_[-powers[::-1], -linear / 2, 0, linear / 2, powers]
-        getattr(axes, f"set_{axis}scale")("symlog", linthresh=linear, linscale=max(1, decades / 2))
-        ticks = ticks[(ticks >= min(values.min(), -ordinary)) & (ticks <= max(values.max(), 0))]
-        getattr(axes, f"set_{axis}ticks")(ticks, [f"{tick:g}" for tick in ticks])
-    return values
-
-
 class Panel:
-    def __init__(
-        self,
-        axes: Any,
-        x: Floats,
-        y: Floats,
-        ordinary: Bools,
-        x_range: float | None = None,
-        y_range: float | None = None,
-    ) -> None:
-        """A range bounds the size of ordinary values; by default, those of the `ordinary` rows."""
+    def __init__(self, axes: Any, x: Floats, y: Floats, usual_x: Floats, usual_y: Floats) -> None:
+        """The axes are linear over the range of the usual values, and compress wild ones."""
         self.axes = axes
-        self.x, self.y = (
-            _fit_scale(axes, axis, values, bound or np.abs(values[ordinary]).max(initial=0))
-            for axis, values, bound in (("x", x, x_range), ("y", y, y_range))
-        )
-        self._unit_x, self._unit_y = (
+        self.x, self._x_remark = fit_scale(axes, "x", x, usual_x)
+        self.y, self._y_remark = fit_scale(axes, "y", y, usual_y)
+        self._places = [
             self._on_page(axis, values)
             for axis, values in ((axes.xaxis, self.x), (axes.yaxis, self.y))
-        )
+        ]
+        coarse = self._cells(_COARSE_CELLS)
+        counts = np.bincount(coarse, minlength=(_COARSE_CELLS + 1) ** 2)
+        self._alone = (counts[coarse] <= _FEW) | (len(x) <= _MOST_POINTS)
+        members = np.zeros(len(counts), dtype=np.intp)
+        members[coarse] = np.arange(len(coarse))
+        self._outline = members[counts > 0]  # a row of each cell that has any
 
     @staticmethod
     def _on_page(axis: Any, values: Floats) -> Floats:
         position = axis.get_transform().transform(values)
         return np.asarray((position - position.min()) / (np.ptp(position) or 1.0))
 
-    def points(self, chosen: Bools, colour: str, marker: str, name: str) -> None:
-        """Many points are drawn one to a cell of a fine grid, shaded by how many it holds."""
-        rows = np.flatnonzero(chosen)
-        label = f"{name} ({len(rows):,})"
-        if len(self.x) <= _MOST_POINTS or len(rows) <= _MOST_POINTS / 20:
-            style = {"s": 22, "linewidths": 1.1 * (marker == "x"), "alpha": 0.8}
-            if len(rows):
-                self.axes.scatter(
-                    self.x[rows], self.y[rows], c=colour, marker=marker, label=label, **style
-                )
-            return
-        column, level = (
-            (unit[rows] * _CELLS).astype(np.int64) for unit in (self._unit_x, self._unit_y)
-        )
-        _, first, counts = np.unique(
-            column * (_CELLS + 1) + level, return_index=True, return_counts=True
-        )
-        shade = 0.3 + 0.7 * np.log(counts) / np.log(max(counts.max(), 2))
-        shown = rows[first]
-        self.axes.scatter(
-            self.x[shown], self.y[shown], s=5, c=colour, alpha=shade, linewidths=0, rasterized=True
-        )
-        self.axes.scatter([], [], s=22, c=colour, label=label)
+    def _cells(self, count: int) -> Ints:
+        column, level = ((place * count).astype(np.intp) for place in self._places)
+        return column * (count + 1) + level
 
-    def line(self, intercept: float, slope: float, **style: Any) -> None:
-        """A straight line in the data's units, which leaves the limits to the points."""
+    def points(self, chosen: Bools, colour: str, marker: str, name: str, marked: Ints) -> None:
+        """A crowd is shaded by its count. Rows that stand alone or are `marked` get a marker."""
+        if not (count := np.count_nonzero(chosen)):
+            return
+        single = self._alone | (count <= _MOST_POINTS / 20)
+        single[marked] = True
+        if len(crowd := np.flatnonzero(chosen & ~single)):
+            cells = self._cells(_FINE_CELLS)[crowd]
+            _, first, counts = np.unique(cells, return_index=True, return_counts=True)
+            shade = 0.35 + 0.65 * np.log(counts) / np.log(max(counts.max(), 2))
+            x, y = self.x[crowd[first]], self.y[crowd[first]]
+            self.axes.scatter(x, y, s=6, c=colour, alpha=shade, linewidths=0, rasterized=True)
+        rows = np.flatnonzero(chosen & single)
+        size = 10 if len(self.x) > _MOST_POINTS / 4 and marker in "os" else 26
+        style = {"s": size, "linewidths": 1.1 * (marker == "x"), "alpha": 0.8, "marker": marker}
+        self.axes.scatter(
+            self.x[rows], self.y[rows], c=colour, label=f"{name} ({count:,})", **style
+        )
+
+    def curve(self, x: Floats, y: Floats, **style: Any) -> None:
+        """It leaves the limits to the points."""
         limits = self.axes.get_ylim()
-        x = np.quantile(self.x, np.linspace(0, 1, 200))
-        self.axes.plot(x, np.clip(intercept + slope * x, -1e280, 1e280), **style)
+        self.axes.plot(x, np.clip(y, -1e280, 1e280), **style)
         self.axes.set_ylim(limits)
 
+    def line(self, intercept: float, slope: float, **style: Any) -> None:
+        """Straight in the data's units, and so bent where an axis is compressed."""
+        transform = self.axes.xaxis.get_transform()
+        ends = transform.transform(np.array([self.x.min(), self.x.max()]))
+        x = transform.inverted().transform(np.linspace(ends[0], ends[1], 400))
+        self.curve(x, intercept + slope * x, **style)
+
     def finish(self, title: str, x_name: str, y_name: str, labels: dict[int, str]) -> None:
-        self.axes.set(title=title, xlabel=x_name, ylabel=y_name)
-        self.axes.legend(
-            loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, fontsize=8, frameon=False
-        )
-        taken: list[tuple[float, float]] = []
+        self.axes.set(title=title, xlabel=x_name + self._x_remark, ylabel=y_name + self._y_remark)
+        # Below the ticks and the axis's label, at a distance in font sizes.
+        below = {"bbox_to_anchor": (0.5, 0), "borderaxespad": 6 if self._x_remark else 4.5}
+        narrow = {"ncols": 2, "columnspacing": 1, "handletextpad": 0.3, "fontsize": _FONT_SIZE}
+        self.axes.legend(loc="upper center", frameon=False, **narrow, **below)
+        self._label(labels)
+
+    def _label(self, labels: dict[int, str]) -> None:
+        self.axes.autoscale_view()
+        to_axes = self.axes.transData + self.axes.transAxes.inverted()
+        points = to_axes.transform(np.column_stack([self.x[self._outline], self.y[self._outline]]))
+        taken: list[tuple[Floats, Floats]] = []
         for row, text in labels.items():
-            x, y = self._unit_x[row], self._unit_y[row]
-            right, up = (1 if x < 0.6 else -1), (1 if y < 0.5 else -1)
-            # Step toward the middle of the panel until the place is free.
-            rise = 0.06
-            while any(abs(x - tx) < 0.15 and abs(y + up * rise - ty) < 0.05 for tx, ty in taken):
-                rise += 0.0125
-            taken.append((x, y + up * rise))
+            text, point = text[:_LONGEST_LABEL], (self.x[row], self.y[row])
+            letters = np.array([_LETTER_WIDTH * (len(text) + 1), _LINE_HEIGHT])
+            half = letters * _FONT_SIZE / size_in_points(self.axes) / 2
+            if (place := _free_place(to_axes.transform(point), half, taken, points)) is None:
+                continue
+            taken.append((place, half))
             self.axes.annotate(
-                plain_text(text[:20]),
-                (self.x[row], self.y[row]),
-                xytext=(18 * right, 220 * up * rise),
-                textcoords="offset points",
-                ha="left" if right > 0 else "right",
+                plain_text(text),
+                point,
+                xytext=tuple(place),
+                textcoords="axes fraction",
+                ha="center",
                 va="center",
-                fontsize=8,
-                arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.5},
+                fontsize=_FONT_SIZE,
+                bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8},
+                arrowprops={"arrowstyle": "-", "color": "0.5", "linewidth": 0.5, "shrinkA": 0},
                 annotation_clip=False,
                 in_layout=False,
+                zorder=3 + 1 / len(taken),  # a later label's line passes under the earlier ones
             )
+
+
+def _free_place(
+    point: Floats, half: Floats, taken: list[tuple[Floats, Floats]], points: Floats
+) -> Floats | None:
+    """The nearest place for a label that is off the others and, if it can be, off the `points`.
+
+    Places and half sizes are in fractions of the axes.
+    """
+    steps = np.linspace(0, 1, _COARSE_CELLS + 1)
+    places = np.array(list(itertools.product(steps, steps)))
+    free = ((places >= half) & (places <= 1 - half)).all(axis=1)
+    for middle, reach in [(point, np.full(2, _MARKER_REACH)), *taken]:
+        free &= (np.abs(places - middle) >= half + reach).any(axis=1)
+    if not free.any():
+        return None
+    touches = np.all(np.abs(places[free, None] - points) < half + _MARKER_REACH, axis=2)
+    cost = np.hypot(*(places[free] - point).T) + _DETOUR * (np.count_nonzero(touches, axis=1) > 0)
+    return np.asarray(places[free][cost.argmin()])

@@ -1,148 +1,86 @@
-"""The diagnostic plots."""
+"""Which diagnostic plots to draw, and where."""
 
-from __future__ import annotations
-
-from typing import Any, NamedTuple
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from lstkern._base.arguments import whole_number
 from lstkern._base.extras import require
-from lstkern._base.types import Bools, Floats, Ints
-from lstkern._inputs.data import Data
-from lstkern._report.canvas import KEPT, TRIMMED, Panel, plain_text
+from lstkern._base.overflow import quietly
+from lstkern._report.panels import Diagnostics, Panels
 
-_CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
-
-
-class Diagnostics(NamedTuple):
-    """What the plots show. The per-row arrays cover the rows that took part."""
-
-    data: Data
-    kept: Bools
-    fitted: Floats
-    residuals: Floats  # weighted
-    distances: Floats
-    distance_cutoff: float
-    center: float
-    mad: float
-    cutoff: float
-    scale: float
-    intercept: float
-    coef: Floats
-    param_names: tuple[str, ...]
+_KINDS = ("residuals", "qq", "outlier_map", "data", "partial")
+_PANEL_INCHES = (4.9, 4.6)
+# More panels than this make a figure that no screen or page can show.
+_MOST_PANELS = 24
 
 
-class _Plots:
-    def __init__(self, fit: Diagnostics, n_labels: int) -> None:
-        self.fit, self.data, self.n_labels = fit, fit.data, n_labels
-        self.rows = self.data.used_rows()
-        self.kept, self.residuals = fit.kept, fit.residuals
-        weighted = "" if self.data.weights is None else "Weighted "
-        self.residual_name = f"{weighted}residual".capitalize()
-        self.worst = self.top(np.abs(self.residuals), ~self.kept)
-        self.ordinary = max(3 * fit.scale, fit.cutoff * (fit.mad > 0)) + abs(fit.center) * (
-            fit.mad > 0
-        )
-
-    def top(self, badness: Any, eligible: Any) -> Ints:
-        among = np.flatnonzero(eligible)
-        return among[np.argsort(-badness[among], kind="stable")[: self.n_labels]]
-
-    def labels(self, positions: Ints) -> dict[int, str]:
-        return {int(k): self.data.row_label(self.rows[k]) for k in positions}
-
-    def by_mask(self, panel: Panel) -> None:
-        panel.points(self.kept, KEPT, "o", "kept")
-        panel.points(~self.kept, TRIMMED, "x", "trimmed")
-
-    def cutoffs(self, axes: Any) -> None:
-        axes.axhline(self.fit.center - self.fit.cutoff, **_CUTOFF_LINE, label="cut-off")
-        axes.axhline(self.fit.center + self.fit.cutoff, **_CUTOFF_LINE)
-
-    def against_fitted(self, axes: Any) -> None:
-        panel = Panel(axes, self.fit.fitted, self.residuals, self.kept, y_range=self.ordinary)
-        self.by_mask(panel)
-        self.cutoffs(axes)
-        panel.finish(
-            "Residuals and fitted values",
-            "Fitted value",
-            self.residual_name,
-            self.labels(self.worst),
-        )
-
-    def quantiles(self, axes: Any) -> None:
-        ndtri = require("scipy.special", "plot", "plot()").ndtri
-        n = len(self.residuals)
-        expected = np.empty(n)
-        expected[np.argsort(self.residuals)] = ndtri((np.arange(n) + 0.625) / (n + 0.25))
-        panel = Panel(axes, expected, self.residuals, self.kept, y_range=self.ordinary)
-        self.by_mask(panel)
-        ends = np.linspace(expected.min(), expected.max(), 50)
-        axes.plot(ends, self.fit.scale * ends, color="0.2", linewidth=0.9, label="Gaussian errors")
-        panel.finish(
-            "Normal Q-Q plot", "Normal quantile", self.residual_name, self.labels(self.worst)
-        )
-
-    def outlier_map(self, axes: Any) -> None:
-        distances, limit = self.fit.distances, self.fit.distance_cutoff
-        far = distances > limit
-        panel = Panel(
-            axes, distances, self.residuals, self.kept & ~far, y_range=self.ordinary, x_range=limit
-        )
-        panel.points(self.kept & ~far, KEPT, "o", "regular")
-        panel.points(self.kept & far, "#009e73", "s", "good leverage")
-        panel.points(~self.kept & ~far, "#e69f00", "^", "vertical outlier")
-        panel.points(~self.kept & far, TRIMMED, "x", "bad leverage")
-        self.cutoffs(axes)
-        name = "Robust distance (no continuous predictors)"
-        if np.isfinite(limit):
-            axes.axvline(limit, **_CUTOFF_LINE)
-            name = "Robust distance of the predictors"
-        labels = self.labels(self.worst) | self.labels(self.top(distances, far & self.kept))
-        panel.finish("Outlier map", name, self.residual_name, labels)
-
-    def data_and_lines(self, axes: Any) -> None:
-        x, y = self.data.X[self.rows, 0].astype(float), self.data.y[self.rows]
-        panel = Panel(axes, x, y, self.kept)
-        self.by_mask(panel)
-        lines = {"LST": (self.fit.intercept, self.fit.coef[0]), "least squares": self.plain(x, y)}
-        for (name, (intercept, slope)), style in zip(lines.items(), ("-", ":"), strict=True):
-            panel.line(intercept, slope, color="0.1", linestyle=style, label=name)
-        response = (self.data.response_names or ("y",))[0]
-        panel.finish(
-            "Data and fitted lines",
-            plain_text(self.fit.param_names[-1]),
-            plain_text(response),
-            self.labels(self.worst),
-        )
-
-    def plain(self, x: Any, y: Any) -> tuple[float, float]:
-        weights = np.ones(len(x)) if self.data.weights is None else self.data.weights[self.rows]
-        x_mean, y_mean = (np.average(v, weights=weights) * self.data.intercept for v in (x, y))
-        unit = np.abs(x - x_mean).max() or 1.0
-        z = (x - x_mean) / unit
-        slope = (weights * z) @ (y - y_mean) / ((weights * z) @ z or 1.0) / unit
-        return y_mean - slope * x_mean, slope
+def _columns(predictors: Any, names: Sequence[str]) -> list[int]:
+    if predictors is None:
+        return list(range(len(names)))
+    columns = []
+    for predictor in [predictors] if np.isscalar(predictors) else predictors:
+        if not isinstance(predictor, str):
+            columns.append(whole_number("a predictor's position", predictor, 0, len(names) - 1))
+        elif predictor in names:
+            columns.append(names.index(predictor))
+        else:
+            raise ValueError(f"the fit has no predictor {predictor!r}, but only {list(names)}")
+    return columns
 
 
-def load_pyplot() -> Any:
-    return require("matplotlib.pyplot", "plot", "plot()")
+def _chosen(
+    panels: Panels, kind: object, predictors: Any, names: Sequence[str]
+) -> list[Callable[[Any], None]]:
+    if kind is not None and (not isinstance(kind, str) or kind not in _KINDS):
+        raise ValueError(f"kind must be one of {', '.join(map(repr, _KINDS))}, not {kind!r}")
+    if kind == "partial":
+        if not (columns := _columns(predictors, names)):
+            raise ValueError("a partial-residual plot needs a predictor")
+        return [functools.partial(panels.partial, column) for column in columns]
+    if predictors is not None:
+        raise ValueError("predictors is for kind='partial'")
+    if kind == "data" and len(names) != 1:
+        raise ValueError(f"kind='data' needs one predictor, not {len(names)}: use kind='partial'")
+    usual = ["residuals", "qq", "outlier_map", *["data"] * (len(names) == 1)]
+    return [getattr(panels, name) for name in (usual if kind is None else [str(kind)])]
 
 
-def plot(fit: Diagnostics, n_labels: int) -> Any:
-    pyplot = load_pyplot()
-    plots = _Plots(fit, whole_number("n_labels", n_labels, 0))
-    panels = [plots.against_fitted, plots.quantiles, plots.outlier_map]
-    if len(fit.coef) == 1:
-        panels.append(plots.data_and_lines)
-    shape, size = ((2, 2), (10, 8.5)) if len(panels) == 4 else ((1, 3), (14, 4.8))
-    figure, grid = pyplot.subplots(*shape, figsize=size, layout="constrained")
+def _on_new_figure(drawings: list[Callable[[Any], None]]) -> Any:
+    pyplot, count = require("matplotlib.pyplot", "plot", "plot()"), len(drawings)
+    if count > _MOST_PANELS:
+        raise ValueError(f"{count} panels are too many for one figure: choose some predictors")
+    width = 2 if count == 4 else min(count, 3)
+    height = math.ceil(count / width)
+    inches = (width * _PANEL_INCHES[0], height * _PANEL_INCHES[1])
+    figure = pyplot.figure(figsize=inches, layout="constrained")
     try:
-        with np.errstate(all="ignore"):
-            for draw, axes in zip(panels, grid.flat, strict=True):
-                draw(axes)
+        for position, draw in enumerate(drawings, 1):
+            draw(figure.add_subplot(height, width, position))
     except BaseException:
         pyplot.close(figure)
         raise
     return figure
+
+
+@quietly
+def plot(fit: Diagnostics, kind: object, ax: Any, predictors: Any, n_labels: object) -> Any:
+    axes_type = require("matplotlib.axes", "plot", "plot()").Axes
+    panels = Panels(fit, whole_number("n_labels", n_labels, 0))
+    drawings = _chosen(panels, kind, predictors, fit.names)
+    if ax is None:
+        return _on_new_figure(drawings)
+    given = np.ravel(np.asarray(ax, dtype=object))
+    if not all(isinstance(axes, axes_type) for axes in given):
+        raise TypeError(f"ax must be a matplotlib Axes or a sequence of them, not {ax!r}")
+    if len(given) != len(drawings):
+        raise ValueError(
+            f"there are {len(drawings)} panels, but ax has {len(given)} Axes: give one for each, "
+            "or choose one panel with kind and predictors"
+        )
+    for draw, axes in zip(drawings, given, strict=True):
+        draw(axes)
+    return given[0].figure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from lstkern import _core
+from lstkern._inference.kinds import Kind
 from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import encoder_of
 from lstkern._results.fit import Fit
@@ -11,7 +12,7 @@ from lstkern._search.request import Request
 from lstkern._search.warnings import fit_warnings
 
 
-def fit_from(data: Data, request: Request, outcome: _core.Outcome) -> Fit:
+def fit_from(data: Data, request: Request, outcome: _core.Outcome, kind: Kind) -> Fit:
     residuals, mask = per_row(data, outcome)
     n, warnings = data.n, fit_warnings(data, outcome, mask)
     return Fit(
@@ -27,5 +28,6 @@ def fit_from(data: Data, request: Request, outcome: _core.Outcome) -> Fit:
         residuals=residuals,
         inlier_mask=mask,
         _encoder=encoder_of(data),
+        _kind=kind,
         _data=data.detached(),
     )

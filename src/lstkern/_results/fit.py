@@ -11,28 +11,80 @@ from lstkern._base.overflow import quietly
 from lstkern._base.progress import Progress
 from lstkern._base.threads import thread_count
 from lstkern._base.types import Bools, Floats, Ints, RandomState
+from lstkern._inference.covariance import Covariance, covariance_of_rows, cut_of
 from lstkern._inference.distances import classify_rows
-from lstkern._inference.kept_rows import KeptRows, sum_kept_rows
+from lstkern._inference.explained import r_squared_of_rows
+from lstkern._inference.kinds import check_kind, check_kind_suits
+from lstkern._inference.resamples import Resampler
+from lstkern._inference.spread import Spread, uneven_spread
+from lstkern._inference.sums import FittedRows
 from lstkern._inputs.data import Data
 from lstkern._inputs.drift import check_unchanged
-from lstkern._report.plots import Diagnostics, load_pyplot, plot
+from lstkern._inputs.labels import read_clusters
+from lstkern._report.frames import data_frame
+from lstkern._report.panels import Diagnostics
+from lstkern._report.plots import plot
 from lstkern._results.bootstrap import Bootstrap
-from lstkern._results.estimate import Estimate
+from lstkern._results.estimate import Extras
 from lstkern._results.outlier_map import OutlierMap
+from lstkern._results.reported import Reported
 from lstkern._results.storage import DATA
 from lstkern._search.refit import refit_resamples, request_again
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Estimate):
-    """An LST fit.
+class Fit(Reported):
+    """An LST fit, as `solve` and `from_formula` return it.
 
     Per-row results are aligned with the input. A row that took no part, for a gap or a weight of
-    0, is neither an inlier nor an outlier, and its outlyingness is NaN.
+    0, is neither an inlier nor an outlier, and its outlyingness is NaN. A notebook shows a fit as
+    its summary.
+
+    Attributes
+    ----------
+    params : ndarray of shape (p,)
+        The intercept, if there is one, and then the slopes.
+    feature_names : tuple of str or None
+        The names of the columns of X, if it had names.
+    objective : float
+        Q at `params`: the sum of squares of the kept rows' weighted residuals.
+    center, mad, cutoff : float
+        The median of the weighted residuals, their raw MAD, and the distance from `center` beyond
+        which a row is trimmed.
+    alpha : float
+        The cut-off in MADs that was used.
+    fit_intercept : bool
+        Whether the model has an intercept.
+    residuals : ndarray of shape (n,)
+        The response less `fittedvalues`, unweighted.
+    inlier_mask : ndarray of shape (n,)
+        True for the kept rows.
+    info : dict
+        Facts about the search, to which a strategy may add its own:
+
+        - ``strategy``, ``options`` and ``literal`` say what searched.
+        - ``stop_reason`` is "finished", "time_limit" or "step_limit".
+        - ``settled`` says whether the fit is settled. ``cycle_length`` is 1 for a fixed point, and
+          0 if the fit is not settled.
+        - ``optimal`` is true if a complete search has shown that no fit is better.
+        - ``exact_fit`` is true if a majority of the rows lies on the plane.
+        - ``n_rows``, ``n_kept`` and ``n_dropped`` count the rows that took part, that were kept,
+          and that were left out for gaps or zero weight.
+        - ``min_kept`` is the value in force, and ``rank`` is p less the redundant columns.
+        - ``redundant_columns`` and ``unsupported_columns`` list the columns that ``warnings``
+          speaks of.
+        - ``n_candidates`` and ``n_steps`` count the candidates proposed and the steps made.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> fit = lstkern.solve([0, 1, 2, 3, 4, 5, 6], [1, 3, 5, 70, 9, 11, 13])
+    >>> fit.params.round(6), fit.outliers
+    (array([1., 2.]), array([3]))
     """
 
     __module__ = "lstkern"
-    _CODECS = Estimate._CODECS | {"_data": DATA}
+    _CODECS = Reported._CODECS | {"_data": DATA}
 
     residuals: Floats
     inlier_mask: Bools
@@ -46,7 +98,10 @@ class Fit(Estimate):
 
     @cached_property
     def outlyingness(self) -> Floats:
-        """Each weighted residual's distance from `center`, in MADs; 0 or infinity if exact."""
+        """The distance of each weighted residual from `center`, in MADs.
+
+        An exact fit has only 0 and infinity.
+        """
         rows = self._data.used_rows()
         result = np.full(len(self.residuals), np.nan)
         with np.errstate(all="ignore"):
@@ -58,49 +113,184 @@ class Fit(Estimate):
                 result[rows] = np.where(level, 0.0, np.inf)
         return result
 
+    @cached_property
+    @quietly
+    def fittedvalues(self) -> Floats:
+        """The fitted value of each row, with its offset. A gap in a predictor gives NaN."""
+        data = self._unchanged_data()
+        return self._fitted(data.X) + (0.0 if data.offset is None else data.offset)
+
+    @cached_property
+    @quietly
+    def r_squared(self) -> float:
+        """The R squared of the kept rows, of the response less its offset."""
+        return r_squared_of_rows(self._unchanged_data(), self.residuals, self.inlier_mask)
+
+    def with_covariance(
+        self, cov_type: str | None = None, *, clusters: Any = None, maxlags: int | None = None
+    ) -> "Fit":
+        """Return the same fit with another kind of covariance. Nothing is searched again.
+
+        Parameters
+        ----------
+        cov_type : {"classical", "HC", "cluster", "HAC"}, optional
+            As for `solve`.
+        clusters : array, or list or data frame of two arrays, optional
+            A label for each row of the input. By default, the clusters that the fit has.
+        maxlags : int, optional
+            As for `solve`.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([1, 2, 3, 4, 5, 6], [1.1, 1.9, 3.2, 3.8, 5.1, 5.9])
+        >>> clustered = fit.with_covariance("cluster", clusters=list("aabbcc"))
+        >>> fit.df_resid, clustered.df_resid
+        (4, 2)
+        """
+        if cov_type == "cluster" and clusters is None:
+            clusters = self._data.clusters or None
+        kind, data = check_kind(cov_type, clusters, maxlags), self._with_clusters(clusters)
+        check_kind_suits(kind, data)
+        return dataclasses.replace(self, _kind=kind, _data=data)
+
+    def rows(self) -> Any:
+        """Return the per-row results as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per row of the input, with its index if it had one. The columns are
+            ``fitted``, ``residual``, ``outlyingness``, ``inlier`` and ``outlier``.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> rows = lstkern.solve([0, 1, 2, 3, 4, 5, 6], [1, 3, 5, 70, 9, 11, 13]).rows()
+        >>> rows[rows.outlier].round(6)
+           fitted  residual  outlyingness  inlier  outlier
+        3     7.0      63.0           inf   False     True
+        """
+        trimmed = np.zeros(len(self.residuals), dtype=bool)
+        trimmed[self.outliers] = True
+        columns = {"fitted": self.fittedvalues, "residual": self.residuals}
+        marks = {"outlyingness": self.outlyingness, "inlier": self.inlier_mask, "outlier": trimmed}
+        return data_frame(columns | marks, self._data.row_labels, "rows()")
+
     def bootstrap(
         self,
         n_resamples: int = 1000,
         *,
+        clusters: Any = None,
         random_state: RandomState = 0,
         n_jobs: int | None = None,
         progress: bool = False,
     ) -> Bootstrap:
-        """Refit resamples of the rows, for errors of unequal variance or a low alpha."""
+        """Search again on resamples of the rows, or of whole clusters.
+
+        Parameters
+        ----------
+        n_resamples : int, default 1000
+            How many resamples to fit.
+        clusters : array, optional
+            A label for each row of the input. A fit with clustered errors uses its own by default.
+        random_state, n_jobs, progress
+            As for `solve`.
+
+        Returns
+        -------
+        Bootstrap
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> import numpy as np
+        >>> x = np.arange(50)
+        >>> lstkern.solve(x, 2 * x + np.sin(x)).bootstrap(200).conf_int()[1].round(1)
+        array([2., 2.])
+        """
         count, data = whole_number("n_resamples", n_resamples, 2), self._unchanged_data()
         request = request_again(self.info, self.alpha)._replace(seed=seed_from(random_state))
         gross = np.abs(self._residual_sample()) > 2 * max(self.cutoff, 3 * self.scale)
+        draw = Resampler(data.used_rows(), gross, self._clusters_to_resample(clusters))
         with Progress(progress, "bootstrap") as on_progress:
             threads = thread_count(n_jobs)
-            return Bootstrap(refit_resamples(data, gross, request, count, threads, on_progress))
+            return Bootstrap(refit_resamples(data, draw, request, count, threads, on_progress))
 
     def outlier_map(self) -> OutlierMap:
-        """Each row's robust distance among the predictors, and what kind of point it is."""
+        """Return each row's robust distance among the predictors, and what kind of point it is.
+
+        Returns
+        -------
+        OutlierMap
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([0, 1, 2, 3, 4, 5, 60], [1, 3, 5, 7, 9, 11, 13])
+        >>> fit.outlier_map().kind[-1]
+        'bad leverage'
+        """
         return OutlierMap(*classify_rows(self._unchanged_data(), self.inlier_mask))
 
-    def plot(self, *, n_labels: int = 5) -> Any:
-        """Draw the diagnostic plots, labelling the worst rows, and return the figure."""
-        load_pyplot()  # a missing extra is reported before any slow work
-        return plot(self._diagnostics(), n_labels)
+    def plot(
+        self, kind: str | None = None, *, ax: Any = None, predictors: Any = None, n_labels: int = 5
+    ) -> Any:
+        """Draw the diagnostic plots, or one of them.
 
-    @quietly
+        An axis that is compressed to make room for wild values says so. Above 2,000 rows, crowded
+        points are shaded by their count, and points that stand alone keep their marker.
+
+        Parameters
+        ----------
+        kind : {"residuals", "qq", "outlier_map", "data", "partial"}, optional
+            Residuals against fitted values; a normal Q-Q plot; residuals against the robust
+            distance of the predictors; the data with the fitted line and that of least squares,
+            for one predictor; or one partial-residual plot per predictor. By default the first
+            three are drawn, and the fourth if there is one predictor.
+        ax : matplotlib Axes, or a sequence of them, optional
+            Where to draw, with one Axes per panel. By default a new figure is made.
+        predictors : str, int or list of them, optional
+            The predictors of the partial-residual plots, by name or position. By default, all.
+        n_labels : int, default 5
+            How many of the worst rows to label.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> from matplotlib.figure import Figure
+        >>> fit = lstkern.solve([0, 1, 2, 3, 4, 5, 6], [1, 3, 5, 70, 9, 11, 13])
+        >>> axes = Figure().subplots()
+        >>> figure = fit.plot("residuals", ax=axes)
+        >>> axes.get_title()
+        'Residuals and fitted values'
+        """
+        return plot(self._diagnostics(), kind, ax, predictors, n_labels)
+
     def _diagnostics(self) -> Diagnostics:
-        distances, distance_cutoff, _ = self.outlier_map()
         rows = self._data.used_rows()
         return Diagnostics(
-            data=self._data,
+            data=self._unchanged_data(),
             kept=self.inlier_mask[rows],
-            fitted=self._fitted(self._data.X)[rows],
+            fitted=self.fittedvalues[rows],
             residuals=self._residual_sample(),
-            distances=distances[rows],
-            distance_cutoff=distance_cutoff,
+            plain_residuals=self.residuals[rows],
+            outlier_map=self.outlier_map,
             center=self.center,
             mad=self.mad,
             cutoff=self.cutoff,
             scale=self.scale,
             intercept=self.intercept,
             coef=self.coef,
-            param_names=self.param_names,
+            names=self.param_names[self.fit_intercept :],
         )
 
     def _residual_sample(self) -> Floats:
@@ -116,8 +306,41 @@ class Fit(Estimate):
         check_unchanged(self._data, self.params, self.residuals, self.inlier_mask, slack)
         return self._data
 
-    def _kept_rows(self) -> KeptRows:
-        return sum_kept_rows(self._unchanged_data(), self.inlier_mask)
+    def _extras(self) -> Extras:
+        return Extras.of(self._data)
+
+    def _fitted_rows(self) -> FittedRows:
+        data, facts = self._unchanged_data(), self._residual_facts()
+        kept = self.inlier_mask if data.rows is None else self.inlier_mask[data.rows]
+        return FittedRows(data, facts.values, kept, cut_of(facts, self._noise, data.n))
+
+    def _measure_covariance(self) -> Covariance:
+        redundant = self._parameters_of("redundant_columns")
+        return covariance_of_rows(self._fitted_rows(), redundant, self._noise, self._kind_in_use)
+
+    @quietly
+    def _uneven_spread(self) -> Spread | None:
+        return uneven_spread(self._fitted_rows(), self._covariance.basis, self.coef, self.scale)
 
     def _trimmed_labels(self, most: int) -> list[str]:
         return [self._data.row_label(row) for row in self.outliers[:most]]
+
+    def _with_clusters(self, clusters: Any) -> Data:
+        data = self._data
+        if clusters is None:
+            return data
+        known = {labels.name: labels for labels in data.clusters}
+        if isinstance(clusters, str) and clusters in known:
+            clusters = [known[clusters]]
+        found = read_clusters(clusters, len(data.y), data.row_labels)
+        for labels in found:
+            data.check_labelled(labels, "clusters")
+        return dataclasses.replace(data, clusters=found)
+
+    def _clusters_to_resample(self, clusters: Any) -> Ints | None:
+        if clusters is None and self.cov_type != "cluster":
+            return None
+        data = self.with_covariance("cluster", clusters=clusters)._data
+        if len(data.clusters) > 1:
+            raise ValueError("the bootstrap resamples one column of clusters: pass it as clusters=")
+        return data.clusters[0].codes[data.used_rows()]

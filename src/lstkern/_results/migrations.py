@@ -20,11 +20,17 @@ def _estimate_from_1(state: State) -> None:
 
 
 def _fit_from_1(state: State) -> None:
-    state["_data"] = state.pop("data")
+    state["_data"] = state.pop("data") | {"offset": None, "offset_name": None, "clusters": []}
+    state["_kind"] = {"cov_type": None, "maxlags": None}
 
 
 def _distributed_fit_from_1(state: State) -> None:
-    state["_source"] = None
+    # Without its rows, only the classical covariance is to be had.
+    state |= {"_kind": {"cov_type": "classical", "maxlags": None}, "_sandwiches": {}}
+    # The intercept's column is the root of the weights, and the first total is its sum.
+    weighted = state["fit_intercept"] and abs(state["_sums"][1][0] - state["info"]["n_kept"]) > 0.5
+    state["_given"] = {"weights": bool(weighted), "offset": False, "offset_name": None}
+    state |= {"_spread": None, "_source": None}
 
 
 # By the format that they read.

@@ -1,6 +1,7 @@
 """How results are pickled. docs/compatibility.md has the rules for changing it."""
 
 import dataclasses
+import datetime
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,9 +9,12 @@ import numpy as np
 
 from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import load_encoder
+from lstkern._inputs.labels import Labels
 from lstkern._results.migrations import MIGRATIONS, State
 
 FORMAT_VERSION = 2
+
+_PLAIN_LABELS = (str, int, float, bool, bytes, type(None), datetime.date, datetime.datetime)
 
 
 class Codec(NamedTuple):
@@ -20,16 +24,45 @@ class Codec(NamedTuple):
     load: Callable[[Any], Any]
 
 
+def record_codec(record: Any) -> Codec:
+    """For a named tuple of plain values, or None."""
+    return Codec(
+        lambda value: None if value is None else value._asdict(),
+        lambda state: None if state is None else record(**state),
+    )
+
+
+def _plain_label(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_plain_label, label))
+    if isinstance(label, datetime.datetime) and label == label and hasattr(label, "to_pydatetime"):
+        return label.to_pydatetime(warn=False)
+    return label if type(label) in _PLAIN_LABELS or isinstance(label, np.generic) else str(label)
+
+
+def _plain_labels(labels: Any) -> np.ndarray[Any, Any]:
+    """So that loading needs no pandas. A label of any other type becomes its text."""
+    if (array := np.asarray(labels)).dtype.kind in "iufbU":
+        return array
+    return np.fromiter(map(_plain_label, labels), object, len(labels))
+
+
 def _dump_data(data: Data) -> dict[str, Any]:
     state = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
     del state["encoder"]  # a field of the fit holds it
-    if (labels := state["row_labels"]) is not None:  # so that loading needs no pandas
-        numbered = np.asarray(labels).dtype.kind in "iu"
-        state["row_labels"] = np.array(labels if numbered else list(map(str, labels)))
+    if data.row_labels is not None:
+        state["row_labels"] = _plain_labels(data.row_labels)
+    state["clusters"] = [
+        labels._replace(values=_plain_labels(labels.values))._asdict() for labels in data.clusters
+    ]
     return state
 
 
-DATA = Codec(_dump_data, lambda state: Data(**state))
+def _load_data(state: dict[str, Any]) -> Data:
+    return Data(**state | {"clusters": tuple(Labels(**labels) for labels in state["clusters"])})
+
+
+DATA = Codec(_dump_data, _load_data)
 ENCODER = Codec(lambda encoder: encoder.stored(), load_encoder)
 LEFT_OUT = Codec(lambda _: None, lambda _: None)
 

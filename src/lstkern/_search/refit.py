@@ -1,7 +1,7 @@
 """Searching again as an earlier fit did."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from lstkern._base.arguments import seed_from
 from lstkern._base.breakdown import default_min_kept
 from lstkern._base.memory import check_memory
 from lstkern._base.progress import OnProgress
-from lstkern._base.types import Bools, Floats
+from lstkern._base.types import Floats, Ints
 from lstkern._inputs.data import Data
 from lstkern._search.registry import is_known
 from lstkern._search.request import Request, check_request
@@ -29,24 +29,26 @@ def request_again(info: Mapping[str, Any], alpha: float) -> Request:
 
 
 def refit_resamples(
-    data: Data, gross: Bools, request: Request, count: int, threads: int, on_progress: OnProgress
+    data: Data,
+    draw: Callable[[np.random.Generator], Ints],
+    request: Request,
+    count: int,
+    threads: int,
+    on_progress: OnProgress,
 ) -> Floats:
-    """The parameters of each resample, with NaN where it does not determine one.
-
-    The `gross` outliers are resampled apart, lest chance make them the majority of a resample.
-    """
+    """The parameters of each resample of the rows, with NaN where it does not determine one."""
     check_memory(8 * count * data.p, f"a bootstrap of {count:,} resamples")
     rng = np.random.default_rng(request.seed)
-    rows = data.used_rows().astype(np.int32)
-    params = np.empty((count, data.p))
+    params = np.full((count, data.p), np.nan)
     for k in range(count):
-        drawn = np.concatenate(
-            [rng.choice(part, len(part)) for part in (rows[gross], rows[~gross])]
-        )
-        resample = dataclasses.replace(data, rows=np.sort(drawn))
-        outcome = search(resample, request._replace(seed=seed_from(rng)), threads)
-        params[k] = outcome["params"]
-        params[k, [column + data.intercept for column in outcome["redundant"]]] = np.nan
+        resample = dataclasses.replace(data, rows=draw(rng))
+        # Clusters of unequal size give resamples of unequal size.
+        min_kept = request.min_kept and request.min_kept * resample.n // data.n
+        again = request._replace(seed=seed_from(rng), min_kept=min_kept)
+        if resample.n > data.p or resample.n == data.n:
+            outcome = search(resample, again, threads)
+            params[k] = outcome["params"]
+            params[k, [column + data.intercept for column in outcome["redundant"]]] = np.nan
         if on_progress:
             on_progress((k + 1) / count)
     return params

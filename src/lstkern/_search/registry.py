@@ -14,10 +14,13 @@ from lstkern.plugin import Strategy
 GROUP = "lstkern.strategies"
 _NAMELESS = "a package without a name"
 
-# A strategy's option of one of these names could never be set.
+# These came after release 0.1.0, so a strategy that has an option of such a name keeps it.
+_LATER_ARGUMENTS = frozenset({"offset", "cov_type", "clusters", "maxlags"})
+# A strategy's option of any other of these names could never be set.
 _ARGUMENTS_OF_SOLVE = frozenset(
     {"X", "y", "strategy", "alpha", "min_kept", "fit_intercept", "weights", "missing"}
     | {"random_state", "n_jobs", "time_limit", "progress", "groups", "sample_size"}
+    | _LATER_ARGUMENTS
 )
 
 
@@ -32,7 +35,7 @@ class Named(NamedTuple):
                 known = f"its options are {', '.join(self.options)}" if self.options else ""
                 raise TypeError(
                     f"strategy {self.name!r} has no option {option!r}"
-                    f"{_suggestion(option, [*self.options, *_ARGUMENTS_OF_SOLVE])}; "
+                    f"{_suggestion(option, [*self.options, *_ARGUMENTS_OF_SOLVE - {option}])}; "
                     f"{known or 'it takes none'}"
                 )
         for option, default in self.options.items():
@@ -121,7 +124,7 @@ def describe(name: str, search: object) -> Named:
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     named = positional[2:] + [p for p in parameters if p.kind is p.KEYWORD_ONLY]
     options = {p.name: p.default for p in named}
-    if taken := sorted(_ARGUMENTS_OF_SOLVE & options.keys()):
+    if taken := sorted((_ARGUMENTS_OF_SOLVE - _LATER_ARGUMENTS) & options.keys()):
         raise StrategyError(f"strategy {name!r} has options that solve takes for itself: {taken}")
     return Named(name, search, options)
 

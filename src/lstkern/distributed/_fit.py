@@ -3,117 +3,263 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lstkern import _core
 from lstkern._base.extras import require
-from lstkern._base.types import Bools, Floats
-from lstkern._inference.kept_rows import KeptRows
-from lstkern._inputs.data import Data
-from lstkern._results.estimate import Estimate
-from lstkern._results.storage import LEFT_OUT
+from lstkern._base.overflow import quietly
+from lstkern._base.triangle import merge_triangles
+from lstkern._base.types import Floats
+from lstkern._inference.basis import Basis
+from lstkern._inference.covariance import Covariance, cut_of
+from lstkern._inference.dependence import Meat
+from lstkern._inference.explained import r_squared_of_triangle
+from lstkern._inference.kinds import DEFAULT_KIND, Kind, check_kind
+from lstkern._inference.roots import classical_root, sandwich_root
+from lstkern._inference.spread import Spread, uneven_spread
+from lstkern._inference.sums import FittedRows
+from lstkern._results.estimate import Extras
+from lstkern._results.reported import Reported
+from lstkern._results.storage import LEFT_OUT, record_codec
+from lstkern.distributed import _rows
 from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._sample import Sample
+from lstkern.distributed._sandwich import sums_of_all, sums_of_sample
+
+_NO_EXTRAS = Extras(weights=False, offset=False, offset_name=None)
 
 
-class RowRule(NamedTuple):
-    """What a partition needs to judge its rows. All but `params` is in working coordinates."""
-
-    coordinates: _core.Coordinates
-    params: Floats
-    working_params: Floats
-    center: float
-    mad: float
-    reach: float
-    exact: bool
-
-
-def _deviations(data: Data, rule: RowRule) -> Floats:
-    deviations = np.full(len(data.y), np.nan)
-    if data.n:
-        kernel = _core.Partition(data.for_kernel(), rule.coordinates)
-        deviations[data.used_rows()] = np.abs(kernel.residuals(rule.working_params) - rule.center)
-    return deviations
-
-
-def _residuals(_: int, data: Data, rule: RowRule) -> Floats:
-    return data.residuals(rule.params, np.arange(len(data.y)))
-
-
-def _kept(_: int, data: Data, rule: RowRule) -> Bools:
-    return _deviations(data, rule) <= rule.reach
-
-
-def _trimmed(_: int, data: Data, rule: RowRule) -> Bools:
-    return _deviations(data, rule) > rule.reach
-
-
-def _outlyingness(_: int, data: Data, rule: RowRule) -> Floats:
-    deviations = _deviations(data, rule)
-    with np.errstate(all="ignore"):
-        return np.where(deviations <= rule.reach * rule.exact, 0.0, deviations / rule.mad)
+def check_distributable(kind: Kind) -> None:
+    if kind.cov_type == "HAC":
+        raise ValueError("a distributed fit has no 'HAC' covariance: use 'cluster' by period")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DistributedFit(Estimate):
+class DistributedFit(Reported):
     """Like `lstkern.Fit`, but each per-row result is a lazy Dask array.
 
-    A pickle holds the parameters and the inference, but not the data or the per-row results.
+    It has no bootstrap, outlier map, plots or table of rows. A pickle holds the parameters and the
+    inference, but not the data or the per-row results.
+
+    Attributes
+    ----------
+    params, feature_names, objective, center, mad, cutoff, alpha, fit_intercept
+        As in `lstkern.Fit`.
+    info : dict
+        As in `lstkern.Fit`, with ``n_sampled``, ``n_passes`` and ``bytes_by_pass``.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> import lstkern.distributed
+    >>> x = da.arange(1000, chunks=250)
+    >>> fit = lstkern.distributed.solve(x, da.where(x == 7, 1e6, 2 * x + da.sin(x)))
+    >>> fit.outliers.compute()
+    array([7])
     """
 
     __module__ = "lstkern.distributed"
-    _CODECS = Estimate._CODECS | {"_source": LEFT_OUT}
+    _CODECS = Reported._CODECS | {
+        "_source": LEFT_OUT,
+        "_given": record_codec(Extras),
+        "_spread": record_codec(Spread),
+    }
 
     _sample: Floats
+    # Over the kept rows: the triangle of [design, response], the design's total, and its shifts.
     _sums: tuple[Floats, Floats, Floats]
-    _source: tuple[Partitions, list[int], RowRule] | None
+    _source: tuple[Partitions, list[int], _rows.RowRule] | None
+    # What `_with_inference` adds. A sandwich is the `inner` and `n_clusters` of a `Covariance`.
+    _kind: Kind = DEFAULT_KIND
+    _given: Extras = _NO_EXTRAS
+    _spread: Spread | None = None
+    _sandwiches: dict[str, tuple[Floats, int | None]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted value of each row, with its offset."""
+        return self._lazy(_rows.fitted_values, float)
 
     @property
     def residuals(self) -> Any:
-        return self._lazy(_residuals, float)
+        """The response less `fittedvalues`, unweighted."""
+        return self._lazy(_rows.residuals, float)
 
     @property
     def inlier_mask(self) -> Any:
-        return self._lazy(_kept, bool)
+        """True for the kept rows."""
+        return self._lazy(_rows.kept, bool)
 
     @property
     def outlyingness(self) -> Any:
-        return self._lazy(_outlyingness, float)
+        """The distance of each weighted residual from `center`, in MADs."""
+        return self._lazy(_rows.outlyingness, float)
 
     @property
     def outliers(self) -> Any:
-        return np.flatnonzero(self._lazy(_trimmed, bool))
+        """The positions of the trimmed rows."""
+        return np.flatnonzero(self._lazy(_rows.trimmed, bool))
 
-    def predict(self, X: Any) -> Any:
-        """Fitted values: a lazy array for a Dask collection."""
+    @property
+    @quietly
+    def r_squared(self) -> float:
+        """The R squared of the kept rows, of the response less its offset."""
+        triangle = merge_triangles([self._sums[0][:, [*self._basis.used, -1]]])
+        return r_squared_of_triangle(triangle, self.fit_intercept)
+
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
+        """Return the fitted values of new rows.
+
+        Parameters
+        ----------
+        X, offset
+            As for `lstkern.Fit.predict`. They may also be Dask collections.
+
+        Returns
+        -------
+        ndarray or dask.array.Array
+            It is lazy if `X` is.
+
+        Examples
+        --------
+        >>> import dask.array as da
+        >>> import lstkern.distributed
+        >>> x = da.arange(1000, chunks=250)
+        >>> lstkern.distributed.solve(x, 2 * x + 1).predict(x[1:4]).compute().round(6)
+        array([3., 5., 7.])
+        """
         if not hasattr(X, "__dask_graph__"):
-            return super().predict(X)
-        predict = self._detached().predict
+            return super().predict(X, offset=offset)
+        offset = self._new_offset(offset)
+        if offset is not None and not np.isscalar(offset):
+            return _added(self.predict(X, offset=0), offset)
+        predict = functools.partial(self._detached().predict, offset=offset)
         if hasattr(X, "map_partitions"):
             return X.map_partitions(predict, meta=np.empty(0))
         matrix = (X[:, None] if X.ndim == 1 else X).rechunk({1: -1})
-        self._encoder.encode(np.empty((0, matrix.shape[1])))
+        predict(np.empty((0, matrix.shape[1])))
         return matrix.map_blocks(predict, drop_axis=1, meta=np.empty(0))
+
+    def with_covariance(self, cov_type: str | None = None) -> DistributedFit:
+        """Return the same fit with another kind of covariance. Nothing is searched again.
+
+        Parameters
+        ----------
+        cov_type : {"classical", "HC", "cluster"}, optional
+            "HC" takes a pass over the data. "cluster" needs a fit that was given clusters.
+
+        Returns
+        -------
+        DistributedFit
+
+        Examples
+        --------
+        >>> import dask.array as da
+        >>> import lstkern.distributed
+        >>> x = da.arange(1000, chunks=250)
+        >>> fit = lstkern.distributed.solve(x, 2 * x + da.sin(x))
+        >>> fit.cov_type, fit.with_covariance("classical").cov_type
+        ('HC', 'classical')
+        """
+        if cov_type == "cluster" and cov_type not in self._sandwiches:
+            raise ValueError("give the clusters to lstkern.distributed.solve, which pairs the rows")
+        kind = Kind("cluster") if cov_type == "cluster" else check_kind(cov_type, None, None)
+        check_distributable(kind)
+        fit = dataclasses.replace(self, _kind=kind)
+        if fit.cov_type != "HC" or (self._source is None and "HC" in self._sandwiches):
+            return fit
+        return dataclasses.replace(fit, _sandwiches=self._sandwiches | fit._sandwich())
+
+    @quietly
+    def _with_inference(self, kind: Kind, offset: Any, sample: Sample) -> DistributedFit:
+        """Takes all that inference needs from the data now, since they may not last."""
+        partitions, _, rule = self._live_source()
+        data = dataclasses.replace(
+            sample.data, rows=np.flatnonzero(sample.uniform).astype(np.int32)
+        )
+        rows = _rows.fitted_rows(data, rule, cut_of(self._residual_facts(), self._noise, data.n))
+        fit = dataclasses.replace(self, _kind=kind)
+        sandwiches = fit._sandwich(rows if kind.cov_type is None else None)
+        passes = list(partitions.bytes_by_pass)
+        name = offset if isinstance(offset, str) else None
+        return dataclasses.replace(
+            fit,
+            info=self.info | {"n_passes": len(passes), "bytes_by_pass": passes},
+            _given=Extras(data.weights is not None, offset is not None, name),
+            _spread=uneven_spread(rows, self._basis, self.coef, self.scale),
+            _sandwiches=sandwiches,
+        )
+
+    @quietly
+    def _sandwich(self, sample: FittedRows | None = None) -> dict[str, tuple[Floats, int | None]]:
+        """That of the kind in use, from the `sample` if it can stand in for all rows."""
+        if self.cov_type == "classical":
+            return {}
+        n = self.info["n_rows"]
+        if sample is not None and (sums := sums_of_sample(sample, self._basis, n)) is not None:
+            cut, meat = sample.cut, Meat(sums.meat)
+        else:
+            partitions, _, rule = self._live_source()
+            cut = cut_of(self._residual_facts(), self._noise, n)
+            sums, meat = sums_of_all(partitions, rule, cut, self._basis, self.cov_type == "cluster")
+        inner = sandwich_root(sums, meat.matrix, cut, n, self._noise)
+        return {self.cov_type: (inner, meat.n_clusters)}
+
+    @functools.cached_property
+    @quietly
+    def _basis(self) -> Basis:
+        triangle, _, shifts = self._sums
+        return Basis.of(triangle, shifts, self._parameters_of("redundant_columns"))
+
+    def _measure_covariance(self) -> Covariance:
+        if self.cov_type != "classical":
+            return Covariance(self._basis, *self._sandwiches[self.cov_type])
+        total, info = self._basis.matrix @ self._sums[1], self.info
+        inner = classical_root(total, info["n_kept"], info["n_rows"], self._noise)
+        return Covariance(self._basis, inner)
 
     def _detached(self) -> DistributedFit:
         """Small enough to send to every worker."""
-        return dataclasses.replace(self, _sample=np.empty(0), _source=None)
+        return dataclasses.replace(self, _sample=np.empty(0), _source=None, _sandwiches={})
+
+    def _live_source(self) -> tuple[Partitions, list[int], _rows.RowRule]:
+        if self._source is None:
+            raise ValueError(
+                "a pickled distributed fit has no data: use predict on the data, or fit again"
+            )
+        return self._source
 
     def _lazy(self, function: Callable[..., Any], dtype: type) -> Any:
-        if self._source is None:
-            raise ValueError("a pickled distributed fit has no data: use predict on the data")
+        partitions, lengths, rule = self._live_source()
         arrays = require("dask.array", "dask", "lstkern.distributed")
-        partitions, lengths, rule = self._source
         blocks = zip(partitions.map(function, rule), lengths, strict=True)
         return arrays.concatenate([arrays.from_delayed(b, (n,), dtype) for b, n in blocks])
 
     def _residual_sample(self) -> Floats:
         return self._sample
 
-    def _kept_rows(self) -> KeptRows:
-        return KeptRows(*self._sums)
+    def _extras(self) -> Extras:
+        return self._given
+
+    def _uneven_spread(self) -> Spread | None:
+        return self._spread
 
     def _trimmed_labels(self, most: int) -> list[str]:
         return []
+
+
+def _added(fitted: Any, offset: Any) -> Any:
+    """Row by row, which takes known lengths."""
+    if hasattr(offset, "to_dask_array"):
+        raise TypeError("for a Dask frame, make the offset a column of X and give its name")
+    arrays = require("dask.array", "dask", "lstkern.distributed")
+    fitted, offset = (
+        each.copy().compute_chunk_sizes() if np.isnan(each.size) else each
+        for each in (fitted, arrays.asarray(offset))
+    )
+    if offset.shape != fitted.shape:
+        raise ValueError(f"X has {len(fitted)} rows, but the shape of offset is {offset.shape}")
+    return fitted + offset

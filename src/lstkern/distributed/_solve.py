@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lstkern import _core
+from lstkern._api.modelling import check_modelling
 from lstkern._base.arguments import drops_missing, true_or_false, whole_number
 from lstkern._base.breakdown import default_min_kept
 from lstkern._base.errors import warn
@@ -20,8 +21,9 @@ from lstkern._search.request import Request, check_request
 from lstkern._search.run import search
 from lstkern._search.warnings import design_warnings, tie_warnings
 from lstkern.distributed._depth import Rule
-from lstkern.distributed._fit import DistributedFit, RowRule
+from lstkern.distributed._fit import DistributedFit, check_distributable
 from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._rows import RowRule
 from lstkern.distributed._sample import Sample, draw_sample
 from lstkern.distributed._settle import Settled, Settler
 from lstkern.plugin import Strategy
@@ -36,6 +38,9 @@ def solve(
     min_kept: int | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
+    offset: Any = None,
+    cov_type: str | None = None,
+    clusters: Any = None,
     missing: str = "raise",
     sample_size: int = 100_000,
     random_state: RandomState = 0,
@@ -46,16 +51,20 @@ def solve(
 ) -> DistributedFit:
     """Search a random sample of `sample_size` rows, then settle on all rows.
 
-    X and y are Dask arrays or data frames; with a frame X, `y` and `weights` may name columns of
-    it. `n_jobs` is for the sample's search. The other arguments are those of `lstkern.solve`.
+    X and y are Dask arrays or data frames; with a frame X, `y`, `weights`, `offset` and
+    `clusters` may name columns of it. `n_jobs` is for the sample's search, and `cov_type` cannot be
+    "HAC". The other arguments are those of `lstkern.solve`.
     """
-    request = check_request(strategy, options, alpha, min_kept, random_state, time_limit)
+    model = check_modelling(strategy, options, offset, cov_type, clusters, None)
+    check_distributable(model.kind)
+    request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
     if request.literal:
         raise ValueError("literal=True does not settle, so it has no distributed form")
     deadline, threads = time.monotonic() + request.time_limit, thread_count(n_jobs)
     size = whole_number("sample_size", sample_size, 2)
     intercept = true_or_false("fit_intercept", fit_intercept)
-    partitions = Partitions(X, y, weights, intercept, drops_missing(missing))
+    drop_missing = drops_missing(missing)
+    partitions = Partitions(X, y, weights, intercept, drop_missing, model.clusters, model.offset)
     with Progress(progress, request.strategy.name) as on_progress:
         sample = draw_sample(partitions, size, request.seed)
         outcome = _search_sample(sample, request, threads)
@@ -65,6 +74,7 @@ def solve(
         settler = Settler(partitions, sample, Rule(sample.n, request.alpha, kept))
         settled = settler.settle(outcome["params"], deadline, on_progress)
     fit = _fit_from(partitions, sample, request, outcome, settler, settled)
+    fit = fit._with_inference(model.kind, model.offset, sample)
     for message in fit.info["warnings"]:
         warn(message)
     return fit
@@ -115,8 +125,6 @@ def _fit_from(
     if data.n < sample.n:
         info["optimal"] = False
     info["n_sampled"] = data.n
-    info["n_passes"] = len(partitions.bytes_by_pass)
-    info["bytes_by_pass"] = list(partitions.bytes_by_pass)
 
     centers, _, units = np.array(settler.coordinates[0]).T
     scales = np.r_[[1.0] * data.intercept, units] * settler.coordinates[1]

@@ -1,0 +1,127 @@
+"""What a summary says: its table, its facts and its notes, as plain text."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Floats
+from lstkern._inference.kinds import Kind
+
+LISTED_ROWS = 30
+# Smaller p-values would claim more than any model of the errors can know.
+_LEAST_PVALUE = 1e-16
+# Gaussian errors pass this rate at an alpha of about 2.8.
+_ROUGH_RATE = 0.3
+# With fewer clusters than this, intervals fall some points short of their level.
+_FEW_CLUSTERS = 20
+
+
+class Uncertainty(NamedTuple):
+    """The inference on each parameter, and what it rests on."""
+
+    level: float
+    intervals: Floats
+    stderr: Floats
+    tvalues: Floats
+    pvalues: Floats
+    freedom: int
+    kind: Kind
+    kind_was_chosen: bool  # by the caller
+    n_clusters: int | None
+    crossing_rate: float
+
+
+class Findings(NamedTuple):
+    param_names: tuple[str, ...]
+    params: Floats
+    uncertainty: Uncertainty | None
+    formula: str | None
+    alpha: float
+    objective: float
+    scale: float
+    r_squared: float
+    breakdown_point: float
+    trimmed_labels: list[str]  # the first LISTED_ROWS
+    spread_follows: str | None  # what the spread of the residuals depends on, if anything
+    info: Mapping[str, Any]
+
+
+def _covariance(uncertainty: Uncertainty) -> str:
+    cov_type, maxlags = uncertainty.kind
+    if cov_type == "cluster":
+        return f"cluster ({uncertainty.n_clusters:,} clusters)"
+    if cov_type == "HAC":
+        return f"HAC (maxlags {maxlags})"
+    if cov_type == "HC":
+        return "HC (allows unequal variances)"
+    reason = "" if uncertainty.kind_was_chosen else ", since the rows are too few to show more"
+    return f"classical (assumes one variance{reason})"
+
+
+def facts_of(fit: Findings) -> list[list[str]]:
+    info = fit.info
+    trimmed = info["n_rows"] - info["n_kept"]
+    rows = f"{info['n_rows']:,} ({info['n_kept']:,} kept, {trimmed:,} trimmed)"
+    if info["n_dropped"]:
+        rows += f", and {info['n_dropped']:,} dropped for gaps or zero weight"
+    facts = [["Formula", fit.formula]] if fit.formula else []
+    facts += [
+        ["Strategy", info["strategy"] + (" (literal)" if info["literal"] else "")],
+        ["Alpha", f"{fit.alpha:g}"],
+        ["Rows", rows],
+    ]
+    if fit.uncertainty is not None:
+        facts.append(["Covariance", _covariance(fit.uncertainty)])
+        facts.append(["t distribution", f"{fit.uncertainty.freedom:,} degrees of freedom"])
+    facts += [
+        ["Objective Q", f"{fit.objective:.6g}"],
+        ["Scale", f"{fit.scale:.6g}"],
+        ["Robust R squared", f"{fit.r_squared:.4f}"],
+        ["Breakdown point", f"{fit.breakdown_point:.1%}"],
+    ]
+    if labels := fit.trimmed_labels:
+        more = f" and {trimmed - len(labels):,} more" if trimmed > len(labels) else ""
+        facts.append(["Trimmed rows", ", ".join(labels) + more])
+    return facts
+
+
+def _cells(values: Floats, layout: str) -> list[str]:
+    return ["-" if np.isnan(value) else format(value, layout) for value in values]
+
+
+def table_of(fit: Findings) -> list[list[str]]:
+    """The header, and then one row per parameter."""
+    columns = {"coefficient": _cells(fit.params, ".6g")}
+    if (found := fit.uncertainty) is not None:
+        columns["std error"] = _cells(found.stderr, ".4g")
+        columns["t"] = _cells(found.tvalues, ".4g")
+        columns["p-value"] = [
+            f"<{_LEAST_PVALUE:g}" if pvalue < _LEAST_PVALUE else cell
+            for pvalue, cell in zip(found.pvalues, _cells(found.pvalues, ".3g"), strict=True)
+        ]
+        columns[f"{50 * (1 - found.level):g}%"] = _cells(found.intervals[:, 0], ".6g")
+        columns[f"{50 * (1 + found.level):g}%"] = _cells(found.intervals[:, 1], ".6g")
+    return [["", *columns], *map(list, zip(fit.param_names, *columns.values(), strict=True))]
+
+
+def notes_of(fit: Findings) -> list[str]:
+    notes = list(fit.info["warnings"])
+    if fit.info["stop_reason"] == "time_limit":
+        notes.append("the time limit cut the search short; this is the best fit so far")
+    if not fit.info["settled"]:
+        notes.append("the fit is not settled, so it has no standard errors; use the bootstrap")
+    if fit.spread_follows is not None:
+        notes.append(
+            f"the spread of the residuals depends on {fit.spread_follows}, so the noisier rows "
+            "can be trimmed although they are good, and intervals can be too short; if you can "
+            "model the variance, pass its inverse as weights"
+        )
+    if (found := fit.uncertainty) is not None:
+        if found.crossing_rate > _ROUGH_RATE:
+            notes.append(
+                "many rows lie near the cut-off, so standard errors are rough; prefer the bootstrap"
+            )
+        if found.n_clusters is not None and found.n_clusters < _FEW_CLUSTERS:
+            notes.append(f"with only {found.n_clusters} clusters, intervals can be too short")
+    return notes

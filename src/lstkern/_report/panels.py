@@ -1,0 +1,150 @@
+"""Each diagnostic plot, drawn on one axes."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.extras import require
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inputs.data import Data
+from lstkern._report.canvas import Panel, plain_text
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_KEPT, _TRIMMED, _GOOD_LEVERAGE, _VERTICAL = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+_CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
+# A running median needs this many rows in each of its steps to show a bend rather than noise.
+_ROWS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS = 15, 3, 20
+
+
+class Diagnostics(NamedTuple):
+    """What the plots show. The per-row arrays cover the rows that took part."""
+
+    data: Data
+    kept: Bools
+    fitted: Floats
+    residuals: Floats  # weighted
+    plain_residuals: Floats
+    outlier_map: Callable[[], tuple[Floats, float, Any]]  # slow, so called only if it is drawn
+    center: float
+    mad: float
+    cutoff: float
+    scale: float
+    intercept: float
+    coef: Floats
+    names: tuple[str, ...]  # of the predictors
+
+
+class Panels:
+    def __init__(self, fit: Diagnostics, n_labels: int) -> None:
+        self._fit, self._data, self._n_labels = fit, fit.data, n_labels
+        self._rows, self._kept = fit.data.used_rows(), fit.kept
+        self._residual_name = "Residual" if fit.data.weights is None else "Weighted residual"
+        self._worst = self._top(np.abs(fit.residuals), ~fit.kept)
+        # A cut-off far beyond every kept row would only squeeze them.
+        reach = max(3 * fit.scale, np.abs(fit.residuals[fit.kept] - fit.center).max())
+        self._shows_cutoff = fit.cutoff <= 3 * reach or fit.mad == 0
+        reach = max(reach, fit.cutoff * self._shows_cutoff) * (fit.mad > 0)
+        self._usual_residuals = fit.center + np.array([-reach, reach])
+
+    def residuals(self, axes: Any) -> None:
+        fitted = self._fit.fitted
+        panel = self._of_residuals(axes, fitted, fitted[self._kept])
+        self._by_mask(panel)
+        self._cutoffs(axes)
+        title = "Residuals and fitted values"
+        panel.finish(title, "Fitted value", self._residual_name, self._labels(self._worst))
+
+    def qq(self, axes: Any) -> None:
+        ndtri = require("scipy.special", "plot", "plot()").ndtri
+        n = len(self._rows)
+        expected = np.empty(n)
+        expected[np.argsort(self._fit.residuals)] = ndtri((np.arange(n) + 0.625) / (n + 0.25))
+        panel = self._of_residuals(axes, expected, expected)
+        self._by_mask(panel)
+        panel.line(0, self._fit.scale, color="0.2", linewidth=0.9, label="Gaussian errors")
+        labels = self._labels(self._worst)
+        panel.finish("Normal Q-Q plot", "Normal quantile", self._residual_name, labels)
+
+    def outlier_map(self, axes: Any) -> None:
+        distances, limit, _ = self._fit.outlier_map()
+        distances, kept = distances[self._rows], self._kept
+        far = distances > limit
+        marked = np.r_[self._worst, self._top(distances, far & kept)]
+        panel = self._of_residuals(axes, distances, np.array([0, 2 * limit]))
+        panel.points(kept & ~far, _KEPT, "o", "regular", marked)
+        panel.points(kept & far, _GOOD_LEVERAGE, "s", "good leverage", marked)
+        panel.points(~kept & ~far, _VERTICAL, "^", "vertical outlier", marked)
+        panel.points(~kept & far, _TRIMMED, "x", "bad leverage", marked)
+        self._cutoffs(axes)
+        name = "Robust distance (no continuous predictors)"
+        if np.isfinite(limit):
+            axes.axvline(limit, **_CUTOFF_LINE)
+            name = "Robust distance of the predictors"
+        panel.finish("Outlier map", name, self._residual_name, self._labels(marked))
+
+    def data(self, axes: Any) -> None:
+        x, y = self._column(0), self._data.y[self._rows]
+        panel = Panel(axes, x, y, x[self._kept], y[self._kept])
+        self._by_mask(panel)
+        panel.line(self._fit.intercept, self._fit.coef[0], color="0.1", label="LST")
+        panel.line(*self._least_squares(x, y), color="0.1", linestyle=":", label="least squares")
+        response = (self._data.response_names or ("y",))[0]
+        response += "" if self._data.offset is None else " less its offset"
+        names = plain_text(self._fit.names[0]), plain_text(response)
+        panel.finish("Data and fitted lines", *names, self._labels(self._worst))
+
+    def partial(self, column: int, axes: Any) -> None:
+        """The residuals plus one predictor's part of the fit, against that predictor."""
+        x, slope = self._column(column), self._fit.coef[column]
+        y = self._fit.plain_residuals + slope * x
+        panel = Panel(axes, x, y, x[self._kept], y[self._kept])
+        self._by_mask(panel)
+        panel.line(0, slope, color="0.1", linewidth=1, label="LST")
+        if len(medians := _running_median(panel.x[self._kept], panel.y[self._kept])):
+            panel.curve(*medians.T, color=_VERTICAL, linewidth=1.8, label="median of kept rows")
+        name = plain_text(self._fit.names[column])
+        title = f"Partial residuals of {name}"
+        panel.finish(title, name, "Partial residual", self._labels(self._worst))
+
+    def _column(self, column: int) -> Floats:
+        return np.asarray(self._data.X[self._rows, column], dtype=float)
+
+    def _of_residuals(self, axes: Any, x: Floats, usual_x: Floats) -> Panel:
+        return Panel(axes, x, self._fit.residuals, usual_x, self._usual_residuals)
+
+    def _top(self, badness: Floats, eligible: Bools) -> Ints:
+        among = np.flatnonzero(eligible)
+        return among[np.argsort(-badness[among], kind="stable")[: self._n_labels]]
+
+    def _labels(self, positions: Ints) -> dict[int, str]:
+        return {int(k): self._data.row_label(self._rows[k]) for k in positions}
+
+    def _by_mask(self, panel: Panel) -> None:
+        panel.points(self._kept, _KEPT, "o", "kept", self._worst)
+        panel.points(~self._kept, _TRIMMED, "x", "trimmed", self._worst)
+
+    def _cutoffs(self, axes: Any) -> None:
+        if self._shows_cutoff:
+            axes.axhline(self._fit.center - self._fit.cutoff, **_CUTOFF_LINE, label="cut-off")
+            axes.axhline(self._fit.center + self._fit.cutoff, **_CUTOFF_LINE)
+
+    def _least_squares(self, x: Floats, y: Floats) -> tuple[float, float]:
+        data = self._data
+        weights = np.ones(len(x)) if data.weights is None else data.weights[self._rows]
+        x_mean, y_mean = (np.average(v, weights=weights) * data.intercept for v in (x, y))
+        unit = np.abs(x - x_mean).max() or 1.0
+        z = (x - x_mean) / unit
+        slope = (weights * z) @ (y - y_mean) / ((weights * z) @ z or 1.0) / unit
+        return float(y_mean - slope * x_mean), float(slope)
+
+
+def _running_median(x: Floats, y: Floats) -> Floats:
+    """Rows of (x, y), or none if there are too few rows or values of x."""
+    steps = min(len(x) // _ROWS_PER_STEP, _MOST_STEPS)
+    edges = np.unique(np.quantile(x, np.linspace(0, 1, steps + 1)[:-1], method="lower"))
+    if len(edges) < _FEWEST_STEPS:
+        return np.empty((0, 2))
+    step = np.searchsorted(edges, x, side="right")
+    within = (step == k + 1 for k in range(len(edges)))
+    return np.array([[np.median(x[rows]), np.median(y[rows])] for rows in within])

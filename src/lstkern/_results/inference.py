@@ -1,0 +1,318 @@
+"""A fit's standard errors, intervals and tests."""
+
+import dataclasses
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lstkern._base.errors import warn
+from lstkern._base.overflow import quietly
+from lstkern._base.triangle import column_lengths
+from lstkern._base.types import Floats
+from lstkern._inference.covariance import Covariance
+from lstkern._inference.distributions import f_pvalue, t_interval, t_pvalues
+from lstkern._inference.hypotheses import (
+    Hypothesis,
+    of_constraints,
+    of_term,
+    read_constraints,
+    wald_statistic,
+)
+from lstkern._inference.kinds import Kind
+from lstkern._inference.noise import Noise, measure_noise
+from lstkern._inputs.data import as_matrix, as_vector, common_row_labels, design_of, root_weights
+from lstkern._report.frames import data_frame
+from lstkern._results.estimate import Estimate
+from lstkern._results.storage import record_codec
+from lstkern._results.wald import WaldTest
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Inference(Estimate):
+    _CODECS = Estimate._CODECS | {"_kind": record_codec(Kind)}
+
+    _kind: Kind
+
+    @abstractmethod
+    def _measure_covariance(self) -> Covariance: ...
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance in use: "classical", "HC", "cluster" or "HAC"."""
+        return str(self._kind_in_use.cov_type)
+
+    @property
+    def df_resid(self) -> int:
+        """The degrees of freedom of tests and intervals.
+
+        They are the kept rows less the parameters or, for clustered errors, the clusters less 1.
+        """
+        if self.cov_type == "cluster":
+            return max((self._covariance.n_clusters or 0) - 1, 1)
+        return max(int(self.info["n_kept"]) - len(self._covariance.basis.used), 1)
+
+    @quietly
+    def cov_params(self) -> Floats:
+        """Return the covariance of `params`, of the kind `cov_type`.
+
+        Returns
+        -------
+        ndarray of shape (p, p)
+            It has NaN for the parameters that the kept rows do not determine.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([4, 5, 6], [3, 4, 4], fit_intercept=False)
+        >>> fit.cov_params().round(5)
+        array([[0.00177]])
+        """
+        root = self._root_of_params()
+        return root @ root.T
+
+    @property
+    @quietly
+    def stderr(self) -> Floats:
+        """The standard errors of `params`, of the kind `cov_type`."""
+        return column_lengths(self._root_of_params().T)
+
+    @property
+    @quietly
+    def tvalues(self) -> Floats:
+        """`params` divided by `stderr`. An exact fit has only 0 and infinity."""
+        stderr = self.stderr
+        ratios = self.params / stderr
+        if self.info["exact_fit"]:
+            zero = np.abs(self.params) <= self._covariance.resolution(self._rounding())
+            ratios[zero & ~np.isnan(stderr)] = 0
+        return ratios
+
+    @property
+    def pvalues(self) -> Floats:
+        """The two-sided p-values for the hypothesis that a parameter is 0."""
+        return t_pvalues(self.tvalues, self.df_resid)
+
+    def conf_int(self, level: float = 0.95) -> Floats:
+        """Return confidence intervals for `params`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The share of samples in which an interval should cover the truth.
+
+        Returns
+        -------
+        ndarray of shape (p, 2)
+            The low and high end for each parameter.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([4, 5, 6], [3, 4, 4], fit_intercept=False)
+        >>> fit.conf_int().round(3)
+        array([[0.546, 0.908]])
+        """
+        return t_interval(self.params, self.stderr, self.df_resid, level)
+
+    @quietly
+    def predict_interval(
+        self,
+        X: Any,
+        level: float = 0.95,
+        *,
+        weights: Any = None,
+        offset: Any = None,
+        kind: str = "observation",
+    ) -> Floats:
+        """Return intervals for new responses, or for their mean.
+
+        Parameters
+        ----------
+        X : array, list or data frame
+            The new rows, as for `predict`.
+        level : float, default 0.95
+            The share of cases that an interval should cover.
+        weights : float or array, optional
+            The inverse variances of the new responses. A weighted fit warns if they are not given,
+            and takes them to be 1.
+        offset : array or str, optional
+            As for `predict`.
+        kind : {"observation", "mean"}, default "observation"
+            "observation" covers a new clean response, with a Gaussian error of deviation `scale`
+            at weight 1. "mean" covers the true plane, and needs no weights.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            The low and high end for each row.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([4, 5, 6], [3, 4, 4], fit_intercept=False)
+        >>> fit.predict_interval([10], kind="mean").round(2)
+        array([[5.46, 9.08]])
+        """
+        if not isinstance(kind, str) or kind not in ("observation", "mean"):
+            raise ValueError(f"kind must be 'observation' or 'mean', not {kind!r}")
+        rows, fitted = self._predicted(X, offset)
+        root = self._valid_covariance().root(design_of(rows, self.fit_intercept))
+        spread = column_lengths(root.T)
+        if kind == "observation":
+            spread = np.hypot(spread, self.scale / self._root_weights(weights, len(rows)))
+        return t_interval(fitted, spread, self.df_resid, level)
+
+    @quietly
+    def influence(self, X: Any, y: Any, *, weights: Any = None, offset: Any = None) -> Floats:
+        """Return the influence function at each row of (X, y).
+
+        Adding a row to the data changes `params` by about its influence divided by n. A row that
+        would be trimmed has none.
+
+        Parameters
+        ----------
+        X, y : array, list or data frame
+            The rows to add.
+        weights, offset : optional
+            As for `predict_interval`.
+
+        Returns
+        -------
+        ndarray of shape (n, p)
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([4, 5, 6], [3, 4, 4], fit_intercept=False)
+        >>> fit.influence([5, 5], [4, 400]).round(3)
+        array([[0.071],
+               [0.   ]])
+        """
+        (rows, fitted), response = self._predicted(X, offset), as_vector(y, "y")
+        common_row_labels({"X": as_matrix(rows), "y": response})
+        roots = self._root_weights(weights, len(rows))
+        residuals = (response.values - fitted) * roots
+        kept = np.where(np.abs(residuals - self.center) > self.cutoff, 0.0, residuals)
+        design = design_of(rows, self.fit_intercept) * roots[:, None]
+        gain = self.info["n_rows"] / (1 - self._noise.rate)
+        return np.asarray(gain * self._valid_covariance().steps(design, kept))
+
+    @quietly
+    def wald_test(self, hypothesis: Any) -> WaldTest:
+        """Test linear constraints on the parameters, with the covariance in use.
+
+        Parameters
+        ----------
+        hypothesis : str, list of str, array or tuple
+            Equations in the `param_names`, such as ``"x1 = x2, x3 = 0"``, with backticks around a
+            name that holds spaces or signs. Or a matrix R with one column per parameter, for
+            ``R @ params = 0``. Or a tuple ``(R, values)``, for ``R @ params = values``.
+
+        Returns
+        -------
+        WaldTest
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([1, 2, 3, 4, 5, 6], [1.1, 1.9, 3.2, 3.8, 5.1, 5.9])
+        >>> round(fit.wald_test("intercept = 0, x0 = 1").pvalue, 2)
+        0.85
+        >>> round(fit.wald_test(([[1, 0], [0, 1]], [0, 1])).pvalue, 2)
+        0.85
+        """
+        names = self.param_names
+        matrix, values = read_constraints(hypothesis, names)
+        if unknown := [names[j] for j in self._unknown() if matrix[:, j].any()]:
+            raise ValueError(f"the kept rows do not determine {unknown}, so there is no test of it")
+        basis = self._valid_covariance().basis
+        return self._checked_test(of_constraints(basis, self.params, matrix, values))
+
+    @quietly
+    def anova(self) -> Any:
+        """Test each term of the formula, or each predictor of a fit without one.
+
+        A term is tested after all the others except the interactions that contain it (type II), so
+        the result depends neither on the order of the terms nor on the coding of factors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per term, with the columns ``statistic``, ``pvalue``, ``df_num`` and
+            ``df_denom`` of a `WaldTest`. A term that cannot be tested has NaN.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> table = {"y": [1.1, 0.9, 1.2, 2.1, 1.8, 2.0, 3.2, 2.9, 3.0], "g": list("aaabbbccc")}
+        >>> lstkern.from_formula("y ~ g", table).anova().round(1)
+           statistic  pvalue  df_num  df_denom
+        g      124.6     0.0       2         6
+        """
+        basis, terms = self._valid_covariance().basis, self._encoder.terms
+        tests = [self._test(of_term(basis, self.params, terms, term)) for term in terms]
+        fields = ("statistic", "pvalue", "df_num", "df_denom")
+        columns = {field: [getattr(test, field) for test in tests] for field in fields}
+        return data_frame(columns, [term.name for term in terms], "anova()")
+
+    @cached_property
+    def _kind_in_use(self) -> Kind:
+        return self._kind.resolved(self.info["n_rows"], self.info["rank"])
+
+    @cached_property
+    @quietly
+    def _noise(self) -> Noise:
+        return measure_noise(self._residual_facts())
+
+    @cached_property
+    @quietly
+    def _covariance(self) -> Covariance:
+        covariance = self._measure_covariance()
+        if self.info["exact_fit"]:
+            return covariance._replace(inner=np.zeros_like(covariance.inner))
+        return covariance
+
+    def _valid_covariance(self) -> Covariance:
+        if not self.info["settled"]:
+            warn("the covariance holds for settled fits, and this one is not: use bootstrap()")
+        return self._covariance
+
+    def _unknown(self) -> list[int]:
+        keys = "redundant_columns", "unsupported_columns"
+        return self._covariance.unknown(*map(self._parameters_of, keys))
+
+    def _root_of_params(self) -> Floats:
+        root = self._valid_covariance().root(np.eye(len(self.params)))
+        root[self._unknown()] = np.nan
+        return root
+
+    def _rounding(self) -> float:
+        """The length of a change in the residuals that an exact fit cannot tell from none."""
+        return float(self.cutoff * np.sqrt(self.info["n_rows"]))
+
+    def _root_weights(self, weights: Any, n: int) -> Floats:
+        if weights is None and self._extras().weights:
+            warn("the fit is weighted, and the new rows are taken to have weight 1: pass weights=")
+        return root_weights(np.full(n, weights) if np.isscalar(weights) else weights, n)
+
+    def _test(self, hypothesis: Hypothesis) -> WaldTest:
+        count, freedom = len(hypothesis.departures), self.df_resid
+        precision = self._kind_in_use.precision(freedom)
+        if self.info["exact_fit"] and count:
+            holds = np.hypot.reduce(hypothesis.departures, initial=0.0) <= self._rounding()
+            statistic, pvalue = (0.0, 1.0) if holds else (np.inf, 0.0)
+        else:
+            statistic = wald_statistic(hypothesis, self._covariance.inner)
+            pvalue = f_pvalue(statistic, count, freedom, precision)
+        return WaldTest(statistic, pvalue, count, freedom, self.cov_type)
+
+    def _checked_test(self, hypothesis: Hypothesis) -> WaldTest:
+        test = self._test(hypothesis)
+        if np.isnan(test.pvalue):
+            raise ValueError(
+                f"the {self.cov_type} covariance, with {test.df_denom} degrees of freedom, cannot "
+                f"judge these {test.df_num} constraints: test fewer, or use another cov_type"
+            )
+        return test

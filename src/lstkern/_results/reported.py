@@ -1,0 +1,121 @@
+"""A fit as a summary and as a table."""
+
+import dataclasses
+from abc import abstractmethod
+from importlib.util import find_spec
+from typing import Any
+
+from lstkern._base.arguments import checked_level
+from lstkern._inference.spread import Spread
+from lstkern._report.findings import LISTED_ROWS, Findings, Uncertainty
+from lstkern._report.frames import data_frame
+from lstkern._report.summary import Summary, summarise
+from lstkern._results.inference import Inference
+
+_USUAL_LEVEL = 0.95
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reported(Inference):
+    @property
+    @abstractmethod
+    def r_squared(self) -> float: ...
+
+    @abstractmethod
+    def _trimmed_labels(self, most: int) -> list[str]: ...
+
+    @abstractmethod
+    def _uneven_spread(self) -> Spread | None: ...
+
+    def summary(self, level: float = _USUAL_LEVEL) -> Summary:
+        """Return a report on the fit, with notes on whatever limits it.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The level of the confidence intervals.
+
+        Returns
+        -------
+        Summary
+            A string that a notebook shows as tables, and that exports LaTeX and Markdown.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([4, 5, 6], [3, 4, 4], fit_intercept=False)
+        >>> print(*fit.summary().splitlines()[2:4], sep="\\n")
+            coefficient  std error      t  p-value      2.5%     97.5%
+        x0     0.727273    0.04208  17.28  0.00333  0.546205  0.90834
+        """
+        return self._summary(checked_level(level))
+
+    def to_frame(self, level: float = _USUAL_LEVEL) -> Any:
+        """Return the table of coefficients.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The level of the confidence intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per parameter, with the columns ``coefficient``, ``stderr``, ``tvalue``,
+            ``pvalue``, ``low`` and ``high``.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> lstkern.solve([4, 5, 6], [3, 4, 4], fit_intercept=False).to_frame().round(3)
+            coefficient  stderr  tvalue  pvalue    low   high
+        x0        0.727   0.042  17.282   0.003  0.546  0.908
+        """
+        low, high = self.conf_int(level).T
+        columns = {"coefficient": self.params, "stderr": self.stderr, "tvalue": self.tvalues}
+        columns |= {"pvalue": self.pvalues, "low": low, "high": high}
+        return data_frame(columns, list(self.param_names), "to_frame()")
+
+    def _repr_html_(self) -> str:
+        return self._summary(_USUAL_LEVEL if find_spec("scipy") else None)._repr_html_()
+
+    def _summary(self, level: float | None) -> Summary:
+        """Without a level there are no intervals, and no need for SciPy."""
+        settled = self.info["settled"]
+        return summarise(
+            Findings(
+                param_names=self.param_names,
+                params=self.params,
+                uncertainty=self._uncertainty(level) if level is not None and settled else None,
+                formula=self._encoder.formula,
+                alpha=self.alpha,
+                objective=self.objective,
+                scale=self.scale,
+                r_squared=self.r_squared,
+                breakdown_point=self.breakdown_point,
+                trimmed_labels=self._trimmed_labels(LISTED_ROWS),
+                spread_follows=self._spread_follows() if settled else None,
+                info=self.info,
+            )
+        )
+
+    def _uncertainty(self, level: float) -> Uncertainty:
+        return Uncertainty(
+            level=level,
+            intervals=self.conf_int(level),
+            stderr=self.stderr,
+            tvalues=self.tvalues,
+            pvalues=self.pvalues,
+            freedom=self.df_resid,
+            kind=self._kind_in_use,
+            kind_was_chosen=self._kind.cov_type is not None,
+            n_clusters=self._covariance.n_clusters,
+            crossing_rate=self._noise.rate,
+        )
+
+    def _spread_follows(self) -> str | None:
+        if self.info["exact_fit"] or (spread := self._uneven_spread()) is None:
+            return None
+        if spread.column is None:
+            return "the fitted values"
+        return self.param_names[spread.column + self.fit_intercept]
