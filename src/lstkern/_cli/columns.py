@@ -41,7 +41,11 @@ def _weights(table: Table, column: int) -> Floats:
 
 # The flags that name a column, which becomes the argument of `solve` of the same name and is no
 # predictor. `numbers` reads a numeric column, and `read_labels` one that names groups.
-ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {"weights": _weights}
+ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {
+    "weights": _weights,
+    "offset": numbers,
+    "clusters": read_labels,
+}
 
 
 def refuse_gaps(table: Table, column: int, values: Any) -> None:

@@ -1,5 +1,6 @@
 """From a table and the command's flags to a fit."""
 
+import itertools
 import re
 from argparse import Namespace
 from dataclasses import replace
@@ -26,6 +27,8 @@ _PLAIN_ARGUMENTS = (
     "n_jobs",
     "time_limit",
     "progress",
+    "cov_type",
+    "maxlags",
 )
 
 
@@ -34,16 +37,16 @@ def wanted_names(options: Namespace) -> list[str]:
     return mentioned_names(options.formula)[0] if options.formula else [options.target]
 
 
-def _named_columns(options: Namespace) -> dict[str, str]:
+def _named_columns(options: Namespace) -> dict[str, list[str]]:
     given = {argument: getattr(options, argument) for argument in columns.ROW_ARGUMENTS}
-    return {argument: name for argument, name in given.items() if name is not None}
+    return {k: [v] if isinstance(v, str) else v for k, v in given.items() if v is not None}
 
 
 def _check_width(table: Table, options: Namespace) -> None:
     """Refuses from the header alone, where every other column would be a predictor."""
     if options.predictors or (options.formula and not mentioned_names(options.formula)[1]):
         return
-    named = [*wanted_names(options), *_named_columns(options).values()]
+    named = [*wanted_names(options), *itertools.chain(*_named_columns(options).values())]
     ignored = [part for name in options.ignore for part in name.split(",")]
     no_intercept = options.no_intercept or re.search(r"-\s*1|\b0\b", options.formula or "")
     count = len(table.header) - len(named) - len(ignored) + (not no_intercept)
@@ -108,10 +111,13 @@ def fit_table(table: Table, options: Namespace) -> Fit:
     _check_width(table, options)
     arguments = {name: getattr(options, name) for name in _PLAIN_ARGUMENTS} | strategy_options
     taken = []
-    for argument, name in _named_columns(options).items():
-        taken.append(column := table.find(name))
-        arguments[argument] = columns.ROW_ARGUMENTS[argument](table, column)
+    for argument, names in _named_columns(options).items():
+        found = columns.find_all(table, names) if argument == "clusters" else [table.find(*names)]
+        values = [columns.ROW_ARGUMENTS[argument](table, column) for column in found]
         if (options.missing or ("drop" if options.formula else "raise")) == "raise":
-            columns.refuse_gaps(table, column, arguments[argument])
+            for column, cells in zip(found, values, strict=True):
+                columns.refuse_gaps(table, column, cells)
+        arguments[argument] = values[0] if len(values) == 1 else values
+        taken += found
     fit = (_fit_formula if options.formula else _fit_columns)(table, options, taken, **arguments)
     return replace(fit, _data=replace(fit._data, row_labels=np.arange(1, len(table) + 1)))

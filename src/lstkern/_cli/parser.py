@@ -5,6 +5,7 @@ import ast
 from typing import Any, NoReturn
 
 from lstkern import _core
+from lstkern._inference.kinds import COV_TYPES
 from lstkern._tables.settings import DATE_ORDERS, Limits
 
 
@@ -54,10 +55,22 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--predictors", **columns, help="default: all the other columns")
     group.add_argument("--ignore", **columns, default=[], help="columns that are no predictors")
     group.add_argument("--weights", metavar="COLUMN", help="inverse variances")
+    group.add_argument("--offset", metavar="COLUMN", help="a known part of the response")
     group.add_argument("--no-intercept", action="store_true", help="fit through the origin")
     group.add_argument(
         "--missing", choices=["raise", "drop"], help="default: raise, or drop with --formula"
     )
+
+
+def _add_errors(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("standard errors")
+    group.add_argument(
+        "--cov-type", choices=COV_TYPES, help="default: HC, or classical for very few rows"
+    )
+    group.add_argument(
+        "--clusters", metavar="COLUMN", nargs="+", action="extend", help="one column or two"
+    )
+    group.add_argument("--maxlags", type=_count, metavar="ROWS", help="the reach of HAC errors")
 
 
 def _add_search(fit: argparse.ArgumentParser) -> None:
@@ -119,6 +132,7 @@ def make_parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="fit a table, and print the summary")
     fit.add_argument("file", help="CSV, TSV, Excel or Parquet; - for standard input")
     _add_model(fit)
+    _add_errors(fit)
     _add_search(fit)
     _add_input(fit)
     _add_limits(fit)

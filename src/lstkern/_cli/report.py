@@ -27,6 +27,8 @@ def as_json(fit: Fit) -> str:
         "lstkern_version": _core.VERSION,
         "coefficients": by_name(fit.params),
         "stderr": by_name(fit.stderr) if fit.info["settled"] else None,
+        "cov_type": fit.cov_type,
+        "df_resid": fit.df_resid,
         "trimmed_rows": (fit.outliers + 1).tolist(),
         "objective": fit.objective,
         "scale": fit.scale,
