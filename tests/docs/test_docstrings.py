@@ -1,10 +1,12 @@
 """The docstrings that the API reference is generated from."""
 
+import dataclasses
 import doctest
 import functools
 import inspect
 
 import pytest
+from numpydoc.docscrape import NumpyDocString
 
 import lstkern
 import lstkern.distributed
@@ -43,3 +45,36 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     report = []
     assert runner.run(examples, out=report.append).failed == 0, "".join(report)
+
+
+def is_record(kind):
+    return dataclasses.is_dataclass(kind) or issubclass(kind, tuple)
+
+
+def described(entries):
+    return {name.strip(" *\\") for entry in entries for name in entry.name.split(",")}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_docstring_is_complete(name):
+    value = PUBLIC[name]
+    assert value.__doc__
+    if isinstance(value, MEMBERS):
+        return
+    sections = NumpyDocString(inspect.getdoc(value))
+    assert sections["Examples"]
+    if inspect.isclass(value):
+        fields = {field for base in value.__mro__ for field in inspect.get_annotations(base)}
+        missing = fields - described(sections["Attributes"]) if is_record(value) else set()
+        assert {field for field in missing if field[0] != "_"} == set()
+    elif inspect.signature(value).return_annotation not in (None, "None"):
+        assert sections["Returns"]
+    if inspect.isfunction(value) or hasattr(value, "get_params"):
+        assert described(sections["Parameters"]) == {*inspect.signature(value).parameters} - {
+            "self"
+        }
+
+
+def test_every_key_of_info_is_described():
+    info = lstkern.solve(range(9), [0, 1, 2, 3, 4.5, 5, 6.2, 7, 99]).info
+    assert [key for key in info if f"``{key}``" not in lstkern.Fit.__doc__] == []

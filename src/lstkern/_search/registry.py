@@ -174,7 +174,19 @@ def origin(name: str) -> str:
 
 
 def strategies() -> list[str]:
-    """The names of all strategies, built-in and third-party. None of them is imported."""
+    """List the strategies that `solve` knows by name, without importing any of them.
+
+    Returns
+    -------
+    list of str
+        The sorted names of the built-in, installed and registered strategies.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> "auto" in lstkern.strategies()
+    True
+    """
     for name, entries in _scan().items():
         if clash := _clash(name, entries):
             warn(clash, UserWarning)
@@ -184,10 +196,23 @@ def strategies() -> list[str]:
 
 
 def register_strategy(name: str, strategy: Strategy) -> None:
-    """Make `strategy` available by name in this process.
+    """Make a strategy available by name in this process.
 
-    Registering a name again replaces it, so that a notebook's cell can be rerun. The name of a
-    built-in or installed strategy is refused.
+    Registering a name again replaces it, so that a notebook's cell can be rerun.
+
+    Parameters
+    ----------
+    name : str
+        The name. That of a built-in or installed strategy raises a `StrategyError`.
+    strategy : callable
+        Called with ``(problem, rng, **options)``, it yields or returns candidates.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> lstkern.register_strategy("planes", lambda problem, rng: problem.elemental_starts(rng, 20))
+    >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], "planes").coef.round(6)
+    array([2.])
     """
     if not isinstance(name, str) or not name:
         raise TypeError(f"a strategy's name must be a string that is not empty, not {name!r}")

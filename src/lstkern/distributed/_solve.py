@@ -49,11 +49,45 @@ def solve(
     progress: bool = False,
     **options: Any,
 ) -> DistributedFit:
-    """Search a random sample of `sample_size` rows, then settle on all rows.
+    """Fit Dask arrays or data frames, which may be larger than memory.
 
-    X and y are Dask arrays or data frames; with a frame X, `y`, `weights`, `offset` and
-    `clusters` may name columns of it. `n_jobs` is for the sample's search, and `cov_type` cannot be
-    "HAC". The other arguments are those of `lstkern.solve`.
+    The strategy searches a random sample in memory, and its fit is then settled on all rows in a
+    few passes. It runs on the active scheduler, and needs the extra ``dask``.
+
+    Parameters
+    ----------
+    X : Dask array or data frame of shape (n, k), or None
+        The predictors. The data must be the same each time that Dask computes them.
+    y : Dask array or series of shape (n,), or str
+        The response, or the name of a column of a data frame X.
+    strategy : str or callable, default="auto"
+        How to search the sample. The option ``literal=True`` is not available.
+    alpha, min_kept, fit_intercept, missing, random_state, time_limit, progress
+        As in `lstkern.solve`.
+    weights, offset, clusters : Dask array or series, or str, optional
+        As in `lstkern.solve`. Each may name a column of a data frame X.
+    cov_type : {"classical", "HC", "cluster"}, optional
+        As in `lstkern.solve`. "HAC" is not available.
+    sample_size : int, default=100_000
+        The most rows in the random sample, apart from those added for rare levels.
+    n_jobs : int, optional
+        The most threads for the search of the sample.
+    **options
+        The strategy's own options.
+
+    Returns
+    -------
+    DistributedFit
+        The fit, whose per-row results are lazy Dask arrays.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> import lstkern.distributed
+    >>> x = da.linspace(0, 1, 10_000, chunks=2500)
+    >>> y = 1 + 2 * x + 0.1 * da.sin(1000 * x) + 50 * (x > 0.8)
+    >>> lstkern.distributed.solve(x, y).params.round(2)
+    array([1., 2.])
     """
     model = check_modelling(strategy, options, offset, cov_type, clusters, None)
     check_distributable(model.kind)

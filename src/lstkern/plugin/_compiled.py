@@ -15,7 +15,28 @@ _OLDEST_INTERFACE = 1
 
 
 class CompiledStrategy:
-    """A strategy in Cython or C++. `export_strategy` in strategy.pxd makes one."""
+    """A strategy in Cython or C++. ``export_strategy`` in ``strategy.pxd`` makes one.
+
+    A strategy in Python can call it with ``(problem, rng, **options)``. It then proposes its
+    candidates itself, and returns nothing.
+
+    Parameters
+    ----------
+    capsule : PyCapsule
+        Holds the compiled search function.
+    interface_version : int
+        The version of the strategy interface that it was compiled for.
+    options : callable
+        Takes the strategy's options as keywords, and returns the numbers that the search
+        gets.
+
+    Examples
+    --------
+    >>> from importlib.metadata import entry_points
+    >>> from lstkern.plugin import CompiledStrategy
+    >>> isinstance(entry_points(group="lstkern.strategies")["aa1"].load(), CompiledStrategy)
+    True
+    """
 
     def __init__(
         self, capsule: object, interface_version: int, options: Callable[..., Iterable[float]]

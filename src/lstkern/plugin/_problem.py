@@ -16,7 +16,30 @@ MOST_STARTS = 10**6
 
 
 class Depth(NamedTuple):
-    """The depth trimming of some residuals. `objective` is Q."""
+    """The result of trimming some residuals, from `Problem.trim` or `Problem.evaluate`.
+
+    Attributes
+    ----------
+    center : float
+        The median residual.
+    mad : float
+        The median distance from `center`, without the factor 1.4826.
+    cutoff : float
+        The distance from `center` up to which rows are kept.
+    objective : float
+        Q, the sum of squares of the kept residuals.
+    mask : ndarray of bool, of shape (n,)
+        True for the kept rows.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> def search(problem, rng):
+    ...     starts = problem.elemental_starts(rng, 20)
+    ...     yield min(starts, key=lambda start: problem.evaluate(start).objective)
+    >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+    array([2.])
+    """
 
     center: float
     mad: float
@@ -36,17 +59,68 @@ def _vector(name: str, values: ArrayLike, size: int) -> Floats:
 
 
 class Factor:
-    """The Cholesky factor of a set of rows that changes a row at a time, in O(p^2)."""
+    """Least squares on a set of rows that changes one row at a time.
+
+    It keeps a Cholesky factor, so each change costs O(p^2). `Problem.new_factor` makes one.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> def search(problem, rng):
+    ...     factor = problem.new_factor()
+    ...     for row in range(4):
+    ...         factor.add_row(row)
+    ...     yield factor.solve()
+    >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+    array([2.])
+    """
 
     def __init__(self, problem: "Problem") -> None:
         self._factor = problem._kernel.new_factor()
         self._rows: Counter[int] = Counter()
 
     def add_row(self, row: int) -> None:
+        """Add a row to the set.
+
+        Parameters
+        ----------
+        row : int
+            The row's position in the problem.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     factor = problem.new_factor()
+        ...     for row in range(4):
+        ...         factor.add_row(row)
+        ...     yield factor.solve()
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         self._factor.add_row(row)
         self._rows[int(row)] += 1
 
     def remove_row(self, row: int) -> None:
+        """Remove a row from the set.
+
+        Parameters
+        ----------
+        row : int
+            The position of a row that was added.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     factor = problem.new_factor()
+        ...     for row in range(7):
+        ...         factor.add_row(row)
+        ...     factor.remove_row(6)
+        ...     yield factor.solve()
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         if not self._rows[int(row)]:
             raise ValueError(f"row {row} is not in the factor")
         self._rows[int(row)] -= 1
@@ -56,7 +130,27 @@ class Factor:
                 self._factor.add_row(remaining)
 
     def solve(self) -> Floats | None:
-        """Least squares on the rows, or None while they do not determine every parameter."""
+        """Solve least squares on the rows in the set.
+
+        Returns
+        -------
+        ndarray of shape (p,) or None
+            The parameters, or None while the rows do not determine all of them.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     factor = problem.new_factor()
+        ...     for row in range(2):
+        ...         print(factor.solve())
+        ...         factor.add_row(row)
+        ...     yield factor.solve()
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        None
+        None
+        array([2.])
+        """
         params = self._factor.solve()
         return None if params is None else np.array(params)
 
@@ -67,10 +161,32 @@ class Factor:
 
 
 class Problem:
-    """A regression of `response` on the n-by-p `design`, valid until the search ends.
+    """The regression that a strategy is given. It is valid until the search ends.
 
-    Columns and response are centred and scaled, weights are applied, redundant columns are gone,
-    and the intercept's column comes first. Parameters and residuals are in these coordinates.
+    A problem has its own coordinates, in which all parameters and residuals are expressed. The
+    columns and the response are centred and scaled, the weights are applied, redundant columns
+    are gone, and the intercept's column comes first.
+
+    Attributes
+    ----------
+    n, p : int
+        The numbers of rows and of parameters.
+    alpha : float
+        The cut-off in MADs.
+    min_kept : int
+        The fewest rows to keep.
+    has_intercept : bool
+        Whether the first column is the intercept's.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> def search(problem, rng):
+    ...     print(problem.n, problem.p)
+    ...     return problem.elemental_starts(rng, 20)
+    >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+    7 2
+    array([2.])
     """
 
     def __init__(self, job: _core.Job, kernel: _core.Problem, reports: dict[str, Any]) -> None:
@@ -86,31 +202,140 @@ class Problem:
 
     @property
     def design(self) -> Floats:
-        """A read-only copy, made on first use."""
+        """The n-by-p design, as a read-only copy that is made on first use."""
         return self._table[:, :-1]
 
     @property
     def response(self) -> Floats:
+        """The n responses, as a read-only copy that is made on first use."""
         return self._table[:, -1]
 
     def from_original(self, params: ArrayLike) -> Floats:
-        """Convert parameters in the caller's units, such as an earlier `fit.params`."""
+        """Convert parameters from the caller's units to the problem's coordinates.
+
+        Parameters
+        ----------
+        params : array-like
+            The intercept, if any, and one slope per column of the caller's X, such as an
+            earlier ``fit.params``.
+
+        Returns
+        -------
+        ndarray of shape (p,)
+            The same plane, as a candidate.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     yield problem.from_original([1.2, 1.9])
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return np.array(self._job.to_working(np.asarray(params, dtype=np.float64)))
 
     def residuals(self, params: ArrayLike) -> Floats:
+        """Compute ``response - design @ params``.
+
+        Parameters
+        ----------
+        params : array-like of shape (p,)
+            Parameters in the problem's coordinates.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The residuals.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     starts = problem.elemental_starts(rng, 20)
+        ...     yield min(starts, key=lambda start: sorted(abs(problem.residuals(start)))[4])
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return self._kernel.residuals(_vector("params", params, self.p))
 
     def trim(self, residuals: ArrayLike, alpha: float | None = None) -> Depth:
-        """Median, MAD and mask of n residuals, by the plain definition."""
+        """Trim any n residuals, by the plain definition.
+
+        Parameters
+        ----------
+        residuals : array-like of shape (n,)
+            The values to trim.
+        alpha : float, optional
+            The cut-off in MADs. The default is the problem's.
+
+        Returns
+        -------
+        Depth
+            The centre, MAD, cut-off, objective and mask.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     yield problem.fit_rows(problem.trim(problem.response, alpha=1).mask)
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         values = _vector("residuals", residuals, self.n)
         return Depth(*self._kernel.trim(values, self._alpha(alpha)))
 
     def evaluate(self, params: ArrayLike, alpha: float | None = None) -> Depth:
-        """Trim the residuals of `params` as the result is trimmed, allowing for rounding."""
+        """Trim the residuals of a candidate as the result is trimmed.
+
+        Unlike `trim`, this recognises ties at the cut-off and exact fits through rounding.
+
+        Parameters
+        ----------
+        params : array-like of shape (p,)
+            Parameters in the problem's coordinates.
+        alpha : float, optional
+            The cut-off in MADs. The default is the problem's.
+
+        Returns
+        -------
+        Depth
+            The centre, MAD, cut-off, objective and mask.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     line = problem.fit_rows([0, 1])
+        ...     print(problem.evaluate(line).mask.sum())
+        ...     yield line
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        6
+        array([2.])
+        """
         return Depth(*self._kernel.evaluate(_vector("params", params, self.p), self._alpha(alpha)))
 
     def fit_rows(self, rows: ArrayLike) -> Floats:
-        """Least squares on a mask, or on a set of row numbers."""
+        """Fit least squares to some rows.
+
+        Parameters
+        ----------
+        rows : array-like
+            A mask of n flags, or the positions of the rows.
+
+        Returns
+        -------
+        ndarray of shape (p,)
+            The parameters. Those that the rows leave open are fitted to the median of the other
+            rows.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     yield problem.fit_rows([0, 1, 2])
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         chosen = np.asarray(rows)
         if chosen.dtype.kind not in "biu" or chosen.ndim != 1:
             raise TypeError("rows must be a mask or a vector of row numbers")
@@ -119,49 +344,242 @@ class Problem:
         return self._kernel.fit_mask(mask)
 
     def new_factor(self) -> Factor:
-        """A factor of no rows."""
+        """Make a factor for least squares on a changing set of rows.
+
+        Returns
+        -------
+        Factor
+            A factor of no rows.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     factor = problem.new_factor()
+        ...     for row in range(4):
+        ...         factor.add_row(row)
+        ...     yield factor.solve()
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return Factor(self)
 
     def half_sample_starts(self, columns: int = 6) -> Floats:
-        """Least squares on all rows and on half-samples that outliers are likely to miss."""
+        """Fit least squares to all rows, and to half-samples that outliers are likely to miss.
+
+        Parameters
+        ----------
+        columns : int, default=6
+            The half-samples include the low, high and inner half along this many of the least
+            Gaussian columns.
+
+        Returns
+        -------
+        ndarray of shape (m, p)
+            One start per row.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     return problem.half_sample_starts()
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return self._kernel.half_sample_starts(whole_number("columns", columns, 0))
 
     def elemental_starts(self, rng: np.random.Generator, count: int) -> Floats:
-        """Planes through p random rows, one candidate a row of the result."""
+        """Make planes through p random rows.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The generator that the strategy was given.
+        count : int
+            The number of planes, at most a million.
+
+        Returns
+        -------
+        ndarray of shape (m, p)
+            One start per row.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     return problem.elemental_starts(rng, 20)
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         count = whole_number("count", count, 0, MOST_STARTS)
         return self._kernel.elemental_starts(seed_from(rng), count)
 
     def concentrate(self, candidates: ArrayLike, steps: int = 2, keep: int = 10) -> Floats:
-        """Step each candidate at alpha = 1, and return the most promising distinct ones."""
+        """Step each candidate at alpha = 1, and return the most promising distinct ones.
+
+        Parameters
+        ----------
+        candidates : array-like of shape (m, p)
+            One candidate per row.
+        steps : int, default=2
+            The most steps to make from each.
+        keep : int, default=10
+            The most candidates to return.
+
+        Returns
+        -------
+        ndarray of shape (k, p)
+            By turns, the best by Q at alpha = 1 and the best by Q at the problem's alpha.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     return problem.concentrate(problem.elemental_starts(rng, 20), keep=3)
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return self._kernel.concentrate(
             self._pool(candidates), whole_number("steps", steps, 0), whole_number("keep", keep, 1)
         )
 
     def recenter_levels(self, candidates: ArrayLike) -> Floats:
-        """Where a candidate misses most rows of a factor's level, move it to their median."""
+        """Where a candidate misses most rows of a factor's level, move it to their median.
+
+        Parameters
+        ----------
+        candidates : array-like of shape (m, p)
+            One candidate per row.
+
+        Returns
+        -------
+        ndarray of shape (m, p)
+            The candidates, which are unchanged if the design has no factor.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     return problem.recenter_levels(problem.elemental_starts(rng, 20))
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return self._kernel.recenter_levels(self._pool(candidates))
 
     def settle(self, candidates: ArrayLike, keep: int = 10) -> Floats:
-        """Settle each candidate, and return the distinct ones of lowest Q, in order."""
+        """Settle each candidate, and return the best distinct ones.
+
+        Parameters
+        ----------
+        candidates : array-like of shape (m, p)
+            One candidate per row.
+        keep : int, default=10
+            The most candidates to return.
+
+        Returns
+        -------
+        ndarray of shape (k, p)
+            The settled candidates, with the lowest Q first.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     return problem.settle(problem.elemental_starts(rng, 20), keep=1)
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return self._kernel.settle(self._pool(candidates), whole_number("keep", keep, 1))
 
     def subsample(self, rng: np.random.Generator, size: int) -> "Problem":
-        """Random rows, and some of each rare level, in the same coordinates."""
+        """Make a smaller problem from random rows, in the same coordinates.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The generator that the strategy was given.
+        size : int
+            The number of rows. Some rows of each rare level are added on top.
+
+        Returns
+        -------
+        Problem
+            A problem whose candidates are also candidates of this one. It may lack rank.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     return problem.subsample(rng, 5).elemental_starts(rng, 20)
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         kernel = self._kernel.subsample(seed_from(rng), whole_number("size", size, 1))
         return Problem(self._job, kernel, self._reports)
 
     def should_stop(self) -> bool:
-        """True once the time limit has passed."""
+        """Ask whether the search must end. Call it regularly in a long loop.
+
+        Returns
+        -------
+        bool
+            True once the time limit has passed.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     for _ in range(20):
+        ...         yield from problem.elemental_starts(rng, 1)
+        ...         if problem.should_stop():
+        ...             return
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         return self._kernel.should_stop()
 
     def report(self, name: str, value: bool | int | float | str) -> None:
-        """Add an entry to `fit.info`."""
+        """Add an entry to ``fit.info``.
+
+        Parameters
+        ----------
+        name : str
+            The key. It cannot replace a standard key, except ``optimal``.
+        value : bool, int, float or str
+            The value.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     problem.report("n_planes", 20)
+        ...     return problem.elemental_starts(rng, 20)
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).info["n_planes"]
+        20
+        """
         plain = value.item() if isinstance(value, np.generic) else value
         if not isinstance(name, str) or not isinstance(plain, (bool, int, float, str)):
             raise TypeError("report takes a name and a number, a flag or a string")
         self._reports[name] = plain
 
     def report_progress(self, fraction: float) -> None:
+        """Advance the progress bar, if the caller asked for one.
+
+        Parameters
+        ----------
+        fraction : float
+            The share of the search that is done, from 0 to 1.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
+        ...     for k in range(20):
+        ...         yield from problem.elemental_starts(rng, 1)
+        ...         problem.report_progress((k + 1) / 20)
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
         if math.isfinite(real_number("fraction", fraction)):
             self._kernel.report_progress(fraction)
 
