@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -252,3 +253,18 @@ def test_one_legacy_byte_does_not_split_a_level(check):
 
 def test_a_header_below_a_long_preamble(check):
     check("a remark, of sorts\n" * 500 + lines(";", x=X, price=PRICE), "--header-row", "501")
+
+
+def test_a_large_file_is_read_without_arrow(check, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    check(lines(x=X, price=PRICE))
+
+
+@pytest.mark.parametrize("late", ["2,5", "1.234,5", "1 000", "5.", "(3)", "unknown", "1.500", ""])
+def test_a_late_change_of_spelling_is_noticed(run, late, monkeypatch):
+    """The first rows let Arrow take the column for whole numbers."""
+    content = lines("\t", x=[*SIZES.tolist() * 4, late], price=[*PRICE.tolist() * 4, 5])
+    found = run(content, "--json", "--missing", "drop")
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert found == run(content, "--json", "--missing", "drop")
+    assert found[0] == (late == "unknown")

@@ -147,3 +147,10 @@ def distinct_cells(array: Any) -> tuple[list[Any], Ints]:
             return array.to_pylist(), np.arange(len(array))
         cells = encoded.dictionary
     return cells.to_pylist(), _as_numpy(encoded.indices, np.int32)
+
+
+def joined(arrays: list[Any]) -> list[Any]:
+    """Arrays of text as one, so that each distinct cell reaches Python once."""
+    if arrays[0].type != "string":
+        return arrays
+    return [arrow_module().concat_arrays([array.cast("large_string") for array in arrays])]

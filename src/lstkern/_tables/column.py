@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lstkern._base.types import Ints
-from lstkern._tables.arrow import distinct_cells
+from lstkern._tables.arrow import distinct_cells, joined
 from lstkern._tables.cells import Reading, Uncalculated, is_blank, is_gap, is_number, read_numbers
 from lstkern._tables.dates import Dates, depends_on_order, is_date, read_dates
 from lstkern._tables.settings import DATE_ORDERS, Settings
-from lstkern._tables.sheet import PlainNumbers
+from lstkern._tables.sheet import PlainNumbers, as_list
 
 # So many cells tell a column of numbers with a fault from a column of text.
 _JUDGED_CELLS = 200
+# A column of text shows itself in its first cells, which spares reading the rest.
+_PROBED_CELLS = 10
 
 
 class Pool(NamedTuple):
@@ -38,15 +40,16 @@ def _merged(parts: Iterable[Any]) -> Pool:
     places: dict[Any, int] = {}
     cells: list[Any] = []
     codes = []
-    for part in map(_pool_of, parts):
-        own = []
-        for cell in part.cells:
-            # True equals 1, and a list has no hash.
-            key = cell if type(cell) is str else (type(cell), str(cell))
-            own.append(places.setdefault(key, len(cells)))
-            if len(places) > len(cells):
-                cells.append(cell)
-        codes.append(np.array(own, np.int32)[part.codes])
+    for is_list, run in groupby(parts, lambda part: isinstance(part, list)):
+        for part in map(_pool_of, run if is_list else joined(list(run))):
+            own = []
+            for cell in part.cells:
+                # True equals 1, and a list has no hash.
+                key = cell if type(cell) is str else (type(cell), str(cell))
+                own.append(places.setdefault(key, len(cells)))
+                if own[-1] == len(cells):
+                    cells.append(cell)
+            codes.append(np.array(own, np.int32)[part.codes])
     return Pool(cells, np.concatenate(codes))
 
 
@@ -59,6 +62,9 @@ def _read_plain(piece: PlainNumbers, mark: str) -> Reading:
 
 
 def _read_cells(cells: Any, mark: str, gaps: Collection[str]) -> Reading:
+    probe = read_numbers(as_list(cells[:_PROBED_CELLS]), mark, gaps)
+    if probe.values is None:
+        return probe
     pool = _pool_of(cells)
     found = read_numbers(pool.cells, mark, gaps)
     if found.values is None:
@@ -81,7 +87,8 @@ class Column:
         self._pieces.append(plain or cells)
         if self.is_blank:
             has_numbers = plain is not None and not np.isnan(plain.values).all()
-            self.is_blank = not has_numbers and is_blank(_pool_of(cells).cells)
+            may_be_blank = not has_numbers and is_blank(as_list(cells[:_PROBED_CELLS]))
+            self.is_blank = may_be_blank and is_blank(_pool_of(cells).cells)
 
     @cached_property
     def pool(self) -> Pool:

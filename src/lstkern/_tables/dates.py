@@ -35,8 +35,12 @@ _CLOCKS = (
 )
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:|$)")
-_CLOCK = re.compile(r"(?:T| +)(\d\d?:\d\d.*)")
-_YEAR_OR_TWO_PARTS = re.compile(r"\d{4}|\d\D+\d\d")
+_CLOCK = re.compile(r"(?:T|,? +)(\d\d?:\d\d.*)")
+# Spares other text the many formats, each of which takes some microseconds to fail.
+_MAY_BE_DATE = re.compile(
+    r"^\d{1,4}(?:[-/.年月] ?\d{1,4}){1,2}日?$|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec",
+    re.IGNORECASE,
+)
 _VERSION = re.compile(r"\d\.\d+\.\d\d|\d+\.\d\.\d\d")  # such as 1.2.10, unlike 01.02.10
 _NEEDLESS = re.compile(
     r"(?<=\d)(?:st|nd|rd|th)\b|,|(?<=[a-z]{3})"
@@ -84,7 +88,7 @@ def _moment(cell: Any, days: _Formats, clocks: _Formats) -> datetime | None:
         except ValueError:  # Python 3.10 knows only part of the standard
             pass
     text, *clock = _CLOCK.split(text, maxsplit=1)
-    if not _YEAR_OR_TWO_PARTS.search(text) or _VERSION.fullmatch(text):
+    if not _MAY_BE_DATE.search(text) or _VERSION.fullmatch(text):
         return None
     day = days.parse(text)
     if day is None or not clock:

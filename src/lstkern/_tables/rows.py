@@ -15,15 +15,20 @@ _COMMENTS = Note("lines that begin with # and do not fit the header are skipped 
 
 
 def _parts(sheet: Sheet, layout: Layout, as_text: bool) -> Iterator[Block | list[Line]]:
-    def counts(cells: list[object]) -> bool:
-        is_header = tidy(cells[-1]) == layout.header[-1] and [*map(tidy, cells)] == layout.header
-        return not is_header
+    header = layout.header
+    ends_in_letter = header[-1][-1:].isalpha()
+
+    def counts(cells: list[Any]) -> bool:
+        if ends_in_letter and cells and str(cells[-1])[-1:].isdecimal():  # as most rows do
+            return True
+        is_header = len(cells) == len(header) and all(map(str.__eq__, map(tidy, cells), header))
+        return not is_header and not is_blank(cells)
 
     for part in sheet.body(layout, as_text):
         if isinstance(part, Block):
             yield part
         else:
-            yield [line for line in part if not is_blank(line.cells) and counts(line.cells)]
+            yield [line for line in part if counts(line.cells)]
 
 
 def footer_start(sheet: Sheet, layout: Layout, footer_rows: int) -> float:

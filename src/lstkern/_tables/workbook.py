@@ -3,7 +3,7 @@
 from typing import IO, Any
 
 from lstkern._base.extras import require
-from lstkern._tables.cells import Uncalculated, is_blank
+from lstkern._tables.cells import Uncalculated
 from lstkern._tables.grid import GridSheet
 from lstkern._tables.messages import Note, Notify
 from lstkern._tables.settings import Settings
@@ -65,7 +65,7 @@ class Workbook:
         rows = {
             row: [*map(_typed, cells)]
             for row, cells in enumerate(grid)
-            if cells.count("") < len(cells) and not is_blank(cells)
+            if cells.count("") < len(cells)
         }
         if formulas and (lost := _mark_formulas(rows, formulas)):
             self._notes[name] = Note(
