@@ -47,3 +47,4 @@ def splitter(request, monkeypatch):
     if request.param == "arrow":
         monkeypatch.setattr("lstkern._tables.delimited.ARROW_FROM_BYTES", 0)
         monkeypatch.setattr("lstkern._tables.delimited.STRETCH_BYTES", 211)
+    return request.param
