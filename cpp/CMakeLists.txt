@@ -1,4 +1,11 @@
 add_library(kernel STATIC
+  choice/choice.cpp
+  choice/contest.cpp
+  choice/cost.cpp
+  choice/misfit.cpp
+  choice/rounding.cpp
+  choice/split.cpp
+  choice/splitter.cpp
   kernel/batch.cpp
   kernel/candidate.cpp
   kernel/design.cpp
@@ -7,6 +14,7 @@ add_library(kernel STATIC
   kernel/gram.cpp
   kernel/half_samples.cpp
   kernel/job.cpp
+  kernel/leads.cpp
   kernel/levels.cpp
   kernel/qr.cpp
   kernel/row_factor.cpp
@@ -14,8 +22,10 @@ add_library(kernel STATIC
   kernel/select.cpp
   kernel/stage.cpp
   kernel/stepper.cpp
+  kernel/tail_samples.cpp
   kernel/team.cpp
   kernel/thread_problem.cpp
+  kernel/triangle.cpp
   kernel/trimmer.cpp
   simd/dispatch.cpp
   simd/loops_portable.cpp)

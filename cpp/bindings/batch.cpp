@@ -35,9 +35,10 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
   const double missing = std::numeric_limits<double>::quiet_NaN();
   auto params = filled({batch.count, data.source.p()}, missing);
   auto objective = filled({batch.count}, missing);
+  auto alpha = filled({batch.count}, missing);
   auto converged = filled({batch.count}, false);
   auto mask = filled(mask_shape, false);
-  const BatchOutput output{params.mutable_data(), objective.mutable_data(),
+  const BatchOutput output{params.mutable_data(), objective.mutable_data(), alpha.mutable_data(),
                            converged.mutable_data(),
                            reinterpret_cast<std::uint8_t*>(mask.mutable_data())};
   Watch watch(make_poll(on_main_thread, progress));
@@ -46,7 +47,7 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
     const py::gil_scoped_release release;
     remarks = solve_batch(batch, settings, plan, watch, output);
   }
-  return py::make_tuple(params, objective, converged, mask, remarks);
+  return py::make_tuple(params, objective, alpha, converged, mask, remarks);
 }
 
 }  // namespace
@@ -57,6 +58,7 @@ void register_batch(py::module_& module) {
       .def_readonly("error", &Remark::error)
       .def_readonly("redundant", &Remark::redundant)
       .def_readonly("unsupported", &Remark::unsupported)
+      .def_property_readonly("doubts", [](const Remark& self) { return names_of(self.doubts); })
       .def_readonly("n", &Remark::n)
       .def_readonly("min_kept", &Remark::min_kept);
   module.def("solve_many", &solve_many);

@@ -38,6 +38,15 @@ inline Array<double> as_array(Buffer values, Index size) {
   return Array<double>(size, held->data(), owner);
 }
 
+inline std::vector<std::string> names_of(const Doubts& doubts) {
+  std::vector<std::string> names;
+  if (doubts.near_tie) names.emplace_back("near_tie");
+  if (doubts.two_planes) names.emplace_back("two_planes");
+  if (doubts.crowded) names.emplace_back("crowded");
+  if (doubts.bends) names.emplace_back("bend");
+  return names;
+}
+
 // A Source, and the arrays that it views.
 struct Data {
   Data(py::array x, py::array y, std::optional<Array<double>> root_weights,

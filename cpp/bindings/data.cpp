@@ -53,8 +53,10 @@ void register_data(py::module_& module) {
                     bool>());
 
   py::class_<Settings>(module, "Settings")
-      .def(py::init([](double alpha, Index min_kept, bool literal, int threads, double seconds) {
-        require(alpha >= 1 && threads >= 1, "alpha and threads must be at least 1");
+      .def(py::init([](std::optional<double> alpha, Index min_kept, bool literal, int threads,
+                       double seconds) {
+        require(alpha.value_or(1) >= 1 && threads >= 1, "alpha and threads must be at least 1");
+        require(alpha || !literal, "a literal search needs a number for alpha");
         return Settings{alpha, min_kept, literal, threads, true, seconds};
       }));
 

@@ -9,6 +9,11 @@ py::dict as_dict(Result result) {
   fields["residuals"] = as_array(std::move(result.residuals), result.mask.n());
   fields["overflowed"] = result.overflowed;
   fields["mask"] = as_array(result.mask);
+  fields["alpha"] = result.alpha;
+  py::list rivals;
+  for (const Rival& rival : result.rivals) rivals.append(py::make_tuple(rival.params, rival.alpha));
+  fields["rivals"] = rivals;
+  fields["doubts"] = names_of(result.doubts);
   fields["center"] = result.depth.center;
   fields["mad"] = result.depth.mad;
   fields["cutoff"] = result.depth.cutoff;

@@ -1,6 +1,7 @@
 #include <Eigen/Core>
 
 #include "bindings/bindings.hpp"
+#include "choice/choice.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace lstkern;
@@ -9,6 +10,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("VERSION") = LSTKERN_VERSION;
   module.attr("COMPILER") = LSTKERN_COMPILER;
   module.attr("INTERFACE_VERSION") = kInterfaceVersion;
+  module.attr("USUAL_ALPHA") = kUsualAlpha;
   module.attr("INSTRUCTION_SET") = loops().name;
   module.attr("EIGEN_VERSION") =
       py::str("{}.{}.{}").format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);

@@ -22,6 +22,7 @@ namespace lstkern {
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kLargest = std::numeric_limits<double>::max();
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+constexpr double kPi = 3.141592653589793;
 
 using Vector = std::vector<double>;
 using Rows = std::vector<Row>;
@@ -35,6 +36,7 @@ struct NonFiniteInput : InputError {
   NonFiniteInput() : InputError("the data hold NaN or infinity") {}
 };
 
+constexpr double real(Index count) { return static_cast<double>(count); }
 constexpr Index divide_up(Index count, Index size) { return (count + size - 1) / size; }
 constexpr Index padded(Index count) { return divide_up(count, kLanes) * kLanes; }
 

@@ -33,6 +33,7 @@ void write(const Batch& batch, Index problem, const Source& source, const Result
            const BatchOutput& output) {
   std::copy(result.params.begin(), result.params.end(), output.params + problem * source.p());
   output.objective[problem] = result.depth.objective;
+  output.alpha[problem] = result.alpha;
   output.converged[problem] = result.cycle_length > 0 && !result.timed_out;
   std::uint8_t* mask = output.mask + (batch.group_rows ? 0 : problem * batch.source.n);
   for (Index i = 0; i < source.n; ++i) mask[source.caller_row(i)] = result.mask.has(i);
@@ -66,13 +67,14 @@ std::vector<Remark> solve_batch(const Batch& batch, const Settings& settings, co
       remark.redundant = std::move(result.redundant);
       remark.unsupported = std::move(result.unsupported);
       remark.min_kept = result.min_kept;
+      remark.doubts = result.doubts;
     } catch (const InputError& error) {
       remark.error = error.what();
     }
     watch.set_progress(static_cast<double>(++done) / static_cast<double>(batch.count));
     const bool few_rows = source.n <= 2 * source.p() + 1;
     if (remark.error.empty() && remark.redundant.empty() && remark.unsupported.empty() &&
-        !few_rows) {
+        !few_rows && !remark.doubts.need_warning()) {
       return;
     }
     const std::lock_guard<std::mutex> lock(mutex);

@@ -32,6 +32,7 @@ struct Batch {
 struct BatchOutput {
   double* params;  // count by p
   double* objective;
+  double* alpha;
   bool* converged;
   std::uint8_t* mask;  // count by n, or n for groups
 };
@@ -43,6 +44,7 @@ struct Remark {
   std::vector<Index> redundant, unsupported;
   Index n;
   Index min_kept;
+  Doubts doubts = {};
 };
 
 std::vector<Remark> solve_batch(const Batch& batch, const Settings& settings, const Plan& plan,

@@ -42,6 +42,13 @@ struct Candidate {
   Index cycle_length = 0;   // 1 for a fixed point
 };
 
+// A candidate that has been settled on all rows.
+struct Settled {
+  Candidate candidate;
+  double alpha = 0;
+  std::vector<Index> free_columns = {};  // the predictors that its mask does not determine
+};
+
 class CandidatePool final : public Pool {
  public:
   explicit CandidatePool(Index p) : p_(p) {}

@@ -8,6 +8,8 @@ namespace {
 
 // Designs within either limit are cached.
 constexpr Index kCachedRows = 4096, kCachedDoubles = Index{1} << 18;
+// A sample gets this many rows of each level, if the level has them.
+constexpr Index kRowsPerLevel = 10;
 
 const Row* consecutive_picks() {
   static const auto picks = [] {
@@ -41,6 +43,22 @@ Design::Design(const Design& parent, const Rows& rows)
   source_.rows = own_rows_.data();
   source_.n = static_cast<Index>(rows.size());
   prepare();
+}
+
+Rows sample_with_levels(const Design& design, Random& random, Index size) {
+  Rows rows = stratified_rows(design.n(), size, random);
+  for (const Level& level : design.levels()) {
+    if (level.size * size >= 2 * kRowsPerLevel * design.n()) continue;
+    const auto listed = static_cast<Index>(level.rows.size());
+    for (const Row k : stratified_rows(listed, std::min(listed, kRowsPerLevel), random)) {
+      rows.push_back(level.rows[k]);
+    }
+  }
+  if (static_cast<Index>(rows.size()) > size) {
+    std::sort(rows.begin(), rows.end());
+    rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
+  }
+  return rows;
 }
 
 void Design::prepare() {
@@ -130,6 +148,20 @@ void Design::multiply(const double* coefficients, double* out) const {
       loops().dot_rows(packed.data(), count, width_, coefficients, out + first);
     }
   });
+}
+
+Buffer Design::fitted_values(const double* params) const {
+  Buffer coefficients(width()), values(n());
+  fitted_coefficients(params, coefficients.data());
+  multiply(coefficients.data(), values.data());
+  return values;
+}
+
+Buffer Design::residuals(const double* params) const {
+  Buffer coefficients(width()), values(n());
+  residual_coefficients(params, coefficients.data());
+  multiply(coefficients.data(), values.data());
+  return values;
 }
 
 void Design::residual_coefficients(const double* params, double* coefficients) const {

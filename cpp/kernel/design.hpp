@@ -45,6 +45,10 @@ class Design {
   // out = [W y] * coefficients, which has width() entries. `out` lies in a Buffer.
   void multiply(const double* coefficients, double* out) const;
 
+  // y - W * params, and W * params.
+  Buffer residuals(const double* params) const;
+  Buffer fitted_values(const double* params) const;
+
   // The coefficients that give y - W * params, or W * params.
   void residual_coefficients(const double* params, double* coefficients) const;
   void fitted_coefficients(const double* params, double* coefficients) const;
@@ -86,5 +90,8 @@ class Design {
   Buffer cache_;
   std::vector<Level> levels_;
 };
+
+// `size` random rows, at most n, and on top of them some rows of each rare level.
+Rows sample_with_levels(const Design& design, Random& random, Index size);
 
 }  // namespace lstkern

@@ -45,6 +45,16 @@ std::vector<Index> Fitter::free_predictors() const {
   return found;
 }
 
+Triangle Fitter::triangle(const Mask& mask) const {
+  const Index p = design_.p(), width = design_.width();
+  if (!used_qr_) return {design_, Vector(gram_.factor(), gram_.factor() + p * width)};
+  const Vector packed = triangle_by_qr(design_, mask);
+  Vector rows(p * width);
+  for (Index j = 0; j < p; ++j) std::copy_n(&packed[j * (p + 1)], p + 1, &rows[j * width]);
+  for (const Freedom& freedom : freedoms_) std::fill_n(&rows[freedom.column * width], width, 0.0);
+  return {design_, std::move(rows)};
+}
+
 double Fitter::relative_error() const {
   return used_qr_ || gram_.least_pivot() == 0 ? kEpsilon : kEpsilon / gram_.least_pivot();
 }

@@ -3,6 +3,7 @@
 
 #include "kernel/gram.hpp"
 #include "kernel/qr.hpp"
+#include "kernel/triangle.hpp"
 
 namespace lstkern {
 
@@ -24,6 +25,7 @@ class Fitter {
 
   // Of the last fit.
   std::vector<Index> free_predictors() const;
+  Triangle triangle(const Mask& mask) const;
   double relative_error() const;
   bool as_accurate_as_qr() const;
 

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "choice/choice.hpp"
 #include "kernel/stage.hpp"
 
 namespace lstkern {
@@ -42,7 +43,8 @@ Job::Job(const Source& source, const Settings& settings, Watch& watch)
   std::unique_ptr<Design> design = full_rank_design(source);
   const Index min_kept =
       settings.min_kept < 0 ? default_min_kept(design->n(), design->p()) : settings.min_kept;
-  whole_ = std::make_unique<Stage>(*this, std::move(design), Rule{settings.alpha, min_kept});
+  const Rule rule{settings.alpha.value_or(kUsualAlpha), min_kept};
+  whole_ = std::make_unique<Stage>(*this, std::move(design), rule);
 }
 
 Job::~Job() = default;
@@ -78,21 +80,21 @@ Stage& Job::add_stage(const Stage& parent, const Rows& rows) {
   const Index min_kept = settings_.min_kept < 0
                              ? default_min_kept(design->n(), design->p())
                              : settings_.min_kept * design->n() / this->design().n();
-  auto stage = std::make_unique<Stage>(*this, std::move(design), Rule{settings_.alpha, min_kept});
+  auto stage =
+      std::make_unique<Stage>(*this, std::move(design), Rule{parent.rule().alpha, min_kept});
   const std::lock_guard<std::mutex> lock(mutex_);
   return *subsets_.emplace_back(std::move(stage));
 }
 
-void Job::enter(Candidate candidate, std::vector<Index> free_columns) {
+void Job::enter(Settled fit) {
   const auto order = [](const Candidate& entry) {
     return std::make_tuple(!entry.usable(), !entry.settled(), entry.standing,
                            std::cref(entry.params));
   };
   const std::lock_guard<std::mutex> lock(mutex_);
   ++candidates_;
-  if (!candidate.usable() || !(order(candidate) < order(best_))) return;
-  best_ = std::move(candidate);
-  free_columns_ = std::move(free_columns);
+  if (fit.candidate.usable() && order(fit.candidate) < order(best_.candidate))
+    best_ = std::move(fit);
 }
 
 void Job::report(const char* name, Reports::mapped_type value) {
@@ -116,7 +118,7 @@ void Job::propose_fallback() {
 }
 
 std::vector<Index> Job::unsupported_columns(const Mask& mask) const {
-  std::set<Index> found(free_columns_.begin(), free_columns_.end());
+  std::set<Index> found(best_.free_columns.begin(), best_.free_columns.end());
   for (const Level& level : design().levels()) {
     const auto kept =
         std::count_if(level.rows.begin(), level.rows.end(), [&](Row row) { return mask.has(row); });
@@ -129,38 +131,52 @@ std::vector<Index> Job::unsupported_columns(const Mask& mask) const {
   return columns;
 }
 
+Vector Job::to_caller(const Vector& params, const std::vector<Index>& redundant) const {
+  Vector result = design().scaling().to_caller(params.data());
+  for (const Index column : redundant) {
+    result.insert(result.begin() + source_.intercept + column, 0.0);
+  }
+  return result;
+}
+
 Result Job::finish() {
   const bool affordable = design().cached() && !settings_.literal && Clock::now() < last_call_;
   if (timed_out_ && (candidates_ == 0 || affordable)) propose_fallback();
-  if (!best_.usable()) {
+  if (!best_.candidate.usable()) {
     throw NoCandidate(candidates_ ? "found no candidate with a finite sum of squares; if the "
                                     "values are near the limits of double precision, rescale them"
                                   : "proposed no candidate");
   }
+  Choice choice{std::move(best_)};
+  if (!settings_.alpha) choice = choose_alpha(*whole_, std::move(choice.fit), leads_.planes());
+  best_ = std::move(choice.fit);
+  const Vector& params = best_.candidate.params;
   Evaluator& evaluator = whole_->stepper(0).evaluator;
-  const Depth depth = evaluator.ensure(best_.params.data(), whole_->rule());
+  const Depth depth = evaluator.ensure(params.data(), {best_.alpha, whole_->rule().min_kept});
   const double unit = design().scaling().residual_unit();
 
   Result result;
-  result.params = design().scaling().to_caller(best_.params.data());
   const std::vector<Index>& used = design().source().columns;
   std::set_difference(source_.columns.begin(), source_.columns.end(), used.begin(), used.end(),
                       std::back_inserter(result.redundant));
-  for (const Index column : result.redundant) {
-    result.params.insert(result.params.begin() + source_.intercept + column, 0.0);
+  result.params = to_caller(params, result.redundant);
+  result.alpha = best_.alpha;
+  for (const Settled& rival : choice.rivals) {
+    result.rivals.push_back({to_caller(rival.candidate.params, result.redundant), rival.alpha});
   }
+  result.doubts = choice.doubts;
   result.depth = {
       depth.center * unit, depth.mad * unit, depth.cutoff * unit, depth.objective * unit * unit,
       depth.kept,          depth.exact,      depth.perfect};
   if (!std::isfinite(result.depth.objective) || !all_finite(result.params.data(), source_.p())) {
     throw InputError("the fit or its sum of squares overflows double precision: rescale the data");
   }
-  if (design().scaling().underflows(best_.params.data())) {
+  if (design().scaling().underflows(params.data())) {
     throw InputError("a coefficient underflows double precision: rescale the data");
   }
   result.unsupported = unsupported_columns(evaluator.mask());
   result.min_kept = whole_->rule().min_kept;
-  result.cycle_length = best_.cycle_length;
+  result.cycle_length = best_.candidate.cycle_length;
   result.candidates = candidates_;
   result.steps = whole_->steps();
   for (const auto& stage : subsets_) result.steps += stage->steps();

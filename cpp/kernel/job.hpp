@@ -6,16 +6,16 @@
 #include <string>
 #include <variant>
 
-#include "kernel/candidate.hpp"
+#include "kernel/leads.hpp"
 
 namespace lstkern {
 
 class Stage;
 
 struct Settings {
-  double alpha = 4.5;
-  Index min_kept = -1;   // negative for the default
-  bool literal = false;  // the caller's units, and no settling
+  std::optional<double> alpha;  // none to choose it from the data
+  Index min_kept = -1;          // negative for the default
+  bool literal = false;         // the caller's units, and no settling
   int threads = 1;
   bool reports_progress = true;
   double time_limit = kInfinity;  // in seconds
@@ -23,11 +23,29 @@ struct Settings {
 
 using Reports = std::map<std::string, std::variant<bool, Index, double>>;
 
+// What the choice of alpha has to say besides the fit.
+struct Doubts {
+  bool near_tie = false;    // a clearly different fit is about as well supported
+  bool two_planes = false;  // about as many rows lie on a second plane
+  bool crowded = false;     // a better plane has outliers too close for any cut-off to hold it
+  bool bends = false;       // the rows follow a curve
+
+  bool need_warning() const { return near_tie || two_planes || crowded; }
+};
+
+struct Rival {
+  Vector params;
+  double alpha;
+};
+
 // In the caller's units. Columns are the caller's too.
 struct Result {
   Vector params;                   // the intercept first
   std::vector<Index> redundant;    // columns left out, with coefficient 0
   std::vector<Index> unsupported;  // columns whose coefficient rests on one kept row or none
+  double alpha;
+  std::vector<Rival> rivals;  // clearly different fits that are nearly as well supported
+  Doubts doubts;
   Depth depth;
   Index min_kept;
   Index cycle_length;
@@ -68,7 +86,8 @@ class Job {
   Team& team() { return team_; }
   Stage& whole() const { return *whole_; }
   Stage& add_stage(const Stage& parent, const Rows& rows);
-  void enter(Candidate candidate, std::vector<Index> free_columns);
+  Leads& leads() { return leads_; }
+  void enter(Settled fit);
   void report(const char* name, Reports::mapped_type value);
 
   bool out_of_time();
@@ -88,6 +107,7 @@ class Job {
  private:
   std::unique_ptr<Design> full_rank_design(Source source);
   void propose_fallback();
+  Vector to_caller(const Vector& params, const std::vector<Index>& redundant) const;
   std::vector<Index> unsupported_columns(const Mask& mask) const;
 
   Source source_;
@@ -99,8 +119,8 @@ class Job {
   std::unique_ptr<Stage> whole_;
   std::vector<std::unique_ptr<Stage>> subsets_;
   std::vector<std::shared_ptr<void>> owned_;
-  Candidate best_;
-  std::vector<Index> free_columns_;
+  Settled best_;
+  Leads leads_;
   Index candidates_ = 0;
   Reports reports_;
 };

@@ -59,6 +59,22 @@ class Mask {
   bool has(Index row) const { return words_[row / kWordBits] >> row % kWordBits & 1; }
   void set(Index row) { words_[row / kWordBits] |= Word{1} << row % kWordBits; }
 
+  bool operator==(const Mask& other) const { return words_ == other.words_; }
+
+  Mask without(const Mask& other) const {
+    Mask rest = *this;
+    for (Index w = 0; w < word_count(); ++w) rest.words_[w] &= ~other.words_[w];
+    return rest;
+  }
+
+  // Calls visit(row) for each row, in order.
+  template <class Visit>
+  void for_each(Visit&& visit) const {
+    for (Index w = 0; w < word_count(); ++w) {
+      for (Word word = words_[w]; word; word &= word - 1) visit(w * kWordBits + lowest_bit(word));
+    }
+  }
+
   void invert() {
     for (Word& word : words_) word = ~word;
     if (n_ % kWordBits) words_.back() &= (Word{1} << n_ % kWordBits) - 1;
@@ -108,5 +124,11 @@ class Mask {
   Index n_;
   std::vector<Word> words_;
 };
+
+inline double sum_of_squares(const double* values, const Mask& rows) {
+  double sum = 0;
+  rows.for_each([&](Index i) { sum += values[i] * values[i]; });
+  return sum;
+}
 
 }  // namespace lstkern

@@ -2,14 +2,13 @@
 
 #include "kernel/half_samples.hpp"
 #include "kernel/row_factor.hpp"
+#include "kernel/tail_samples.hpp"
 
 namespace lstkern {
 namespace {
 
 // From this many rows on, threads share each pass, and so one workspace, not the candidates.
 constexpr Index kSharedPassesFrom = 4 * kChunk;
-// A subsample gets this many rows of each level, if the level has them.
-constexpr Index kRowsPerLevel = 10;
 
 std::vector<Candidate>& candidates_of(Pool& pool) {
   return static_cast<CandidatePool&>(pool).candidates;
@@ -106,10 +105,17 @@ void ThreadProblem::add_half_sample_starts(Pool& pool, Index columns) {
   if (!overall.empty()) residuals(overall[0].data(), overall_residuals.data());
 
   const HalfSamples halves(design_, overall.empty() ? nullptr : overall_residuals.data(), columns);
-  std::vector<std::vector<Vector>> starts(halves.groups());
-  for_each(halves.groups(), [&](Index group, int worker) {
+  const Index tails = overall.empty() ? 0 : 2;
+  std::vector<std::vector<Vector>> starts(halves.groups() + tails);
+  for_each(halves.groups() + tails, [&](Index group, int worker) {
     if (group > 1 && job_.out_of_time()) return;
-    for (const Mask& mask : halves.group(group)) fit(mask, worker, starts[group]);
+    if (group < halves.groups()) {
+      for (const Mask& mask : halves.group(group)) fit(mask, worker, starts[group]);
+    } else if (const auto tail =
+                   peeled_tail(design_, overall_residuals.data(), group == halves.groups() ? 1 : -1,
+                               stage_.stepper(worker).fitter)) {
+      fit(*tail, worker, starts[group]);
+    }
   });
   starts.push_back(std::move(overall));
   for (auto& group : starts) {
@@ -143,6 +149,7 @@ void ThreadProblem::concentrate(Pool& pool, Index steps, Index keep) {
     stepper.concentrate(candidate, stage_.rule(), steps, job_.grace());
   });
   static_cast<CandidatePool&>(pool).shortlist(keep);
+  job_.leads().note_shortlist(&stage_, candidates_of(pool));
 }
 
 void ThreadProblem::recenter_levels(Pool& pool) {
@@ -162,18 +169,7 @@ void ThreadProblem::settle(Pool& pool, Index keep) {
 Problem* ThreadProblem::subsample(Random& random, Index size) {
   if (size < 1) throw InputError("a subsample needs at least one row");
   if (size >= n()) return this;
-  Rows rows = stratified_rows(n(), size, random);
-  for (const Level& level : design_.levels()) {
-    if (level.size * size >= 2 * kRowsPerLevel * n()) continue;
-    const auto listed = static_cast<Index>(level.rows.size());
-    for (const Row k : stratified_rows(listed, std::min(listed, kRowsPerLevel), random)) {
-      rows.push_back(level.rows[k]);
-    }
-  }
-  if (static_cast<Index>(rows.size()) > size) {
-    std::sort(rows.begin(), rows.end());
-    rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
-  }
+  const Rows rows = sample_with_levels(design_, random, size);
   return &job_.add_stage(stage_, rows).problem(worker_);
 }
 
@@ -200,12 +196,14 @@ double ThreadProblem::propose(const double* params) {
     }
   }
   const double objective = candidate.depth.objective;
-  job_.enter(std::move(candidate), std::move(free_columns));
+  job_.leads().note_proposal(params, p(), candidate.standing);
+  job_.enter({std::move(candidate), alpha(), std::move(free_columns)});
   return objective;
 }
 
 void ThreadProblem::parallel_for(Index count, Task task, void* context) {
   const bool shared = job_.team().available();
+  const Leads::Unordered unordered(job_.leads());
   job_.team().run(count, [&](Index index, int worker) {
     job_.team().watch().check();
     task(shared ? stage_.problem(worker) : *this, index, context);

@@ -9,8 +9,8 @@ namespace lstkern {
 namespace {
 
 constexpr Loops loop_table(const char* name) {
-  return {name,        pack, dot_rows, add_outer, add_scaled, deviations,
-          quickselect, band, mask,     cholesky,  update,     downdate};
+  return {name, pack, dot_rows, add_outer, add_scaled, deviations,    quickselect,
+          band, mask, cholesky, update,    downdate,   solved_squares};
 }
 
 }  // namespace

@@ -16,6 +16,9 @@ using Word = std::uint64_t;
 // more than its count, and every matrix is row-major with a `width` that kLanes divides.
 constexpr Index kLanes = 4;
 
+// Rows that `solved_squares` takes at a time.
+constexpr Index kSolvedRows = 4 * kLanes;
+
 // How to turn the caller's rows into rows [1, (x - shift) * gain, (y - shift) * gain, 0...].
 struct PackPlan {
   const char* x;
@@ -84,6 +87,12 @@ struct Loops {
   // that would lose most digits of a pivot returns false and leaves the factor spoiled.
   void (*update)(double* factor, Index size, Index width, double* row);
   bool (*downdate)(double* factor, Index size, Index width, double* row);
+
+  // The squared length of x with R'x = row, for up to kSolvedRows picked rows, with infinity in
+  // place of NaN. R is the first `size` rows of `factor`. `block` takes width * kSolvedRows values.
+  void (*solved_squares)(const double* rows, const Row* picks, Index count, Index width,
+                         const double* factor, const double* inverse_pivots, Index size,
+                         double* block, double* out);
 };
 
 extern const Loops kPortableLoops;

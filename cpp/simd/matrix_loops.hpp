@@ -144,6 +144,36 @@ double cholesky(const double* gram, Index first, Index last, Index width, double
   return least;
 }
 
+// The rows lie side by side in `block`, so that each lane solves for one of them.
+void solved_squares(const double* rows, const Row* picks, Index count, Index width,
+                    const double* factor, const double* inverse_pivots, Index size, double* block,
+                    double* out) {
+  constexpr int kPacks = kSolvedRows / kLanes;
+  for (Index i = 0; i < kSolvedRows; ++i) {
+    const double* row = rows + picks[i < count ? i : 0] * width;
+    for (Index j = 0; j < size; ++j) block[j * kSolvedRows + i] = row[j];
+  }
+  Pack squares[kPacks];
+  for (Pack& sum : squares) sum = splat(0);
+  for (Index j = 0; j < size; ++j) {
+    double* entries = block + j * kSolvedRows;
+    Pack rest[kPacks];
+    for (int k = 0; k < kPacks; ++k) rest[k] = load(entries + k * kLanes);
+    for (Index i = 0; i < j; ++i) {
+      const Pack weight = splat(-factor[i * width + j]);
+      for (int k = 0; k < kPacks; ++k) {
+        rest[k] = multiply_add(weight, load(block + i * kSolvedRows + k * kLanes), rest[k]);
+      }
+    }
+    for (int k = 0; k < kPacks; ++k) {
+      const Pack entry = rest[k] * splat(inverse_pivots[j]);
+      store(entries + k * kLanes, entry);
+      squares[k] = multiply_add(entry, entry, squares[k]);
+    }
+  }
+  for (int k = 0; k < kPacks; ++k) store(out + k * kLanes, smaller(squares[k], splat(kFar)));
+}
+
 // Givens rotations, which also serve a factor that lacks rank.
 void update(double* factor, Index size, Index width, double* row) {
   for (Index j = 0; j < size; ++j, factor += width) {

@@ -11,6 +11,7 @@ INTERFACE_VERSION: int
 NON_FINITE: str
 TIE_SLACK: float
 EXACT_MARGIN: float
+USUAL_ALPHA: float
 
 # These exist for the type checker alone.
 Coordinates: TypeAlias = tuple[list[list[float]], float]
@@ -22,6 +23,9 @@ class Outcome(TypedDict):
     residuals: Floats
     overflowed: bool
     mask: Bools
+    alpha: float
+    rivals: list[tuple[list[float], float]]
+    doubts: list[str]
     center: float
     mad: float
     cutoff: float
@@ -47,7 +51,7 @@ class Data:
 
 class Settings:
     def __init__(
-        self, alpha: float, min_kept: int, literal: bool, threads: int, time_limit: float, /
+        self, alpha: float | None, min_kept: int, literal: bool, threads: int, time_limit: float, /
     ) -> None: ...
 
 class Plan:
@@ -78,6 +82,9 @@ class Problem:
     def settle(self, candidates: Floats, keep: int, /) -> Floats: ...
     def propose(self, params: Floats, /) -> float: ...
     def run(self, plan: Plan, /) -> None: ...
+    def search_in_stages(
+        self, search: object, seed: int, starts: Callable[[Problem, int], Floats], /
+    ) -> None: ...
     def should_stop(self) -> bool: ...
     def report_progress(self, fraction: float, /) -> None: ...
 
@@ -115,4 +122,4 @@ def solve_many(
     on_main_thread: bool,
     progress: _OnProgress,
     /,
-) -> tuple[Floats, Floats, Bools, Bools, list[Any]]: ...
+) -> tuple[Floats, Floats, Floats, Bools, Bools, list[Any]]: ...

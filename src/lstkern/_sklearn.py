@@ -8,7 +8,7 @@ import numpy as np
 from lstkern._api.solve import solve
 from lstkern._base.extras import require
 from lstkern._base.memory import check_parameters
-from lstkern._base.types import Floats, RandomState
+from lstkern._base.types import Alpha, Floats, RandomState
 from lstkern._inputs.arrays import to_floats
 from lstkern._inputs.frames import library_of
 from lstkern._results.storage import FORMAT_VERSION, current_state
@@ -44,7 +44,7 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ----------
     strategy : str or callable, default="auto"
         How to search: a name from `strategies`, or a strategy object.
-    alpha : float, default=4.5
+    alpha : "auto" or float, default="auto"
         The cut-off in raw MADs, as in `solve`. It is not a penalty.
     min_kept, fit_intercept, random_state, n_jobs, time_limit
         As in `solve`.
@@ -59,6 +59,8 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         The intercept, or 0 without one.
     inlier_mask_ : ndarray of bool, of shape (n,)
         True for the training rows that were kept.
+    alpha_ : float
+        The cut-off that was used.
     scale_ : float
         An estimate of the standard deviation of the clean errors.
     objective_ : float
@@ -94,7 +96,7 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self,
         strategy: str | Strategy = "auto",
         *,
-        alpha: float = 4.5,
+        alpha: Alpha = "auto",
         min_kept: int | None = None,
         fit_intercept: bool = True,
         random_state: RandomState = 0,
@@ -147,6 +149,7 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.coef_ = fit.coef
         self.intercept_ = fit.intercept
         self.inlier_mask_ = fit.inlier_mask
+        self.alpha_ = fit.alpha
         self.scale_ = fit.scale
         self.objective_ = fit.objective
         return self

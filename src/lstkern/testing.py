@@ -11,6 +11,7 @@ import numpy as np
 from lstkern._api.solve import solve
 from lstkern._base.errors import FitWarning
 from lstkern._base.types import Floats
+from lstkern._core import USUAL_ALPHA
 from lstkern._results.fit import Fit
 from lstkern._search.registry import resolve
 from lstkern.plugin import Strategy
@@ -134,7 +135,8 @@ def check_strategy(strategy: str | Strategy, *, robust: bool = True, **options: 
     named.check_options(options)
 
     def fit(X: Any, y: Any, **arguments: Any) -> Fit:
-        return solve(X, y, strategy, **arguments, **options)
+        # The choice of alpha has starts of its own, which would cover for a weak search.
+        return solve(X, y, strategy, **{"alpha": USUAL_ALPHA} | arguments, **options)
 
     checks = [_fits_clean_data, _handles_every_shape, _is_repeatable, _stops_on_time]
     faults = []

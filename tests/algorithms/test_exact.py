@@ -40,7 +40,7 @@ def test_enumeration_finds_fits_that_its_start_misses():
     improved = 0
     for seed in range(300):
         X, y, *_ = draw("vertical", 19, 6, 0.1, seed)
-        exact, auto = (lstkern.solve(X, y, name) for name in ("exact", "auto"))
+        exact, auto = (lstkern.solve(X, y, name, alpha=4.5) for name in ("exact", "auto"))
         assert exact.objective <= auto.objective * (1 + 1e-9)
         if exact.objective < auto.objective * 0.999:
             reference.assert_settled(exact, X, y)
@@ -54,7 +54,7 @@ def test_auto_finds_what_exact_finds():
         n = int(rng.integers(8, 21))
         scenario = rng.choice(["vertical", "leverage", "scatter", "cluster", "paper"])
         X, y, *_ = draw(scenario, n, int(rng.integers(2, n // 4 + 2)), rng.uniform(0.1, 0.35), seed)
-        exact, auto = (lstkern.solve(X, y, name) for name in ("exact", "auto"))
+        exact, auto = (lstkern.solve(X, y, name, alpha=4.5) for name in ("exact", "auto"))
         misses += not np.array_equal(exact.inlier_mask, auto.inlier_mask)
     assert misses <= 15
 

@@ -43,7 +43,7 @@ def test_the_public_names():
 
 
 def test_the_arguments_of_solve():
-    expected = {"strategy": "auto", "alpha": 4.5, "min_kept": None, "fit_intercept": True}
+    expected = {"strategy": "auto", "alpha": "auto", "min_kept": None, "fit_intercept": True}
     expected |= {"weights": None, "missing": "raise", "random_state": 0, "n_jobs": None}
     expected |= {"time_limit": None, "progress": False}
     for function in (lstkern.solve, lstkern.solve_many, lstkern.distributed.solve):

@@ -31,7 +31,7 @@ def compare(small: Fit, large: Fit) -> WaldTest:
     >>> import numpy as np
     >>> x = np.linspace(0, 3, 40)
     >>> y = x**2 + 0.2 * np.sin(40 * x)
-    >>> line, curve = lstkern.solve(x, y, alpha=4.5), lstkern.solve(np.c_[x, x**2], y)
+    >>> line, curve = lstkern.solve(x, y), lstkern.solve(np.c_[x, x**2], y)
     >>> lstkern.compare(line, curve).pvalue < 0.001
     True
     """

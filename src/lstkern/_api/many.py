@@ -7,7 +7,7 @@ from lstkern._base.arguments import drops_missing
 from lstkern._base.errors import warn
 from lstkern._base.progress import Progress
 from lstkern._base.threads import SharingCores, thread_count
-from lstkern._base.types import RandomState
+from lstkern._base.types import Alpha, RandomState
 from lstkern._inputs.data import check_data
 from lstkern._inputs.problems import by_group, by_response
 from lstkern._results.fits import Fits
@@ -22,7 +22,7 @@ def solve_many(
     strategy: str | Strategy = "auto",
     *,
     groups: Any = None,
-    alpha: float = 4.5,
+    alpha: Alpha = "auto",
     min_kept: int | None = None,
     fit_intercept: bool = True,
     weights: Any = None,

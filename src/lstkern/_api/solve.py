@@ -7,10 +7,10 @@ from lstkern._base.arguments import drops_missing
 from lstkern._base.errors import warn
 from lstkern._base.progress import Progress
 from lstkern._base.threads import SharingCores, thread_count
-from lstkern._base.types import RandomState
+from lstkern._base.types import Alpha, RandomState
 from lstkern._inference.kinds import check_kind_suits
 from lstkern._inputs.data import check_data
-from lstkern._results.assemble import fit_from
+from lstkern._results.assemble import fit_fields
 from lstkern._results.fit import Fit
 from lstkern._search.request import check_request
 from lstkern._search.run import search
@@ -22,7 +22,7 @@ def solve(
     y: Any,
     strategy: str | Strategy = "auto",
     *,
-    alpha: float = 4.5,
+    alpha: Alpha = "auto",
     min_kept: int | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
@@ -39,8 +39,8 @@ def solve(
 ) -> Fit:
     """Fit a linear regression that resists outliers in up to half of the rows.
 
-    The result is the settled LST fit of lowest Q that the strategy finds: least squares on the
-    rows whose residuals lie near the median residual.
+    The result is a settled LST fit: least squares on the rows whose residuals lie near the median
+    residual. By default the data decide how near that is.
 
     Parameters
     ----------
@@ -50,9 +50,11 @@ def solve(
         The response.
     strategy : str or callable, default="auto"
         How to search: a name from `strategies`, or a strategy object.
-    alpha : float, default=4.5
-        Rows more than this many raw MADs from the median residual are trimmed. It must be at
-        least 1.
+    alpha : "auto" or float, default="auto"
+        Rows more than this many raw MADs from the median residual are trimmed. A number, which
+        must be at least 1, gives the settled fit of lowest Q that the strategy finds. "auto" gives
+        that fit at 4.5, unless the data clearly support another. With ``strategy="exact"`` or
+        ``literal=True``, "auto" means 4.5.
     min_kept : int, optional
         The fewest rows to keep. The default is ``n // 2 + (p + 1) // 2``, where p is the number
         of parameters, including the intercept.
@@ -95,7 +97,8 @@ def solve(
     Warns
     -----
     FitWarning
-        If the data limit what the fit can say, for example because a column is redundant.
+        If the data limit what the fit can say, for example because a column is redundant, or
+        because a clearly different fit is about as well supported.
 
     Examples
     --------
@@ -117,7 +120,7 @@ def solve(
     check_kind_suits(model.kind, data)
     with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
         outcome = search(data, request, thread_count(n_jobs), on_progress)
-    fit = fit_from(data, request, outcome, model.kind)
+    fit = Fit(**fit_fields(data, request, outcome, model.kind))
     for message in fit.info["warnings"]:
         warn(message)
     return fit

@@ -40,6 +40,13 @@ def _delimiter(text: str) -> str:
     return delimiter
 
 
+def _alpha(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or auto, not {text!r}") from None
+
+
 def _count(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
@@ -76,7 +83,9 @@ def _add_errors(fit: argparse.ArgumentParser) -> None:
 def _add_search(fit: argparse.ArgumentParser) -> None:
     group = fit.add_argument_group("search")
     group.add_argument("--strategy", default="auto", help="see lstkern strategies; default: auto")
-    group.add_argument("--alpha", type=float, default=4.5, help="the cut-off in MADs; default: 4.5")
+    group.add_argument(
+        "--alpha", type=_alpha, default="auto", help="the cut-off in MADs, or auto (the default)"
+    )
     group.add_argument("--min-kept", type=int, metavar="ROWS", help="the fewest rows to keep")
     group.add_argument("--random-state", type=int, default=0, metavar="SEED", help="default: 0")
     group.add_argument("--n-jobs", type=int, metavar="THREADS", help="the most threads to use")

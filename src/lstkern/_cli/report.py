@@ -15,6 +15,8 @@ def _finite(value: Any) -> Any:
     """JSON has no NaN or infinity."""
     if isinstance(value, dict):
         return {name: _finite(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -37,6 +39,8 @@ def as_json(fit: Fit) -> str:
         "r_squared": fit.r_squared,
         "breakdown_point": fit.breakdown_point,
         "alpha": fit.alpha,
+        "doubts": fit.info["doubts"],
+        "rivals": [by_name(rival.params) for rival in fit.rivals],
         "converged": fit.converged,
     }
     for name in (

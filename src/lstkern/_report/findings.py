@@ -7,6 +7,7 @@ import numpy as np
 
 from lstkern._base.types import Floats
 from lstkern._inference.kinds import Kind
+from lstkern._report.doubts import RivalFacts, doubt_notes
 
 LISTED_ROWS = 30
 # Smaller p-values would claim more than any model of the errors can know.
@@ -44,6 +45,7 @@ class Findings(NamedTuple):
     breakdown_point: float
     trimmed_labels: list[str]  # the first LISTED_ROWS
     spread_follows: str | None  # what the spread of the residuals depends on, if anything
+    rivals: list[RivalFacts]
     info: Mapping[str, Any]
 
 
@@ -68,7 +70,7 @@ def facts_of(fit: Findings) -> list[list[str]]:
     facts = [["Formula", fit.formula]] if fit.formula else []
     facts += [
         ["Strategy", info["strategy"] + (" (literal)" if info["literal"] else "")],
-        ["Alpha", f"{fit.alpha:g}"],
+        ["Alpha", f"{fit.alpha:g}" + " (chosen from the data)" * info["alpha_chosen"]],
         ["Rows", rows],
     ]
     if fit.uncertainty is not None:
@@ -111,6 +113,7 @@ def notes_of(fit: Findings) -> list[str]:
         notes.append("the time limit cut the search short; this is the best fit so far")
     if not fit.info["settled"]:
         notes.append("the fit is not settled, so it has no standard errors; use the bootstrap")
+    notes += doubt_notes(fit.param_names, fit.params, fit.rivals, "bend" in fit.info["doubts"])
     if fit.spread_follows is not None:
         notes.append(
             f"the spread of the residuals depends on {fit.spread_follows}, so the noisier rows "

@@ -11,7 +11,7 @@ from lstkern._inputs.data import Data
 from lstkern._report.canvas import Panel, plain_text
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-_KEPT, _TRIMMED, _GOOD_LEVERAGE, _VERTICAL = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+KEPT, TRIMMED, _GOOD_LEVERAGE, _VERTICAL = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 _CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
 # A running median needs this many rows in each of its steps to show a bend rather than noise.
 _ROWS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS = 15, 3, 20
@@ -72,10 +72,10 @@ class Panels:
         far = distances > limit
         marked = np.r_[self._worst, self._top(distances, far & kept)]
         panel = self._of_residuals(axes, distances, np.array([0, 2 * limit]))
-        panel.points(kept & ~far, _KEPT, "o", "regular", marked)
+        panel.points(kept & ~far, KEPT, "o", "regular", marked)
         panel.points(kept & far, _GOOD_LEVERAGE, "s", "good leverage", marked)
         panel.points(~kept & ~far, _VERTICAL, "^", "vertical outlier", marked)
-        panel.points(~kept & far, _TRIMMED, "x", "bad leverage", marked)
+        panel.points(~kept & far, TRIMMED, "x", "bad leverage", marked)
         self._cutoffs(axes)
         name = "Robust distance (no continuous predictors)"
         if np.isfinite(limit):
@@ -121,8 +121,8 @@ class Panels:
         return {int(k): self._data.row_label(self._rows[k]) for k in positions}
 
     def _by_mask(self, panel: Panel) -> None:
-        panel.points(self._kept, _KEPT, "o", "kept", self._worst)
-        panel.points(~self._kept, _TRIMMED, "x", "trimmed", self._worst)
+        panel.points(self._kept, KEPT, "o", "kept", self._worst)
+        panel.points(~self._kept, TRIMMED, "x", "trimmed", self._worst)
 
     def _cutoffs(self, axes: Any) -> None:
         if self._shows_cutoff:

@@ -1,33 +1,34 @@
-"""The one place where a `Fit` is built."""
+"""The one place where the fields of a `Fit` are put together."""
 
 from __future__ import annotations
+
+from typing import Any
 
 from lstkern import _core
 from lstkern._inference.kinds import Kind
 from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import encoder_of
-from lstkern._results.fit import Fit
 from lstkern._search.outcome import per_row, search_info
 from lstkern._search.request import Request
 from lstkern._search.warnings import fit_warnings
 
 
-def fit_from(data: Data, request: Request, outcome: _core.Outcome, kind: Kind) -> Fit:
+def fit_fields(data: Data, request: Request, outcome: _core.Outcome, kind: Kind) -> dict[str, Any]:
     residuals, mask = per_row(data, outcome)
     n, warnings = data.n, fit_warnings(data, outcome, mask)
-    return Fit(
-        params=outcome["params"],
-        objective=outcome["objective"],
-        center=outcome["center"],
-        mad=outcome["mad"],
-        cutoff=outcome["cutoff"],
-        alpha=request.alpha,
-        info=search_info(request, outcome, n, data.p, len(data.y) - n, warnings),
-        fit_intercept=data.intercept,
-        feature_names=data.names,
-        residuals=residuals,
-        inlier_mask=mask,
-        _encoder=encoder_of(data),
-        _kind=kind,
-        _data=data.detached(),
-    )
+    return {
+        "params": outcome["params"],
+        "objective": outcome["objective"],
+        "center": outcome["center"],
+        "mad": outcome["mad"],
+        "cutoff": outcome["cutoff"],
+        "alpha": outcome["alpha"],
+        "info": search_info(request, outcome, n, data.p, len(data.y) - n, warnings),
+        "fit_intercept": data.intercept,
+        "feature_names": data.names,
+        "residuals": residuals,
+        "inlier_mask": mask,
+        "_encoder": encoder_of(data),
+        "_kind": kind,
+        "_data": data.detached(),
+    }

@@ -21,14 +21,18 @@ from lstkern._inference.sums import FittedRows
 from lstkern._inputs.data import Data
 from lstkern._inputs.drift import check_unchanged
 from lstkern._inputs.labels import read_clusters
+from lstkern._report.doubts import RivalFacts
 from lstkern._report.frames import data_frame
 from lstkern._report.panels import Diagnostics
 from lstkern._report.plots import plot
+from lstkern._results.alpha_path import AlphaPath
+from lstkern._results.assemble import fit_fields
 from lstkern._results.bootstrap import Bootstrap
 from lstkern._results.estimate import Extras
 from lstkern._results.outlier_map import OutlierMap
 from lstkern._results.reported import Reported
 from lstkern._results.storage import DATA
+from lstkern._search.alternatives import fits_along_alpha, own_plane, path_alphas, settled_rival
 from lstkern._search.refit import refit_resamples, request_again
 
 
@@ -52,7 +56,7 @@ class Fit(Reported):
         The median of the weighted residuals, their raw MAD, and the distance from `center` beyond
         which a row is trimmed.
     alpha : float
-        The cut-off in MADs that was used.
+        The cut-off in MADs that was used: always a finite number, also under "auto".
     fit_intercept : bool
         Whether the model has an intercept.
     residuals : ndarray of shape (n,)
@@ -63,6 +67,9 @@ class Fit(Reported):
         Facts about the search, to which a strategy may add its own:
 
         - ``strategy``, ``options`` and ``literal`` say what searched.
+        - ``alpha_chosen`` is true under ``alpha="auto"``. ``doubts`` then lists what the choice
+          noticed, among "near_tie", "two_planes", "crowded" and "bend", and ``rivals`` holds the
+          parameters and alpha of each clearly different fit that is nearly as well supported.
         - ``stop_reason`` is "finished", "time_limit" or "step_limit".
         - ``settled`` says whether the fit is settled. ``cycle_length`` is 1 for a fixed point, and
           0 if the fit is not settled.
@@ -125,6 +132,52 @@ class Fit(Reported):
     def r_squared(self) -> float:
         """The R squared of the kept rows, of the response less its offset."""
         return r_squared_of_rows(self._unchanged_data(), self.residuals, self.inlier_mask)
+
+    @cached_property
+    def rivals(self) -> tuple["Fit", ...]:
+        """Other fits that the data also support. Usually there are none.
+
+        First come the clearly different fits that ``alpha="auto"`` found nearly as well supported.
+        If the trimmed rows lie on a plane of their own, the last is the fit of those rows alone.
+        """
+        data, request = self._unchanged_data(), request_again(self.info, self.alpha)
+        found = [settled_rival(data, request, rival) for rival in self.info["rivals"]]
+        trimmed = ~self.inlier_mask[data.used_rows()]
+        with np.errstate(over="ignore"):
+            beyond = np.abs(self._residual_sample()[trimmed] - self.center) - self.cutoff
+        if own := own_plane(data, self.outliers, beyond, self.scale):
+            found.append(own)
+        return tuple(Fit(**fit_fields(*each, self._kind)) for each in found)
+
+    def alpha_path(self, alphas: Any = None, *, n_jobs: int | None = None) -> AlphaPath:
+        """Fit the same data along alpha, to see how much the result depends on it.
+
+        Parameters
+        ----------
+        alphas : sequence of float, optional
+            By default, 14 values from 1 to 10. The fit's own alpha is always added.
+        n_jobs : int, optional
+            As for `solve`.
+
+        Returns
+        -------
+        AlphaPath
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve([0, 1, 2, 3, 4, 5, 6], [1, 3, 5, 70, 9, 11, 13])
+        >>> fit.alpha_path([1, 10]).params.round(6)
+        array([[1., 2.],
+               [1., 2.],
+               [1., 2.]])
+        """
+        others, request = path_alphas(alphas, self.alpha), request_again(self.info, self.alpha)
+        found = fits_along_alpha(self._unchanged_data(), request, others, thread_count(n_jobs))
+        chosen = int(np.searchsorted(others, self.alpha))
+        found.insert(chosen, (self.alpha, self.params, self.info["n_kept"]))
+        along, params, kept = map(np.array, zip(*found, strict=True))
+        return AlphaPath(along, params, kept, chosen, self.param_names, self.info["n_rows"])
 
     def with_covariance(
         self, cov_type: str | None = None, *, clusters: Any = None, maxlags: int | None = None
@@ -192,6 +245,8 @@ class Fit(Reported):
     ) -> Bootstrap:
         """Search again on resamples of the rows, or of whole clusters.
 
+        If this fit chose its alpha, so does each resample.
+
         Parameters
         ----------
         n_resamples : int, default 1000
@@ -214,7 +269,8 @@ class Fit(Reported):
         array([2., 2.])
         """
         count, data = whole_number("n_resamples", n_resamples, 2), self._unchanged_data()
-        request = request_again(self.info, self.alpha)._replace(seed=seed_from(random_state))
+        request = request_again(self.info, "auto" if self.info["alpha_chosen"] else self.alpha)
+        request = request._replace(seed=seed_from(random_state))
         gross = np.abs(self._residual_sample()) > 2 * max(self.cutoff, 3 * self.scale)
         draw = Resampler(data.used_rows(), gross, self._clusters_to_resample(clusters))
         with Progress(progress, "bootstrap") as on_progress:
@@ -321,6 +377,13 @@ class Fit(Reported):
     @quietly
     def _uneven_spread(self) -> Spread | None:
         return uneven_spread(self._fitted_rows(), self._covariance.basis, self.coef, self.scale)
+
+    def _describe_rivals(self) -> list[RivalFacts]:
+        n, whole = self.info["n_rows"], len(self.info["rivals"])
+        return [
+            RivalFacts(rival.params, rival.info["n_kept"] / n, position >= whole)
+            for position, rival in enumerate(self.rivals)
+        ]
 
     def _trimmed_labels(self, most: int) -> list[str]:
         return [self._data.row_label(row) for row in self.outliers[:most]]

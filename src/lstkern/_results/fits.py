@@ -23,6 +23,8 @@ class Fits(Stored):
         The intercept, if there is one, and then the slopes.
     objective : ndarray of shape (m,)
         Q, the sum of squares of the kept residuals.
+    alpha : ndarray of shape (m,)
+        The cut-off that each problem used. It is NaN in results that version 0.1.0 pickled.
     inlier_mask : ndarray of bool
         True for the kept rows. Its shape is (m, n) for many responses. For groups it is
         (n,), aligned with the input.
@@ -50,6 +52,7 @@ class Fits(Stored):
     labels: np.ndarray[Any, Any]
     params: Floats
     objective: Floats
+    alpha: Floats
     inlier_mask: Bools
     converged: Bools
     errors: dict[Any, str]

@@ -7,10 +7,13 @@ runs for that class's subclasses, before their own.
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
+
 State: TypeAlias = dict[str, Any]
 
 
 def _estimate_from_1(state: State) -> None:
+    state["info"] = state["info"] | {"alpha_chosen": False, "doubts": [], "rivals": []}
     if (formula := state.pop("_formula")) is None:
         width = len(state["params"]) - state["fit_intercept"]
         state["_encoder"] = {"kind": "columns", "names": state["feature_names"], "width": width}
@@ -30,7 +33,11 @@ def _distributed_fit_from_1(state: State) -> None:
     # The intercept's column is the root of the weights, and the first total is its sum.
     weighted = state["fit_intercept"] and abs(state["_sums"][1][0] - state["info"]["n_kept"]) > 0.5
     state["_given"] = {"weights": bool(weighted), "offset": False, "offset_name": None}
-    state |= {"_spread": None, "_source": None}
+    state |= {"_spread": None, "_source": None, "_sample_fit": None, "_rival_facts": []}
+
+
+def _fits_from_1(state: State) -> None:
+    state["alpha"] = np.full(len(state["params"]), np.nan)
 
 
 # By the format that they read.
@@ -38,6 +45,7 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
         "Estimate": _estimate_from_1,
         "Fit": _fit_from_1,
+        "Fits": _fits_from_1,
         "DistributedFit": _distributed_fit_from_1,
     },
 }

@@ -7,6 +7,7 @@ from typing import Any
 
 from lstkern._base.arguments import checked_level
 from lstkern._inference.spread import Spread
+from lstkern._report.doubts import RivalFacts
 from lstkern._report.findings import LISTED_ROWS, Findings, Uncertainty
 from lstkern._report.frames import data_frame
 from lstkern._report.summary import Summary, summarise
@@ -26,6 +27,9 @@ class Reported(Inference):
 
     @abstractmethod
     def _uneven_spread(self) -> Spread | None: ...
+
+    @abstractmethod
+    def _describe_rivals(self) -> list[RivalFacts]: ...
 
     def summary(self, level: float = _USUAL_LEVEL) -> Summary:
         """Return a report on the fit, with notes on whatever limits it.
@@ -95,6 +99,7 @@ class Reported(Inference):
                 breakdown_point=self.breakdown_point,
                 trimmed_labels=self._trimmed_labels(LISTED_ROWS),
                 spread_follows=self._spread_follows() if settled else None,
+                rivals=self._describe_rivals(),
                 info=self.info,
             )
         )

@@ -12,7 +12,7 @@ from lstkern._base.types import Bools, Floats
 from lstkern._inputs.problems import Problems
 from lstkern._search.request import Request
 from lstkern._search.run import search
-from lstkern._search.warnings import design_warnings
+from lstkern._search.warnings import design_warnings, doubt_warnings
 
 
 class Batch(NamedTuple):
@@ -20,6 +20,7 @@ class Batch(NamedTuple):
 
     params: Floats
     objective: Floats
+    alpha: Floats
     inlier_mask: Bools
     converged: Bools
     errors: dict[Any, str]
@@ -35,13 +36,15 @@ class _Remark(NamedTuple):
     unsupported: list[int]
     n: int
     min_kept: int
+    doubts: list[str]
 
 
 def _solve_in_python(
     problems: Problems, request: Request, threads: int, on_progress: OnProgress
-) -> tuple[Floats, Floats, Bools, Bools, list[Any]]:
+) -> tuple[Floats, Floats, Floats, Bools, Bools, list[Any]]:
     count, n = len(problems.labels), len(problems.data.X)
-    params, objective = np.full((count, problems.data.p), np.nan), np.full(count, np.nan)
+    params = np.full((count, problems.data.p), np.nan)
+    objective, alpha = np.full((2, count), np.nan)
     converged = np.zeros(count, dtype=bool)
     mask = np.zeros((count, n) if problems.starts is None else n, dtype=bool)
     remarks = []
@@ -50,19 +53,17 @@ def _solve_in_python(
         try:
             outcome = search(data, request, threads)
         except ValueError as error:
-            remarks.append(_Remark(k, str(error), [], [], data.n, 0))
+            remarks.append(_Remark(k, str(error), [], [], data.n, 0, []))
             continue
         params[k], objective[k] = outcome["params"], outcome["objective"]
+        alpha[k] = outcome["alpha"]
         converged[k] = outcome["cycle_length"] > 0 and not outcome["timed_out"]
         (mask[k] if problems.starts is None else mask)[data.used_rows()] = outcome["mask"]
-        remarks.append(
-            _Remark(
-                k, "", outcome["redundant"], outcome["unsupported"], data.n, outcome["min_kept"]
-            )
-        )
+        columns = outcome["redundant"], outcome["unsupported"]
+        remarks.append(_Remark(k, "", *columns, data.n, outcome["min_kept"], outcome["doubts"]))
         if on_progress:
             on_progress((k + 1) / count)
-    return params, objective, converged, mask, remarks
+    return params, objective, alpha, converged, mask, remarks
 
 
 def search_many(
@@ -80,8 +81,8 @@ def search_many(
             request.settings(threads),
         )
         results = _core.solve_many(*arguments, plan, on_main_thread(), on_progress)
-    params, objective, converged, mask, remarks = results
-    return Batch(params, objective, mask, converged, *_messages(problems, remarks))
+    params, objective, alpha, converged, mask, remarks = results
+    return Batch(params, objective, alpha, mask, converged, *_messages(problems, remarks))
 
 
 def _messages(
@@ -103,6 +104,6 @@ def _messages(
             remark.n,
             data.p,
             remark.min_kept,
-        ):
+        ) + doubt_warnings(remark.doubts, "solve on this problem says more"):
             warnings[label] = messages
     return errors, warnings

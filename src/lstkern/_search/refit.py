@@ -10,14 +10,14 @@ from lstkern._base.arguments import seed_from
 from lstkern._base.breakdown import default_min_kept
 from lstkern._base.memory import check_memory
 from lstkern._base.progress import OnProgress
-from lstkern._base.types import Floats, Ints
+from lstkern._base.types import Alpha, Floats, Ints
 from lstkern._inputs.data import Data
 from lstkern._search.registry import is_known
 from lstkern._search.request import Request, check_request
 from lstkern._search.run import search
 
 
-def request_again(info: Mapping[str, Any], alpha: float) -> Request:
+def request_again(info: Mapping[str, Any], alpha: Alpha) -> Request:
     """The request behind a fit's `info`, with seed 0 and no time limit."""
     # A strategy that was given as an object is not kept with the fit.
     known = is_known(info["strategy"])

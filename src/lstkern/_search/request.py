@@ -19,7 +19,7 @@ from lstkern.plugin import CompiledStrategy
 class Request(NamedTuple):
     strategy: Named
     options: Mapping[str, Any]
-    alpha: float
+    alpha: float | None  # None to choose it from the data
     min_kept: int | None
     literal: bool
     seed: int
@@ -35,6 +35,15 @@ class Request(NamedTuple):
         if isinstance(search, CompiledStrategy):
             return search._plan(self.options, self.seed)
         return None
+
+
+def _alpha_of(alpha: object, needs_number: bool) -> float | None:
+    """The paper's procedures, and a proof of the lowest Q, are about one given alpha."""
+    if not isinstance(alpha, str):
+        return checked_alpha(alpha)
+    if alpha != "auto":
+        raise TypeError(f"alpha must be a number or 'auto', not {alpha!r}")
+    return _core.USUAL_ALPHA if needs_number else None
 
 
 def check_request(
@@ -54,7 +63,7 @@ def check_request(
     return Request(
         strategy=named,
         options=options,
-        alpha=checked_alpha(alpha),
+        alpha=_alpha_of(alpha, literal or named.name == "exact"),
         min_kept=0 if literal else kept,
         literal=literal,
         seed=seed_from(random_state),

@@ -11,6 +11,25 @@ from lstkern._base.breakdown import outliers_resisted
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.data import Data
 
+# By the kernel's name for each doubt. A bend is not among them, since real models often bend.
+_DOUBTS = {
+    "near_tie": "the data are ambiguous: a clearly different fit is about as well supported",
+    "two_planes": (
+        "the data are ambiguous: about as many rows lie on a second plane, and only a slim "
+        "majority decides between the two"
+    ),
+    "crowded": (
+        "the fit is in doubt: most rows lie closer to a different plane, but the others crowd it "
+        "so that no cut-off holds it"
+    ),
+}
+
+
+def doubt_warnings(
+    doubts: Sequence[str], advice: str = "see fit.rivals and fit.alpha_path()"
+) -> list[str]:
+    return [f"{_DOUBTS[name]} ({advice})" for name in doubts if name in _DOUBTS]
+
 
 def design_warnings(
     describe_column: Callable[[int], str],
@@ -54,7 +73,7 @@ def fit_warnings(data: Data, outcome: _core.Outcome, mask: Bools) -> list[str]:
     )
     if outcome["exact"]:
         messages += tie_warnings(data.y[mask], outcome["kept"], data.n)
-    return messages
+    return messages + doubt_warnings(outcome["doubts"])
 
 
 def _listed(describe_column: Callable[[int], str], columns: Sequence[int]) -> str:

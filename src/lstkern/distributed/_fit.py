@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,7 +21,10 @@ from lstkern._inference.kinds import DEFAULT_KIND, Kind, check_kind
 from lstkern._inference.roots import classical_root, sandwich_root
 from lstkern._inference.spread import Spread, uneven_spread
 from lstkern._inference.sums import FittedRows
+from lstkern._report.doubts import RivalFacts
+from lstkern._results.alpha_path import AlphaPath
 from lstkern._results.estimate import Extras
+from lstkern._results.fit import Fit
 from lstkern._results.reported import Reported
 from lstkern._results.storage import LEFT_OUT, record_codec
 from lstkern.distributed import _rows
@@ -29,6 +32,7 @@ from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._sample import Sample
 from lstkern.distributed._sandwich import sums_of_all, sums_of_sample
 
+_Held = TypeVar("_Held")
 _NO_EXTRAS = Extras(weights=False, offset=False, offset_name=None)
 
 
@@ -64,6 +68,7 @@ class DistributedFit(Reported):
     __module__ = "lstkern.distributed"
     _CODECS = Reported._CODECS | {
         "_source": LEFT_OUT,
+        "_sample_fit": LEFT_OUT,
         "_given": record_codec(Extras),
         "_spread": record_codec(Spread),
     }
@@ -72,6 +77,8 @@ class DistributedFit(Reported):
     # Over the kept rows: the triangle of [design, response], the design's total, and its shifts.
     _sums: tuple[Floats, Floats, Floats]
     _source: tuple[Partitions, list[int], _rows.RowRule] | None
+    _sample_fit: Fit | None
+    _rival_facts: list[tuple[Any, ...]]  # the fields of each RivalFacts
     # What `_with_inference` adds. A sandwich is the `inner` and `n_clusters` of a `Covariance`.
     _kind: Kind = DEFAULT_KIND
     _given: Extras = _NO_EXTRAS
@@ -102,6 +109,34 @@ class DistributedFit(Reported):
     def outliers(self) -> Any:
         """The positions of the trimmed rows."""
         return np.flatnonzero(self._lazy(_rows.trimmed, bool))
+
+    @property
+    def rivals(self) -> tuple[Fit, ...]:
+        """As in `lstkern.Fit`, but each is a fit of the sample that was searched."""
+        return self._live(self._sample_fit).rivals
+
+    def alpha_path(self, alphas: Any = None, *, n_jobs: int | None = None) -> AlphaPath:
+        """Fit the sample that was searched along alpha.
+
+        Parameters
+        ----------
+        alphas, n_jobs
+            As for `lstkern.Fit.alpha_path`.
+
+        Returns
+        -------
+        AlphaPath
+
+        Examples
+        --------
+        >>> import dask.array as da
+        >>> import lstkern.distributed
+        >>> x = da.arange(1000, chunks=250)
+        >>> fit = lstkern.distributed.solve(x, 2 * x + da.sin(x))
+        >>> fit.alpha_path([3, 6]).n_kept
+        array([1000, 1000, 1000])
+        """
+        return self._live(self._sample_fit).alpha_path(alphas, n_jobs=n_jobs)
 
     @property
     @quietly
@@ -176,7 +211,7 @@ class DistributedFit(Reported):
     @quietly
     def _with_inference(self, kind: Kind, offset: Any, sample: Sample) -> DistributedFit:
         """Takes all that inference needs from the data now, since they may not last."""
-        partitions, _, rule = self._live_source()
+        partitions, _, rule = self._live(self._source)
         data = dataclasses.replace(
             sample.data, rows=np.flatnonzero(sample.uniform).astype(np.int32)
         )
@@ -202,7 +237,7 @@ class DistributedFit(Reported):
         if sample is not None and (sums := sums_of_sample(sample, self._basis, n)) is not None:
             cut, meat = sample.cut, Meat(sums.meat)
         else:
-            partitions, _, rule = self._live_source()
+            partitions, _, rule = self._live(self._source)
             cut = cut_of(self._residual_facts(), self._noise, n)
             sums, meat = sums_of_all(partitions, rule, cut, self._basis, self.cov_type == "cluster")
         inner = sandwich_root(sums, meat.matrix, cut, n, self._noise)
@@ -223,17 +258,20 @@ class DistributedFit(Reported):
 
     def _detached(self) -> DistributedFit:
         """Small enough to send to every worker."""
-        return dataclasses.replace(self, _sample=np.empty(0), _source=None, _sandwiches={})
+        return dataclasses.replace(
+            self, _sample=np.empty(0), _source=None, _sample_fit=None, _sandwiches={}
+        )
 
-    def _live_source(self) -> tuple[Partitions, list[int], _rows.RowRule]:
-        if self._source is None:
+    @staticmethod
+    def _live(data: _Held | None) -> _Held:
+        if data is None:
             raise ValueError(
                 "a pickled distributed fit has no data: use predict on the data, or fit again"
             )
-        return self._source
+        return data
 
     def _lazy(self, function: Callable[..., Any], dtype: type) -> Any:
-        partitions, lengths, rule = self._live_source()
+        partitions, lengths, rule = self._live(self._source)
         arrays = require("dask.array", "dask", "lstkern.distributed")
         blocks = zip(partitions.map(function, rule), lengths, strict=True)
         return arrays.concatenate([arrays.from_delayed(b, (n,), dtype) for b, n in blocks])
@@ -246,6 +284,9 @@ class DistributedFit(Reported):
 
     def _uneven_spread(self) -> Spread | None:
         return self._spread
+
+    def _describe_rivals(self) -> list[RivalFacts]:
+        return [RivalFacts(*facts) for facts in self._rival_facts]
 
     def _trimmed_labels(self, most: int) -> list[str]:
         return []

@@ -14,12 +14,15 @@ from lstkern._base.breakdown import default_min_kept
 from lstkern._base.errors import warn
 from lstkern._base.progress import Progress
 from lstkern._base.threads import thread_count
-from lstkern._base.types import RandomState
+from lstkern._base.types import Alpha, RandomState
+from lstkern._inference.kinds import DEFAULT_KIND
 from lstkern._inputs.encoders import encoder_of
+from lstkern._results.assemble import fit_fields
+from lstkern._results.fit import Fit
 from lstkern._search.outcome import search_info
 from lstkern._search.request import Request, check_request
 from lstkern._search.run import search
-from lstkern._search.warnings import design_warnings, tie_warnings
+from lstkern._search.warnings import design_warnings, doubt_warnings, tie_warnings
 from lstkern.distributed._depth import Rule
 from lstkern.distributed._fit import DistributedFit, check_distributable
 from lstkern.distributed._partitions import Partitions
@@ -34,7 +37,7 @@ def solve(
     y: Any,
     strategy: str | Strategy = "auto",
     *,
-    alpha: float = 4.5,
+    alpha: Alpha = "auto",
     min_kept: int | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
@@ -105,7 +108,7 @@ def solve(
         redundant = [column + intercept for column in outcome["redundant"]]
         default = default_min_kept(sample.n, sample.data.p - len(redundant))
         kept = default if request.min_kept is None else request.min_kept
-        settler = Settler(partitions, sample, Rule(sample.n, request.alpha, kept))
+        settler = Settler(partitions, sample, Rule(sample.n, outcome["alpha"], kept))
         settled = settler.settle(outcome["params"], deadline, on_progress)
     fit = _fit_from(partitions, sample, request, outcome, settler, settled)
     fit = fit._with_inference(model.kind, model.offset, sample)
@@ -155,6 +158,7 @@ def _fit_from(
     )
     if depth.exact:
         warnings += tie_warnings(data.y[outcome["mask"]], kept.size, sample.n)
+    warnings += doubt_warnings(outcome["doubts"])
     info = search_info(request, whole, sample.n, data.p, sum(sample.lengths) - sample.n, warnings)
     if data.n < sample.n:
         info["optimal"] = False
@@ -167,18 +171,21 @@ def _fit_from(
     rule = RowRule(settler.coordinates, params, working, center, mad, depth.reach.low, depth.exact)
     with np.errstate(over="ignore"):
         residuals = settler.sample_residuals(working) * unit
+    sample_fit = Fit(**fit_fields(data, request, outcome, DEFAULT_KIND))
     return DistributedFit(
         params=params,
         objective=objective,
         center=center * unit,
         mad=mad * unit,
         cutoff=cutoff * unit,
-        alpha=request.alpha,
+        alpha=outcome["alpha"],
         info=info,
         fit_intercept=data.intercept,
         feature_names=data.names,
         _encoder=encoder_of(data),
         _sums=(kept.triangle * scales, kept.total * scales[:-1], shifts),
         _sample=residuals,
+        _sample_fit=sample_fit,
+        _rival_facts=[tuple(facts) for facts in sample_fit._describe_rivals()],
         _source=(partitions, sample.lengths, rule),
     )

@@ -1,0 +1,205 @@
+#include "choice/cost.hpp"
+
+namespace lstkern {
+namespace {
+
+// Before it is seen, a group's log distances are taken to have this variance, with the weight of
+// one row. So two outliers that happen to be equally far are no strong evidence.
+constexpr double kPriorLogVariance = 0.25;
+// What stating a group's typical distance costs: it may lie anywhere in a range of e^7, or 1,000.
+constexpr double kGroupCost = 2;
+// The trimmed rows may form up to four groups, such as near outliers and a few gross ones.
+constexpr int kGroupSplits = 2;
+// Trimmed rows more than this many deviations from their own plane are priced by distance.
+constexpr double kOwnReach = 2.5;
+// A plane whose rows scatter at most this many times as widely as the bulk could be the bulk.
+constexpr double kOwnSpread = 2;
+
+// std::lgamma writes a global, so it cannot serve threads. Stirling's series, good to 1e-6.
+double log_gamma(double x) {
+  double product = 1;
+  for (; x < 4; ++x) product *= x;
+  const double series = (1 - 1 / (30 * x * x)) / (12 * x);
+  return (x - 0.5) * std::log(x) - x + series + std::log(std::sqrt(2 * kPi) / product);
+}
+
+struct Outlier {
+  double log_distance;
+  bool above;
+};
+
+// Log-normal distances, on either side. A group is no tighter than the bulk's own errors.
+double group_cost(const Outlier* first, const Outlier* end, double variance, int splits) {
+  const double count = real(end - first);
+  double sum = 0, spread = 0, above = 0;
+  for (const Outlier* row = first; row < end; ++row) {
+    sum += row->log_distance;
+    above += row->above;
+  }
+  const double mean = sum / count;
+  // The cut that explains most of the spread.
+  const Outlier* cut = nullptr;
+  double most_explained = 0, partial = 0;
+  for (const Outlier* row = first; row < end; ++row) {
+    const double before = real(row - first), deviation = row->log_distance - mean;
+    if (before > 0 && partial * partial > most_explained * before * (count - before)) {
+      most_explained = partial * partial / (before * (count - before));
+      cut = row;
+    }
+    partial += deviation;
+    spread += deviation * deviation;
+  }
+  const double log_variance =
+      std::max((spread + kPriorLogVariance) / (count + 1), variance * std::exp(-2 * mean));
+  const double share = (above + 0.5) / (count + 1);
+  const double sides = -count * (share * std::log(share) + (1 - share) * std::log1p(-share));
+  const double whole = sum + count / 2 * std::log(2 * kPi * log_variance) +
+                       spread / (2 * log_variance) + sides + kGroupCost + std::log1p(count);
+  if (!cut || splits == 0) return whole;
+  return std::min(whole, label_cost(cut - first, end - first) +
+                             group_cost(first, cut, variance, splits - 1) +
+                             group_cost(cut, end, variance, splits - 1));
+}
+
+// A row that is far only because the plane went wild is dear, since it pays for its log distance.
+double distance_cost(const Mask& rows, const double* residuals, double variance) {
+  std::vector<Outlier> outliers;
+  outliers.reserve(rows.count());
+  const double nearest = std::sqrt(variance);
+  rows.for_each([&](Index i) {
+    const double distance = std::min(std::max(std::abs(residuals[i]), nearest), kLargest);
+    outliers.push_back({std::log(distance), residuals[i] > 0});
+  });
+  if (outliers.empty()) return 0;
+  std::sort(outliers.begin(), outliers.end(),
+            [](const Outlier& a, const Outlier& b) { return a.log_distance < b.log_distance; });
+  return group_cost(outliers.data(), outliers.data() + outliers.size(), variance, kGroupSplits);
+}
+
+Mask rows_near(const double* residuals, Index n, double variance) {
+  Mask near(n);
+  loops().mask(residuals, n, 0, kOwnReach * std::sqrt(variance), near.words());
+  return near;
+}
+
+// Schwarz's price of fitted parameters.
+double parameter_cost(Index parameters, Index rows) {
+  return real(parameters) / 2 * std::log(real(rows));
+}
+
+}  // namespace
+
+double label_cost(Index marked, Index among) {
+  return log_gamma(real(among + 2)) - log_gamma(real(marked + 1)) -
+         log_gamma(real(among - marked + 1));
+}
+
+double predicted_label_cost(const Mask& marked, const Mask& among, const double* scores,
+                            Team& team) {
+  const Index count = marked.count();
+  Index total = 0, high = 0, hits = 0;
+  Buffer listed(among.n());
+  among.for_each([&](Index i) { listed[total++] = scores[i]; });
+  double threshold = Selector(team).select(listed.data(), total, total - count).at;
+  if (std::isfinite(threshold)) threshold -= kTieSlack * (1 + std::abs(threshold));
+  among.for_each([&](Index i) { high += scores[i] >= threshold; });
+  marked.for_each([&](Index i) { hits += scores[i] >= threshold; });
+  return label_cost(hits, high) + label_cost(count - hits, total - high);
+}
+
+Buffer scores_toward(const Mask& marked, const Split& split) {
+  Vector indicator(marked.n());
+  marked.for_each([&](Index i) { indicator[i] = 1; });
+  return split.projection(indicator.data());
+}
+
+double cheapest_label_cost(const Mask& marked, const Mask& among, const Split& split,
+                           bool by_leverage) {
+  const Index count = marked.count(), total = among.count();
+  Team& team = split.design().team();
+  double least = label_cost(count, total);
+  if (count == 0) return least;
+  if (const double direction = parameter_cost(split.rank() - 1, total); direction < least) {
+    const Buffer scores = scores_toward(marked, split);
+    least = std::min(least, direction + predicted_label_cost(marked, among, scores.data(), team));
+  }
+  if (!by_leverage) return least;
+  Buffer scores = split.triangle().leverages(among);
+  // A kept row's leverage as if it were left out, which is how a trimmed row's counts.
+  split.kept().for_each([&](Index i) { scores[i] /= std::max(1 - scores[i], kEpsilon); });
+  return std::min(least, predicted_label_cost(marked, among, scores.data(), team));
+}
+
+Judge::Judge(const Design& design, Index rank, double rounding)
+    : design_(design),
+      rank_(rank),
+      least_variance_(std::max(rounding * rounding, std::numeric_limits<double>::min())),
+      fitter_(design) {}
+
+double Judge::variance(const Split& split) const {
+  return std::max(split.squares() / real(std::max<Index>(split.spare_rows(), 1)), least_variance_);
+}
+
+double Judge::own_plane_cost(const Mask& trimmed, const Split& split, double to_beat,
+                             OwnPlane& plane) {
+  const double bulk_variance = variance(split);
+  Vector params(design_.p());
+  Mask members = trimmed;
+  double least = kInfinity;
+  fitter_.reset();
+  for (int round = 0; round < 2; ++round) {
+    const Index count = members.count();
+    // With fewer rows, some plane fits them by chance.
+    if (count < 2 * rank_ + 2 || !fitter_.fit(members, Accuracy::kSearch, params.data())) break;
+    const Buffer residuals = design_.residuals(params.data());
+    const double own =
+        std::max(sum_of_squares(residuals.data(), members) / real(count - rank_), bulk_variance);
+    // Each parameter is stated to its standard error, within the distance between the planes.
+    const double apart = sum_of_squares(split.residuals(), members) / own;
+    double nats = real(count) / 2 * (std::log(2 * kPi * own) + 1) +
+                  real(rank_) / 2 * std::log(std::max(apart, real(count)));
+    if (round > 0) {
+      const Mask strays = trimmed.without(members);
+      nats += label_cost(strays.count(), trimmed.count()) +
+              distance_cost(strays, split.residuals(), bulk_variance);
+    }
+    if (own <= kOwnSpread * kOwnSpread * bulk_variance) {
+      const Mask near = rows_near(residuals.data(), design_.n(), bulk_variance);
+      plane = {near.count(), rows_near(split.residuals(), design_.n(), bulk_variance).count()};
+      // A tight cluster's plane tilts at random, and the rows that it happens to cross say nothing.
+      const Mask crossed = near.without(trimmed);
+      const Buffer leverages = fitter_.triangle(members).leverages(crossed);
+      crossed.for_each([&](Index i) { plane.near_own -= leverages[i] > 1; });
+      // The cost is the same whichever plane is called the bulk, so only the majority can say.
+      if (plane.near_own > plane.near_bulk) return kInfinity;
+    }
+    least = std::min(least, nats);
+    const Mask strays = members.without(rows_near(residuals.data(), design_.n(), own));
+    if (!(nats < to_beat) || strays.count() == 0) break;
+    members = members.without(strays);
+  }
+  return least;
+}
+
+Cost Judge::cost(const Split& split) {
+  if (split.spare_rows() < 1) return {};
+  const Index n = design_.n(), trimmed_count = n - split.count();
+  const double spare = real(split.spare_rows());
+  Cost cost;
+  cost.nats = spare / 2 * std::log(kPi * spare * variance(split)) - log_gamma(spare / 2) +
+              split.triangle().log_volume();
+  const Mask all = Mask::all(n), trimmed = all.without(split.kept());
+  double rest = cheapest_label_cost(trimmed, all, split, false);
+  if (trimmed_count > 0) {
+    const double by_distance = distance_cost(trimmed, split.residuals(), variance(split));
+    rest += std::min(by_distance, own_plane_cost(trimmed, split, by_distance, cost.own_plane));
+    // A parameter that the bulk leaves open could fit one trimmed row, so that row is free.
+    rest *=
+        1 - real(std::clamp<Index>(rank_ - split.rank(), 0, trimmed_count)) / real(trimmed_count);
+  }
+  cost.nats += rest;
+  if (!std::isfinite(cost.nats)) cost.nats = kInfinity;
+  return cost;
+}
+
+}  // namespace lstkern

@@ -1,0 +1,59 @@
+// What it costs to describe the responses by a split, in nats: minus their log probability.
+//
+//   cost = the bulk, as Gaussian errors about a plane, with plane and scale integrated out
+//        + the labels that say which rows are trimmed, less where the predictors give them away
+//        + the trimmed rows, by their distances or by a plane of their own, whichever is cheaper
+//
+// Every row is paid for, so unlike Q the cost can compare splits that keep different counts.
+#pragma once
+
+#include "choice/split.hpp"
+
+namespace lstkern {
+
+// How many rows are near the trimmed rows' own plane, and how many are as near the bulk's.
+struct OwnPlane {
+  Index near_own = 0, near_bulk = 0;  // both 0 if the trimmed rows lie on no plane
+};
+
+struct Cost {
+  double nats = kInfinity;
+  OwnPlane own_plane;
+};
+
+class Judge {
+ public:
+  // `rank` is that of the whole design, and `rounding` the least error that a residual has.
+  Judge(const Design& design, Index rank, double rounding);
+
+  Cost cost(const Split& split);
+
+  // Of the bulk's errors, and at least what rounding leaves.
+  double variance(const Split& split) const;
+  double least_variance() const { return least_variance_; }
+
+ private:
+  double own_plane_cost(const Mask& trimmed, const Split& split, double to_beat, OwnPlane& plane);
+
+  const Design& design_;
+  Index rank_;
+  double least_variance_;
+  Fitter fitter_;
+};
+
+// Of marking `marked` rows among `among`, when all that is known is that some are.
+double label_cost(Index marked, Index among);
+
+// The same for the rows `marked`, when they tend to have the highest `scores`.
+double predicted_label_cost(const Mask& marked, const Mask& among, const double* scores,
+                            Team& team);
+
+// The same by the best of three codes: plain, along a direction of X, or by the leverage that
+// rows have under `split` (which is dear to compute, so only if `by_leverage`).
+double cheapest_label_cost(const Mask& marked, const Mask& among, const Split& split,
+                           bool by_leverage);
+
+// Each row's place along the direction of X that best tells `marked` from the split's bulk.
+Buffer scores_toward(const Mask& marked, const Split& split);
+
+}  // namespace lstkern

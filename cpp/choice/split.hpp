@@ -1,0 +1,42 @@
+// A split of the rows into a bulk about one plane, and the rest.
+#pragma once
+
+#include "kernel/fitter.hpp"
+#include "kernel/trimmer.hpp"
+
+namespace lstkern {
+
+// Least squares on the kept rows of a design, with what it takes to judge it.
+class Split {
+ public:
+  // `fitter` has just given `params` for `kept`.
+  Split(const Design& design, const Fitter& fitter, Mask kept, Vector params);
+
+  const Design& design() const { return *design_; }
+  const Mask& kept() const { return kept_; }
+  const Vector& params() const { return params_; }
+  const double* residuals() const { return residuals_.data(); }
+  Index count() const { return count_; }
+  const Triangle& triangle() const { return triangle_; }
+  Index rank() const { return triangle_.rank(); }
+  Index spare_rows() const { return count_ - rank(); }
+  double squares() const { return squares_; }
+
+  // The root mean square, over the kept rows, of the gap to the plane that has these residuals.
+  double distance_to(const double* residuals) const;
+
+  // The fitted values, on all rows, of regressing `values` on the design. Rows that are not kept
+  // add to the right-hand side, so give them 0 for plain least squares.
+  Buffer projection(const double* values) const;
+
+ private:
+  const Design* design_;
+  Mask kept_;
+  Vector params_;
+  Buffer residuals_;
+  Triangle triangle_;
+  Index count_;
+  double squares_;
+};
+
+}  // namespace lstkern

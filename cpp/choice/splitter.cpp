@@ -1,0 +1,172 @@
+#include "choice/splitter.hpp"
+
+#include "kernel/tail_samples.hpp"
+
+namespace lstkern {
+namespace {
+
+// Clips reach this many standard deviations. The narrow one stops short of outliers that lie close
+// to the bulk, and the wide one then gives the bulk its tails back.
+constexpr double kNarrow = 2.5;
+constexpr double kWide = 3;
+// A bulk that was picked for its low Q understates its deviation, so readmission also tries this.
+constexpr double kGenerous = 4.5;
+// From all rows, a clip must be this tight to shed the outliers that inflate its deviation. It
+// sheds them a few at a time, and so keeps the ends of a curve.
+constexpr double kShrinking = 1.5;
+// Steps on the half of the rows that is nearest a plane, before that half may grow. The search's
+// own steps centre on the median, which outliers on one side displace.
+constexpr int kHalfSteps = 4;
+// More than two distinct leads seldom reach a new split.
+constexpr int kMostGrownLeads = 2;
+// A clip has ended once it moves fewer than this share of the rows: far less than sampling does.
+constexpr double kStill = 0.003;
+// Growing from half the rows to the whole bulk takes about eight rounds.
+constexpr Index kMostRounds = 20;
+
+// The quantile of Student's t that matches the Gaussian quantile z, by Cornish and Fisher's series.
+double student_quantile(double z, Index freedom) {
+  const double square = z * z, inverse = 1 / real(std::max<Index>(freedom, 1));
+  return z * (1 + inverse * (square + 1) / 4 +
+              inverse * inverse * (5 * square * square + 16 * square + 3) / 96);
+}
+
+// The variance of a standard Gaussian that is cut off at z.
+double truncated_variance(double z) {
+  return 1 - z * std::sqrt(2 / kPi) * std::exp(-z * z / 2) / std::erf(z / std::sqrt(2.0));
+}
+
+// The reach of a clip, as a multiple of the root of the kept rows' sum of squares.
+double reach_per_root(double deviations, Index count, Index p) {
+  const Index freedom = std::max<Index>(count - p, 1);
+  return student_quantile(deviations, freedom) /
+         std::sqrt(real(freedom) * truncated_variance(deviations));
+}
+
+}  // namespace
+
+Splitter::Splitter(const Design& design, Fitter& fitter, Index fewest)
+    : design_(design), fitter_(fitter), fewest_(fewest), selector_(design.team()) {
+  fitter.reset();
+}
+
+const Split* Splitter::add(const Mask& kept) {
+  for (const Split& split : splits_) {
+    if (split.kept() == kept) return &split;
+  }
+  Vector params(design_.p());
+  if (!fitter_.fit(kept, Accuracy::kSearch, params.data())) return nullptr;
+  return &splits_.emplace_back(design_, fitter_, kept, std::move(params));
+}
+
+Mask Splitter::rows_within(const double* residuals, double reach) {
+  const Index n = design_.n();
+  Mask rows(n);
+  const auto keep = [&](double limit) {
+    return loops().mask(residuals, n, 0, std::min(limit * (1 + kTieSlack), kLargest), rows.words());
+  };
+  if (keep(reach).count < fewest_) keep(selector_.select(residuals, n, fewest_ - 1, 0.0).at);
+  return rows;
+}
+
+const Split* Splitter::clip(Mask kept, double deviations) {
+  const Index n = design_.n(), p = design_.p();
+  const std::size_t first = visited_.size();
+  const Split* end = nullptr;
+  Vector params(p);
+  for (Index round = 0; round < kMostRounds; ++round) {
+    design_.team().watch().check();
+    const Word key = kept.hash() + static_cast<Word>(1000 * deviations);
+    const auto seen = std::find_if(visited_.begin(), visited_.end(),
+                                   [key](const auto& visit) { return visit.first == key; });
+    if (seen != visited_.end()) {
+      end = seen->second;
+      break;
+    }
+    visited_.emplace_back(key, nullptr);
+    if (!fitter_.fit(kept, Accuracy::kSearch, params.data())) return nullptr;
+    const Buffer residuals = design_.residuals(params.data());
+    const Index count = kept.count();
+    // A typical row outside the mask is predicted this much worse than its own error.
+    const double squares = sum_of_squares(residuals.data(), kept) * (1 + real(p) / real(count));
+    Mask next =
+        rows_within(residuals.data(), std::sqrt(squares) * reach_per_root(deviations, count, p));
+    const Index moved = next.without(kept).count() + kept.without(next).count();
+    kept = std::move(next);
+    if (real(moved) <= kStill * real(n)) break;
+  }
+  if (!end) end = add(kept);
+  for (std::size_t k = first; k < visited_.size(); ++k) visited_[k].second = end;
+  return end;
+}
+
+const Split* Splitter::widen(Mask core) {
+  const Split* narrow = clip(std::move(core), kNarrow);
+  return narrow ? clip(narrow->kept(), kWide) : nullptr;
+}
+
+// Stops where the plane comes within a standard deviation of one that has been grown already, and
+// returns false if it started there.
+bool Splitter::grow_from(Vector params) {
+  Mask half;
+  for (int step = 0;; ++step) {
+    const Buffer residuals = design_.residuals(params.data());
+    const auto near = [&](const Split* split) {
+      const double apart = split->distance_to(residuals.data());
+      return apart * apart * real(split->spare_rows()) < split->squares();
+    };
+    if (std::any_of(grown_.begin(), grown_.end(), near)) return step > 0;
+    Mask next = rows_within(residuals.data(), 0);
+    if (next == half) break;
+    half = std::move(next);
+    if (step == kHalfSteps) break;
+    if (!fitter_.fit(half, Accuracy::kSearch, params.data())) return true;
+  }
+  const Split* split = widen(std::move(half));
+  if (!split) return true;
+  grown_.push_back(split);
+  // Only a sample allows a bulk of under half its rows, and then the others may be the true bulk.
+  const bool minority = 2 * split->count() <= design_.n() && grown_.size() <= kMostGrownLeads;
+  const Mask others = Mask::all(design_.n()).without(split->kept());
+  if (minority && fitter_.fit(others, Accuracy::kSearch, params.data())) grow_from(params);
+  return true;
+}
+
+void Splitter::explore(const Split& usual, const std::vector<Vector>& leads,
+                       const std::function<bool()>& late) {
+  if (late()) return;
+  readmit(usual);
+  int grown = 0;
+  for (auto lead = leads.begin(); lead != leads.end() && grown < kMostGrownLeads; ++lead) {
+    if (late()) return;
+    grown += grow_from(*lead);
+  }
+  const Split* all = add(Mask::all(design_.n()));
+  if (!all || late()) return;
+  if (const Split* core = clip(all->kept(), kShrinking)) widen(core->kept());
+  Vector params(design_.p());
+  for (const double side : {1, -1}) {
+    if (late()) return;
+    const std::optional<Mask> tail = peeled_tail(design_, all->residuals(), side, fitter_);
+    if (tail && fitter_.fit(*tail, Accuracy::kSearch, params.data())) grow_from(params);
+  }
+}
+
+void Splitter::readmit(const Split& split) {
+  const Mask trimmed = Mask::all(design_.n()).without(split.kept());
+  const Buffer leverages = split.triangle().leverages(trimmed);
+  Mask kept = split.kept();
+  for (const double deviations : {kWide, kGenerous}) {
+    const double reach =
+        std::sqrt(split.squares()) * reach_per_root(deviations, split.count(), split.rank());
+    const Index before = kept.count();
+    trimmed.for_each([&](Index i) {
+      if (std::abs(split.residuals()[i]) < reach * std::sqrt(1 + leverages[i])) kept.set(i);
+    });
+    if (kept.count() == before) continue;
+    add(kept);
+    clip(kept, kWide);
+  }
+}
+
+}  // namespace lstkern

@@ -1,0 +1,48 @@
+// Collects the splits that are worth judging, by clipping from a few starts.
+//
+// A clip keeps the rows within some standard deviations of the kept rows' own fit, and repeats.
+// Outliers inflate the MAD, but not that deviation.
+#pragma once
+
+#include <deque>
+#include <functional>
+
+#include "choice/split.hpp"
+
+namespace lstkern {
+
+class Splitter {
+ public:
+  // No split keeps fewer than `fewest` rows.
+  Splitter(const Design& design, Fitter& fitter, Index fewest);
+
+  // The split with just these rows, or null if they have no finite fit. Pointers stay valid.
+  const Split* add(const Mask& kept);
+
+  // Adds all rows, and the splits that are reached by shrinking from all rows, by readmitting to
+  // `usual`, and by growing from `leads` and from the tails of least squares.
+  void explore(const Split& usual, const std::vector<Vector>& leads,
+               const std::function<bool()>& late);
+
+  // Clips from a split's bulk and the rows that it could not have predicted better, as when it has
+  // lost one end of a curve.
+  void readmit(const Split& split);
+
+  const std::deque<Split>& splits() const { return splits_; }
+
+ private:
+  const Split* clip(Mask kept, double deviations);
+  const Split* widen(Mask core);
+  bool grow_from(Vector params);
+  Mask rows_within(const double* residuals, double reach);
+
+  const Design& design_;
+  Fitter& fitter_;
+  Index fewest_;
+  Selector selector_;
+  std::deque<Split> splits_;
+  std::vector<const Split*> grown_;
+  std::vector<std::pair<Word, const Split*>> visited_;  // masks of clips, and where each ended
+};
+
+}  // namespace lstkern
