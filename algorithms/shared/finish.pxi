@@ -1,51 +1,10 @@
 # From concentrated candidates to the best settled fit near them.
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
 from lstkern.strategy cimport Depth, Index, Pool, Problem
-
-cdef double GAUSSIAN_MAD = 0.6745
-
-
-cdef struct Readmission:
-    Pool* pool
-    double* stepped  # p parameters a candidate
-
-
-cdef void readmit_one(Problem& problem, Index k, void* context) noexcept nogil:
-    cdef Readmission* work = <Readmission*>context
-    cdef Index n = problem.n(), p = problem.p()
-    cdef Depth depth = work.pool.depth(k)
-    cdef double* params = work.stepped + k * p
-    memcpy(params, work.pool.params(k), p * sizeof(double))
-    if depth.kept <= p or depth.mad == 0 or problem.should_stop():
-        return
-    cdef double deviation = sqrt(depth.objective / (depth.kept - p)) * (<double>n / (n - p)) ** 2
-    cdef double widening = GAUSSIAN_MAD * deviation / depth.mad
-    cdef uint8_t* mask
-    if 1.1 < widening < 1e6:
-        mask = problem.flags(n)
-        if problem.evaluate(params, widening * problem.alpha(), mask).kept > depth.kept:
-            problem.fit_mask(mask, params)
-
-
-cdef void readmit(Problem& problem, Pool& pool) noexcept nogil:
-    """Give each candidate one step with a cut-off that allows for overfitting.
-
-    With few rows a parameter, a fit to half the rows predicts the other good ones badly, and
-    would settle without them. The kept rows' standard deviation sets the cut-off, since outliers
-    inflate the MAD.
-    """
-    cdef Index count = pool.size(), k
-    cdef Readmission work = Readmission(&pool, problem.doubles(count * problem.p()))
-    if problem.n() > 100 * problem.p():
-        return
-    problem.parallel_for(count, readmit_one, &work)
-    pool.truncate(0)
-    for k in range(count):
-        pool.add(work.stepped + k * problem.p())
 
 
 cdef void add_neighbours(Problem& problem, Pool& pool, Index leaders) noexcept nogil:
@@ -87,7 +46,6 @@ cdef void propose_best(Problem& problem, Pool& pool) noexcept nogil:
         problem.settle(pool, 6)
         add_neighbours(problem, pool, 6)
     else:
-        readmit(problem, pool)
         problem.recenter_levels(pool)
     problem.settle(pool, 1)
     propose_all(problem, pool)
