@@ -35,5 +35,5 @@ add_subdirectory(cpp)
 add_subdirectory(algorithms)
 
 # One folder serves both the C++ compiler's and Cython's include path.
-install(FILES cpp/include/lstkern/strategy.hpp src/lstkern/strategy.pxd
+install(FILES cpp/include/lstkern/strategy.hpp src/lstkern/strategy.pxd src/lstkern/staged.pxd
         DESTINATION lstkern/include/lstkern)

@@ -1,15 +1,21 @@
 # Built as a third party would build them: against the public header alone.
-set(shared shared/finish.pxi shared/rivals.pxi shared/stages.pxi shared/starts.pxi)
-foreach(name IN ITEMS aa1 aa2 auto exact)
+function(add_cython_module name package)
+  string(REPLACE "/" "." dotted "${package}/${name}")
   add_custom_command(
     OUTPUT ${name}.cpp
-    COMMAND Python::Interpreter -m cython --cplus -3 --module-name lstkern.algorithms.${name}
+    COMMAND Python::Interpreter -m cython --cplus -3 --module-name ${dotted}
             -X boundscheck=False,wraparound=False,cdivision=True
             -I "${PROJECT_SOURCE_DIR}/src" "${CMAKE_CURRENT_SOURCE_DIR}/${name}.pyx" -o ${name}.cpp
-    DEPENDS ${name}.pyx ${shared} "${PROJECT_SOURCE_DIR}/src/lstkern/strategy.pxd"
+    DEPENDS ${name}.pyx "${PROJECT_SOURCE_DIR}/src/lstkern/staged.pxd"
+            "${PROJECT_SOURCE_DIR}/src/lstkern/strategy.pxd"
     VERBATIM)
   python_add_library(${name} MODULE WITH_SOABI "${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp")
   target_include_directories(${name} PRIVATE . "${PROJECT_SOURCE_DIR}/cpp/include")
-  install(TARGETS ${name} DESTINATION lstkern/algorithms)
+  install(TARGETS ${name} DESTINATION ${package})
+endfunction()
+
+add_cython_module(staged lstkern)
+foreach(name IN ITEMS aa1 aa2 auto exact)
+  add_cython_module(${name} lstkern/algorithms)
 endforeach()
 target_sources(exact PRIVATE regions/cone.cpp regions/minimum.cpp regions/search.cpp)

@@ -6,11 +6,10 @@ from libc.string cimport memcpy
 from libcpp.algorithm cimport nth_element, sort
 from libcpp.unordered_set cimport unordered_set
 
+from lstkern.staged cimport add_resistant_starts, append, finalists, narrow, search_in_stages
 from lstkern.strategy cimport Depth, Index, Pool, Problem, Random, export_strategy
 
 from lstkern.plugin import count_option, flag_option, positive_option
-
-include "shared/stages.pxi"
 
 cdef enum:
     LITERAL, MAX_FITS, MAX_PAIRS, DELTA
@@ -143,13 +142,16 @@ cdef void search_literally(Problem& problem, Random& random, const double* optio
         )
 
 
-cdef void start(Problem& problem, Random& random, const double* options, Pool& pool) noexcept nogil:
+cdef void starts(
+    Problem& problem, Random& random, const double* options, Pool& pool
+) noexcept nogil:
     """The same moves around a resistant anchor, with delta in MADs of its residuals."""
     cdef Index p = problem.p(), first = problem.has_intercept(), _pair, k
     cdef double* tied = problem.doubles(p)
     cdef double* rows = problem.doubles(2 * p + 2)
     cdef Pool* moves = problem.new_pool()
-    resistant_starts(problem, random, 0, pool)
+    add_resistant_starts(problem, random, 0, pool)
+    narrow(problem, pool)
     if pool.size() == 0 or p == first:
         return
     cdef double delta = options[DELTA] * pool.depth(0).mad
@@ -173,7 +175,7 @@ cdef void search(Problem& problem, Random& random, const double* options) noexce
     if options[LITERAL]:
         search_literally(problem, random, options)
     else:
-        search_in_stages(problem, random, start, options)
+        search_in_stages(problem, random, starts, options)
 
 
 def options(*, literal=False, max_fits=None, max_pairs=1000, delta=0.5):

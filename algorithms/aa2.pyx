@@ -4,24 +4,27 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
+from lstkern.staged cimport append, finalists, finish, narrow, sample_size
 from lstkern.strategy cimport Index, Pool, Problem, Random, export_strategy
 
 from lstkern.plugin import count_option, flag_option
-
-include "shared/starts.pxi"
-include "shared/finish.pxi"
 
 cdef enum:
     LITERAL, N_DRAWS, N_SUBSETS
 
 cdef enum:
     BATCH = 512  # draws held at a time
-    MOST_SINGULAR_DRAWS = 10000
+    MOST_SINGULAR_DRAWS = 10000  # in a row, before rows that add no rank are passed over
+    DRAWS_PER_SLOPE = 300  # the paper's
+    SUBSETS_FROM = 200  # rows, as in the paper's Remark 6.2
+    MOST_SUBSETS = 5  # likewise
+    SUBSET_ROWS_PER_PARAMETER = 10  # so that half of a subset still fits well
+    STEPS_ON_ALL_ROWS = 3  # shed what a subset's own outliers did to its fit
 
 
 cdef Index budget_of(Problem& problem, const double* options) noexcept nogil:
     """N = min(n choose p, 300 (p - 1)), unless the option sets it."""
-    cdef Index n = problem.n(), p = problem.p(), most = 300 * max(1, p - 1), count = 1, k
+    cdef Index n = problem.n(), p = problem.p(), most = DRAWS_PER_SLOPE * max(1, p - 1), count = 1, k
     if options[N_DRAWS]:
         return <Index>options[N_DRAWS]
     for k in range(min(p, n - p)):
@@ -91,18 +94,19 @@ cdef void search_resistantly(
     while drawn < budget and (drawn == 0 or not problem.should_stop()):
         batch.truncate(0)
         problem.add_elemental_starts(batch[0], random, min(BATCH, budget - drawn))
-        problem.concentrate(batch[0], 1 if problem.n() <= TINY else 2, finalists(problem))
+        narrow(problem, batch[0])
         append(pool[0], batch[0], BATCH)
         problem.concentrate(pool[0], 0, finalists(problem))
         drawn += BATCH
-    problem.concentrate(pool[0], 0 if problem.n() <= TINY else 6, finalists(problem))
     append(found, pool[0], pool.size())
 
 
 cdef Index subsets_of(Problem& problem, const double* options) noexcept nogil:
     cdef Index n = problem.n(), p = problem.p()
     if options[N_SUBSETS] == 0:
-        return 1 if options[LITERAL] or n < 200 else max(1, min(5, n // (10 * p)))
+        if options[LITERAL] or n < SUBSETS_FROM:
+            return 1
+        return max(1, min(MOST_SUBSETS, n // (SUBSET_ROWS_PER_PARAMETER * p)))
     if options[N_SUBSETS] * (p + 1) > n:
         problem.refuse("n_subsets is too large: each subset needs more rows than parameters")
     return <Index>options[N_SUBSETS]
@@ -135,15 +139,15 @@ cdef void search(Problem& problem, Random& random, const double* options) noexce
     problem.report_count("n_subsets", subsets)
 
     if options[LITERAL]:
-        propose_all(problem, pool[0])
+        if pool.size() == 0:  # every draw has overflowed
+            problem.propose(problem.doubles(problem.p()))
+        for k in range(pool.size()):
+            problem.propose(pool.params(k))
         return
     problem.concentrate(pool[0], 0, finalists(problem))
     if part != &problem:
-        problem.concentrate(pool[0], 3, 4)
-    if source != &problem and pool.size() and has_heavy_tails(source[0], pool.params(0)):
-        problem.recenter_levels(pool[0])
-        shake(problem, pool[0])
-    propose_best(problem, pool[0])
+        problem.concentrate(pool[0], STEPS_ON_ALL_ROWS, finalists(problem) // 2)
+    finish(problem, source[0], pool[0])
 
 
 def options(*, literal=False, n_draws=None, n_subsets=None):

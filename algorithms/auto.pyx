@@ -1,18 +1,22 @@
 """The default strategy: half-sample and elemental starts, narrowed in stages."""
 
+from lstkern.staged cimport add_resistant_starts, search_in_stages
 from lstkern.strategy cimport Index, Pool, Problem, Random, export_strategy
 
 from lstkern.plugin import count_option
 
-include "shared/stages.pxi"
+cdef enum:
+    N_STARTS
 
 
-cdef void start(Problem& problem, Random& random, const double* options, Pool& pool) noexcept nogil:
-    resistant_starts(problem, random, <Index>options[0], pool)
+cdef void starts(
+    Problem& problem, Random& random, const double* options, Pool& pool
+) noexcept nogil:
+    add_resistant_starts(problem, random, <Index>options[N_STARTS], pool)
 
 
 cdef void search(Problem& problem, Random& random, const double* options) noexcept nogil:
-    search_in_stages(problem, random, start, options)
+    search_in_stages(problem, random, starts, options)
 
 
 def options(*, n_starts=None):

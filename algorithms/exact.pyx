@@ -11,11 +11,10 @@ from libc.stdio cimport snprintf
 from libc.string cimport memcpy
 from libcpp.unordered_map cimport unordered_map
 
+from lstkern.staged cimport add_resistant_starts, narrow
 from lstkern.strategy cimport Depth, Factor, Index, Pool, Problem, Random, export_strategy
 
 from lstkern.plugin import flag_option
-
-include "shared/starts.pxi"
 
 cdef extern from "regions/search.hpp" namespace "lstkern::regions" nogil:
     Index count_slopes(Problem& problem)
@@ -177,7 +176,8 @@ cdef void search(Problem& problem, Random& random, const double* options) noexce
     problem.report_flag("optimal", False)
     cdef Pool* pool = problem.new_pool()
     cdef double* leader = problem.doubles(problem.p())
-    resistant_starts(problem, random, 0, pool[0])
+    add_resistant_starts(problem, random, 0, pool[0])
+    narrow(problem, pool[0])
     problem.settle(pool[0], 1)
     if pool.size():
         memcpy(leader, pool.params(0), problem.p() * sizeof(double))

@@ -144,6 +144,36 @@ void bind_control(py::class_<ProblemHandle>& type) {
   });
 }
 
+// As in lstkern/staged.pxd.
+using Starts = void (*)(Problem&, Random&, const double*, Pool&);
+using StagedSearch = void (*)(Problem&, Random&, Starts, const double*);
+
+// Travels through the staged search in place of a strategy's options.
+struct PythonStarts {
+  const ProblemHandle& owner;
+  const py::function& function;
+
+  static void add(Problem& problem, Random& random, const double* options, Pool& pool) {
+    const auto& self = *reinterpret_cast<const PythonStarts*>(options);
+    const py::gil_scoped_acquire acquire;
+    const Array<double> starts = self.function(handle_of(self.owner.job, problem), random.bits());
+    require(starts.ndim() == 2 && starts.shape(1) == problem.p(), "candidates need p columns");
+    for (Index k = 0; k < starts.shape(0); ++k) pool.add(starts.data(k));
+  }
+};
+
+void search_in_stages(const ProblemHandle& self, const py::capsule& capsule, Word seed,
+                      const py::function& starts) {
+  void* search = PyCapsule_GetPointer(capsule.ptr(), "lstkern.search_in_stages");
+  if (!search) throw py::error_already_set();
+  const PythonStarts context{self, starts};
+  use(self, [&](Problem& problem) {
+    Random random(seed);
+    reinterpret_cast<StagedSearch>(search)(problem, random, PythonStarts::add,
+                                           reinterpret_cast<const double*>(&context));
+  });
+}
+
 void bind_factor(py::module_& module) {
   using Self = const FactorHandle&;
   py::class_<FactorHandle> type(module, "Factor");
@@ -176,6 +206,7 @@ void register_problem(py::module_& module) {
   bind_rows(type);
   bind_pools(type);
   bind_control(type);
+  type.def("search_in_stages", &search_in_stages);
 }
 
 }  // namespace lstkern

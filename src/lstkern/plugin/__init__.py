@@ -13,6 +13,7 @@ from lstkern._base.errors import StrategyError
 from lstkern.plugin._compiled import CompiledStrategy
 from lstkern.plugin._options import count_option, flag_option, positive_option
 from lstkern.plugin._problem import Depth, Factor, Problem
+from lstkern.plugin._staged import search_in_stages
 
 __all__ = [
     "CompiledStrategy",
@@ -24,6 +25,7 @@ __all__ = [
     "count_option",
     "flag_option",
     "positive_option",
+    "search_in_stages",
 ]
 
 Strategy: TypeAlias = Callable[..., Iterable[ArrayLike] | None]
