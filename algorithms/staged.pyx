@@ -39,7 +39,6 @@ cdef double WITHIN_REACH = 1.25  # a sample misjudges the ratio of two Qs by les
 cdef Index TINY = 32
 cdef Index TINY_STARTS_PER_PARAMETER = 100  # the settled fits multiply with the parameters
 cdef Index TINY_FINALISTS = 600  # about a millisecond's worth
-cdef Index TINY_TIGHTEST = 20  # also get FINAL_STEPS, to reach fits that keep few rows
 cdef Index TINY_LEADERS = 6  # have their neighbours tried; the best fit is seldom next to another
 
 # A contested leader
@@ -282,11 +281,7 @@ cdef void settle_with_neighbours(Problem& problem, Pool& pool) noexcept nogil:
     cdef uint8_t* mask = problem.flags(n)
     cdef double* residuals = problem.doubles(n)
     cdef double* params = problem.doubles(problem.p())
-    cdef Pool* tightest = problem.new_pool()
     cdef Depth depth
-    append(tightest[0], pool, TINY_TIGHTEST)
-    problem.concentrate(tightest[0], FINAL_STEPS, TINY_TIGHTEST)
-    append(pool, tightest[0], TINY_TIGHTEST)
     problem.settle(pool, TINY_LEADERS)
     for k in range(pool.size()):
         depth = problem.evaluate(pool.params(k), problem.alpha(), mask)
