@@ -87,13 +87,12 @@ cdef void search_in_stages(
     cdef Problem* sample = middle.subsample(random, size)
     pool = narrowed_starts(sample[0], random, starts, options)
     problem.report_progress(PROGRESS_AFTER_STARTS)
-    cdef Pool* reserve = problem.new_pool()
-    append(reserve[0], pool[0], PER_SAMPLE)
+    cdef Pool* rivals = problem.new_pool()
     middle.concentrate(pool[0], 0, SEMIFINALISTS)
     middle.concentrate(pool[0], 1, SEMIFINALISTS)
 
-    if pool.size() == 0 or is_contested(sample[0], middle[0], pool.params(0), reserve[0]):
-        append(pool[0], reserve[0], reserve.size())
+    if pool.size() == 0 or is_contested(sample[0], middle[0], pool.params(0), rivals[0]):
+        append(pool[0], rivals[0], rivals.size())
         for _ in range(MORE_SAMPLES):
             if problem.should_stop():
                 break
