@@ -89,7 +89,6 @@ cdef void search_in_stages(
     problem.report_progress(PROGRESS_AFTER_STARTS)
     cdef Pool* rivals = problem.new_pool()
     middle.concentrate(pool[0], 0, SEMIFINALISTS)
-    middle.concentrate(pool[0], 1, SEMIFINALISTS)
 
     if pool.size() == 0 or is_contested(sample[0], middle[0], pool.params(0), rivals[0]):
         append(pool[0], rivals[0], rivals.size())
