@@ -30,9 +30,6 @@ cdef Index FIRST_STEPS = 2  # by then a good start has left the bad ones behind
 cdef Index FINALISTS = 8  # four by each of the two rankings of `concentrate`
 cdef Index FINAL_STEPS = 6  # by then the mask of a finalist has all but stopped moving
 cdef Index SEMIFINALISTS = 4  # on the middle stage, where a step costs ten times as much
-cdef Index MOST_CONTENDERS = 3  # on all rows
-cdef double SAME_FIT = 1.02  # fits closer than this in Q differ in a few rows, and end as one
-cdef double WITHIN_REACH = 1.25  # a sample misjudges the ratio of two Qs by less than this
 
 # Up to TINY rows, the limit of `exact`, the search aims at the very fit that `exact` finds. Such
 # problems have many settled fits, each with a narrow basin, so nearly every start is settled.
@@ -100,7 +97,8 @@ cdef void search_in_stages(
         problem.concentrate(pool[0], 0, SEMIFINALISTS)
         problem.concentrate(pool[0], CONTESTED_STEPS, PER_SAMPLE)
     else:
-        pool = contenders(middle[0], pool[0])
+        middle.recenter_levels(pool[0])
+        middle.settle(pool[0], 1)
     problem.report_progress(PROGRESS_BEFORE_SETTLING)
     finish(problem, middle[0], pool[0])
 
@@ -235,21 +233,6 @@ cdef bint add_rest_as_rival(Problem& middle, const double* leader, Pool& rivals)
         count_near(middle, params, depth.center, CLEARANCE * reach, residuals) < SAFE_SHARE * n
         and count_near(middle, params, depth.center, reach, residuals) > RIVAL_SHARE * n
     )
-
-
-cdef Pool* contenders(Problem& sample, Pool& pool) noexcept nogil:
-    """Settle the pool, and return the fits that all rows might yet rank first."""
-    cdef Pool* chosen = sample.new_pool()
-    cdef double last = 0, objective
-    cdef Index k
-    sample.recenter_levels(pool)
-    sample.settle(pool, MOST_CONTENDERS)
-    for k in range(pool.size()):
-        objective = pool.depth(k).objective
-        if k == 0 or SAME_FIT * last < objective < WITHIN_REACH * pool.depth(0).objective:
-            chosen.add(pool.params(k))
-            last = objective
-    return chosen
 
 
 # From the finalists to the best settled fit near them
