@@ -24,7 +24,8 @@ cdef enum:
 
 cdef Index budget_of(Problem& problem, const double* options) noexcept nogil:
     """N = min(n choose p, 300 (p - 1)), unless the option sets it."""
-    cdef Index n = problem.n(), p = problem.p(), most = DRAWS_PER_SLOPE * max(1, p - 1), count = 1, k
+    cdef Index n = problem.n(), p = problem.p(), count = 1, k
+    cdef Index most = DRAWS_PER_SLOPE * max(1, p - 1)
     if options[N_DRAWS]:
         return <Index>options[N_DRAWS]
     for k in range(min(p, n - p)):
