@@ -226,6 +226,12 @@ def test_labels_that_look_like_values(check, term, labels):
     check(content, "--formula", f"price ~ {term}", x=dummy, names=[f"{term}[T.{labels[1]}]"])
 
 
+@pytest.mark.parametrize(("labels", "count"), [("01 1", "two levels"), ("2.1 2.10", "one level")])
+def test_codes_that_differ_only_in_zeros_get_a_warning(run, labels, count):
+    content = lines(g=[*labels.split(), "7"] * 10, price=PRICE)
+    assert f"in column 'g' count as {count}" in run(content, "--formula", "price ~ C(g)")[2]
+
+
 @pytest.mark.parametrize("code", ["-999", "-999.0", "-999.00", "-9.99e2"])
 @pytest.mark.parametrize("declared", ["-999", "-999.0"])
 def test_a_gap_that_is_declared_as_a_number(check, code, declared):

@@ -40,7 +40,8 @@ def _from_the_end(strings: Any, place: int) -> Any:
     """Each cell's byte at that place, counting back from 1; zero for a shorter cell."""
     bounds = np.frombuffer(strings.buffers()[1], np.int32, len(strings) + 1, 4 * strings.offset)
     characters = np.frombuffer(strings.buffers()[2] or b"\0", np.uint8)
-    return characters.take(bounds[1:] - place, mode="clip") * (np.diff(bounds) >= place)
+    places = np.subtract(bounds[1:], place, dtype=np.intp)
+    return characters.take(places, mode="clip") * (places >= bounds[:-1])
 
 
 def _is_digit(characters: Any) -> Bools:

@@ -81,9 +81,12 @@ class Column:
         self._read_again = read_again
         self._pieces: list[Any] = []
         self._readings: dict[tuple[int, str], Reading] = {}
+        self._first_block: Any = []
         self.is_blank = True
 
     def append(self, cells: Any, plain: PlainNumbers | None) -> None:
+        if not self._pieces:  # most messages cite one of these, which spares reading again
+            self._first_block = cells
         self._pieces.append(plain or cells)
         if self.is_blank:
             has_numbers = plain is not None and not np.isnan(plain.values).all()
@@ -97,7 +100,7 @@ class Column:
         return _merged(self._read_again() if lost_text else self._pieces)
 
     def cell(self, row: int) -> Any:
-        for cells in self._read_again():
+        for cells in [self._first_block] if row < len(self._first_block) else self._read_again():
             if row < len(cells):
                 return cells[row] if isinstance(cells, list) else cells[row].as_py()
             row -= len(cells)
@@ -123,10 +126,21 @@ class Column:
             for k, piece in enumerate(self._pieces)
         )
 
-    def read(self, mark: str) -> Reading:
+    @property
+    def is_always_marked(self) -> bool:
+        """Whether every number is like 12.345, so that its first rows tell as much as all do."""
+        return all(
+            isinstance(piece, PlainNumbers)
+            and piece.marked is not None
+            and piece.mark == self._pieces[0].mark
+            and np.all(piece.marked | np.isnan(piece.values))
+            for piece in self._pieces
+        )
+
+    def read(self, mark: str, only_first_block: bool = False) -> Reading:
         """The column's numbers if `mark` is the decimal mark."""
         values, signs, start = [], [], 0
-        for k in range(len(self._pieces)):
+        for k in range(1 if only_first_block else len(self._pieces)):
             found = self._read_piece(k, mark)
             if found.values is None:
                 return Reading(None, start + found.failed_row)

@@ -72,10 +72,20 @@ def _check_spellings(table: Table, column: int, labels: list[str | None]) -> Non
         if label in _DITTO_MARKS:
             row = table.columns[column].pool.first_row(place)
             raise TableError(f"{table.cite(column, row)} is a ditto mark", "write its label out")
-        key = tidy(unicodedata.normalize("NFKC", label)).casefold().rstrip(".")
+        key = tidy(unicodedata.normalize("NFKC", label)).casefold().rstrip(".").lstrip("0")
         if (first := spellings.setdefault(key, label)) != label:
             fact = f"{first!r} and {label!r} in column {table.names[column]!r} count as two levels"
             table.notify(Note(fact, is_warning=True))
+
+
+def _check_merging(table: Table, column: int, labels: list[str | None], values: Floats) -> None:
+    """1 and 1.0 are surely one level, but 250.1 and 250.10 may be two codes."""
+    spellings: dict[float, str | None] = {}
+    for place in np.flatnonzero(values % 1 > 0):
+        if (first := spellings.setdefault(values[place], labels[place])) != labels[place]:
+            fact = f"{first!r} and {labels[place]!r} in column {table.names[column]!r} count as"
+            table.notify(Note(f"{fact} one level", is_warning=True))
+            return
 
 
 def check_factor(table: Table, column: int) -> None:
@@ -91,6 +101,7 @@ def read_labels(table: Table, column: int) -> NDArray[Any]:
     labels: list[Any] = _text_labels(table, column)
     values = _numbers_for_labels(table, column)
     if values is not None:
+        _check_merging(table, column, labels, values)
         kind = float if _has_fractions(values) else int
         labels = [None if np.isnan(value) else kind(value) for value in values]
     else:

@@ -23,7 +23,7 @@ class Numbers(NamedTuple):
 
 
 def _without_gaps(table: Table, values: Floats, mark: str) -> Floats:
-    """A gap that was declared as a number is one however that number is written."""
+    """In place. A gap that was declared as a number is one however that number is written."""
     for text in table.settings.na:
         codes = (read_numbers([text], each, ()).values for each in (mark, *MARKS))
         if (code := next((code for code in codes if code is not None), None)) is not None:
@@ -61,14 +61,16 @@ def _choose_mark(
 def _as_numbers(table: Table, column: int) -> Numbers | None:
     content = table.columns[column]
     marks = table.settings.decimal or ("." if content.has_no_mark else MARKS)
-    readings = {mark: content.read(mark) for mark in marks if content.reads_under(mark)}
+    is_sampled = content.is_always_marked and not table.settings.na
+    readings = {m: content.read(m, is_sampled) for m in marks if content.reads_under(m)}
     valid = {
         m: _without_gaps(table, r.values, m) for m, r in readings.items() if r.values is not None
     }
     if not valid:
         return None
     mark, notes = _choose_mark(table, column, valid)
-    values, signs = valid[mark], readings[mark].percentages
+    values, _, signs = content.read(mark) if is_sampled else readings[mark]
+    assert values is not None
     if signs is None:
         return Numbers(values, "", notes)
     if (bare := ~signs & (np.abs(values) > 0)).any():
