@@ -105,6 +105,19 @@ def test_three_decimals_follow_the_separator(check, delimiter, mark):
     assert (f"is read as {THREE_DECIMALS[0]}: --decimal" in told) == (delimiter != ",")
 
 
+@pytest.mark.parametrize("last", ["850", "1.5", "0.125", "1.2e1", "1.500", "NA"])
+def test_the_last_row_can_change_what_three_digits_mean(run, last, monkeypatch):
+    written = [f"{value:.3f}" for value in THREE_DECIMALS] * 5
+    content = lines("\t", x=range(2, 153), price=[*written, last])
+    found = run(content, "--json", "--missing", "drop")
+    assert ("ambiguous" in found[2], "is read as" in found[2]) == (
+        last == "850",
+        last in ("1.500", "NA"),
+    )
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert found == run(content, "--json", "--missing", "drop")
+
+
 def test_quoted_thousands_between_commas(check):
     content = lines(x=range(2, 32), price=[f'"{size:,}"' for size in SIZES])
     told = check(content, x=np.arange(2, 32), y=SIZES)

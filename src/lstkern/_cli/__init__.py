@@ -1,6 +1,8 @@
 """The `lstkern` command."""
 
+import atexit
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,15 @@ from lstkern._cli.listing import list_strategies
 from lstkern._cli.messages import tell, with_flags
 from lstkern._cli.parser import UsageError, make_parser
 from lstkern._tables.messages import TableError
+
+# Imports and rows make many objects and no garbage. Python's own threshold is 700.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+
+def _collect_less() -> None:
+    """Saves a tenth of the time for a large table. For a process that is only this command."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the interpreter searches every module for garbage as it exits
 
 
 def _run(arguments: Sequence[str] | None) -> None:
@@ -30,6 +41,8 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Every failure is one line on standard error, and a status other than 0."""
+    if arguments is None:
+        _collect_less()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -11,11 +11,7 @@ import numpy as np
 
 from lstkern._base.extras import require
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._tables.cells import is_gap, is_number
-from lstkern._tables.sheet import PlainNumbers
-
-# So many cells nearly always show whether a column is numeric, and its decimal mark.
-_PROBED_CELLS = 4
+from lstkern._tables.cells import PROBED_CELLS, PlainNumbers, is_gap, is_number
 
 
 def arrow_module(name: str = "") -> Any:
@@ -49,7 +45,7 @@ def _is_digit(characters: Any) -> Bools:
 
 
 def _with_mark(strings: Any, values: Floats, mark: str) -> PlainNumbers:
-    for row, cell in enumerate(strings[:_PROBED_CELLS].to_pylist()):
+    for row, cell in enumerate(strings[:PROBED_CELLS].to_pylist()):
         if mark in cell and cell[-4:-3] != mark:
             return PlainNumbers(values, mark, row)
     characters, size = characters_of(strings), np.abs(values)
@@ -113,7 +109,7 @@ def _floats_among_gaps(strings: Any, gaps: Collection[str]) -> PlainNumbers | No
 
 def plain_numbers(strings: Any, gaps: Collection[str]) -> PlainNumbers | None:
     """None unless every cell is a gap or a number that needs no interpretation."""
-    if not all(is_number(x) or is_gap(x, gaps) for x in strings[:_PROBED_CELLS].to_pylist()):
+    if not all(is_number(x) or is_gap(x, gaps) for x in strings[:PROBED_CELLS].to_pylist()):
         return None
     if b" " in characters_of(strings):
         strings = arrow_module(".compute").ascii_trim_whitespace(strings)

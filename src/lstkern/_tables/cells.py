@@ -16,6 +16,11 @@ GAPS = frozenset(
     | {"-", "--", "\u2013", "\u2014", ".", "..", "?", "nat"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"}
 )
+# The gaps in the letter cases in which programs write them, for readers that match exactly.
+GAP_SPELLINGS = sorted({"NaN"} | {case(x) for x in GAPS for case in (str, str.upper, str.title)})
+_AS_NAN = dict.fromkeys(GAP_SPELLINGS, "nan")
+# So many cells nearly always show whether a column is numeric, and its decimal mark.
+PROBED_CELLS = 4
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
 _FULL_WIDTH = {ord(c) + 0xFEE0: c for c in "0123456789+-.,%"}
 _CURRENCIES = dict.fromkeys(map(ord, "$\u20ac\u00a3\u00a5\u20b9"))
@@ -88,6 +93,34 @@ def is_number(cell: Any) -> bool:
 
 def is_number_or_gap(cell: Any) -> bool:
     return is_number(cell) or is_gap(cell)
+
+
+class PlainNumbers(NamedTuple):
+    """Numbers that have nothing but a sign, digits, a decimal mark and an exponent."""
+
+    values: Floats
+    mark: str | None = None  # None if no cell has one
+    proof: int | None = None  # a row in which the mark cannot set off thousands, if it is known
+    marked: Bools | None = None  # the rows that have the mark, if there is no proof
+
+
+def plain_numbers_in(cells: list[Any]) -> PlainNumbers | None:
+    """A short way for the commonest columns: None unless the first cells show the decimal mark."""
+    if set(map(type, cells)) != {str}:
+        return None
+    text = "\n".join(map(_AS_NAN.get, cells, cells))
+    marks = [mark for mark in MARKS if mark in text]
+    if len(marks) > 1 or text.encode(errors="replace").translate(None, b"0123456789+-.,eEna \n"):
+        return None
+    mark, texts = "".join(marks), text.replace(",", ".").split("\n")
+    probe = enumerate(map(str.strip, texts[:PROBED_CELLS]))
+    proof = next((row for row, cell in probe if "." in cell and cell[-4:-3] != "."), None)
+    if len(texts) != len(cells) or (mark and proof is None):
+        return None
+    try:
+        return PlainNumbers(np.fromiter(map(float, texts), float, len(texts)), mark or None, proof)
+    except ValueError:
+        return None
 
 
 class Reading(NamedTuple):

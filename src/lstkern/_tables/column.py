@@ -9,15 +9,22 @@ import numpy as np
 
 from lstkern._base.types import Ints
 from lstkern._tables.arrow import distinct_cells, joined
-from lstkern._tables.cells import Reading, Uncalculated, is_blank, is_gap, is_number, read_numbers
+from lstkern._tables.cells import (
+    PROBED_CELLS,
+    PlainNumbers,
+    Reading,
+    Uncalculated,
+    is_blank,
+    is_gap,
+    is_number,
+    read_numbers,
+)
 from lstkern._tables.dates import Dates, depends_on_order, is_date, read_dates
 from lstkern._tables.settings import DATE_ORDERS, Settings
-from lstkern._tables.sheet import PlainNumbers, as_list
+from lstkern._tables.sheet import as_list
 
 # So many cells tell a column of numbers with a fault from a column of text.
 _JUDGED_CELLS = 200
-# A column of text shows itself in its first cells, which spares reading the rest.
-_PROBED_CELLS = 10
 
 
 class Pool(NamedTuple):
@@ -62,7 +69,7 @@ def _read_plain(piece: PlainNumbers, mark: str) -> Reading:
 
 
 def _read_cells(cells: Any, mark: str, gaps: Collection[str]) -> Reading:
-    probe = read_numbers(as_list(cells[:_PROBED_CELLS]), mark, gaps)
+    probe = read_numbers(as_list(cells[:PROBED_CELLS]), mark, gaps)
     if probe.values is None:
         return probe
     pool = _pool_of(cells)
@@ -90,7 +97,7 @@ class Column:
         self._pieces.append(plain or cells)
         if self.is_blank:
             has_numbers = plain is not None and not np.isnan(plain.values).all()
-            may_be_blank = not has_numbers and is_blank(as_list(cells[:_PROBED_CELLS]))
+            may_be_blank = not has_numbers and is_blank(as_list(cells[:PROBED_CELLS]))
             self.is_blank = may_be_blank and is_blank(_pool_of(cells).cells)
 
     @cached_property

@@ -22,7 +22,7 @@ from lstkern._tables.source import size_of
 
 # A smaller file is read in less time than it takes to import Arrow.
 ARROW_FROM_BYTES = 1 << 19
-STRETCH_BYTES = 1 << 21
+STRETCH_BYTES = 1 << 22
 # Each column of a stretch has a fixed cost, so a wide table takes longer stretches.
 _STRETCH_BYTES_PER_COLUMN = 1 << 12
 _LONGEST_STRETCH = 1 << 25

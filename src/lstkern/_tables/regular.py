@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,30 @@ from lstkern._tables.arrow import (
     plain_numbers,
     stored_numbers,
 )
-from lstkern._tables.cells import GAPS, is_number
+from lstkern._tables.cells import GAP_SPELLINGS, PlainNumbers, is_number
 from lstkern._tables.decoding import Stretch
 from lstkern._tables.dialect import QUOTE, split_records
 from lstkern._tables.settings import Settings
-from lstkern._tables.sheet import Block, Layout, PlainNumbers
+from lstkern._tables.sheet import Block, Layout
 
 # The one thread that reads the file keeps no more than these busy.
 _MOST_THREADS = 6
+# Masks of this size stay in the cache, which makes them several times as fast.
+_CACHED_BYTES = 1 << 17
 
-Marks = dict[int, str | None]  # by column; None for whole numbers
+
+class _Plan(NamedTuple):
+    """The columns that Arrow converts as it splits, since earlier rows showed plain numbers."""
+
+    marks: dict[int, str | None]  # None for whole numbers
+    unproven: set[int]  # those whose marks, so far, might all set off thousands
+
+    @property
+    def decimal_mark(self) -> str:
+        return "," if "," in self.marks.values() else "."
+
+
+_ALL_TEXT = _Plan({}, set())
 
 
 def _single_spaced(text: bytes) -> bytes:
@@ -38,13 +52,17 @@ def _quotes_are_plain(text: bytes, delimiter: str) -> bool:
     """Whether Arrow reads the quotes as the `csv` module does, and the last one closes."""
     if QUOTE.encode() not in text:
         return True
-    ditto = f"{QUOTE}{delimiter}".encode()
-    if text.startswith(ditto) or b"\n" + ditto in text or delimiter.encode() + ditto in text:
+    codes = np.frombuffer(text, np.uint8)
+    quotes = np.flatnonzero(codes == ord(QUOTE))
+    before, after = codes[quotes - 1], codes[quotes + 1]  # the text ends in a line feed
+    opens_cell = (before == ord(delimiter)) | (before == ord("\n"))
+    if np.any(opens_cell & (after == ord(delimiter))):  # perhaps a ditto mark
         return False
+    padded_quote = rb'[\n%s] +"' % re.escape(delimiter).encode()  # to Arrow it opens no cell
     if delimiter == " ":
         if b"  " in text or text.startswith(b" ") or b"\n " in text:
             return False
-    elif b' "' in text and re.search(rb'[\n%s] +"' % re.escape(delimiter).encode(), b"\n" + text):
+    elif np.any(before == ord(" ")) and re.search(padded_quote, b"\n" + text):
         return False
     last = text[text.rfind(b"\n", 0, -1) + 1 :].decode()
     return not any("\n" in cell for cell in next(split_records([last], delimiter, 1)).cells)
@@ -64,27 +82,49 @@ def _may_need_cleaning(block: Block, header: list[str]) -> bool:
     return bool(suspects.any())
 
 
-def _settled_marks(block: Block) -> Marks:
-    """The columns whose text has no more to tell, so that Arrow may convert it as it splits."""
-    plain = {j: found for j, found in enumerate(block.numbers) if found and found.marked is None}
-    # Arrow takes one decimal mark for all columns.
-    other = "." if any(found.mark == "," for found in plain.values()) else ","
-    return {j: found.mark for j, found in plain.items() if found.mark != other}
+def _count_three_decimals(text: bytes, mark: str, delimiter: str) -> int:
+    """How many cells end in the mark and three digits."""
+    everything, count = np.frombuffer(text, np.uint8), 0
+    for start in range(0, len(text) - 4, _CACHED_BYTES):
+        codes = everything[start : start + _CACHED_BYTES + 4]
+        found = (codes[4:] == ord(delimiter)) | (codes[4:] == ord("\n"))
+        found &= codes[:-4] == ord(mark)
+        is_digit = codes - np.uint8(ord("0")) < 10
+        for place in (1, 2, 3):
+            found &= is_digit[place : place - 4]
+        count += int(np.count_nonzero(found))
+    return count
+
+
+def _with_three_decimals(plain: PlainNumbers) -> PlainNumbers:
+    size = np.abs(plain.values)
+    if (proofs := (size < 1) | (size >= 1000)).any():
+        return plain._replace(proof=int(proofs.argmax()))
+    return plain._replace(marked=~np.isnan(size))
 
 
 class RegularSplitter:
     def __init__(self, delimiter: str, layout: Layout, settings: Settings, as_text: bool) -> None:
         self._delimiter, self._layout, self._as_text = delimiter, layout, as_text
         self._gaps = settings.gaps
-        spellings = (str, str.upper, str.title, lambda gap: gap.replace("nan", "NaN"))
-        self._gap_spellings = list({spell(gap) for gap in GAPS for spell in spellings})
+        self._may_have_three_decimals = True
         self._threads = min(thread_count(settings.n_jobs), _MOST_THREADS)
         self._arrow, self._csv = arrow_module(), arrow_module(".csv")
         arrow_module(".compute")  # before the threads could race to import it
 
-    def _read(self, text: Any, marks: Marks) -> list[Any] | None:
+    def _plan_after(self, block: Block) -> _Plan:
+        plain = {j: found for j, found in enumerate(block.numbers) if found}
+        # Arrow takes one decimal mark for all columns.
+        other = "." if any(found.mark == "," for found in plain.values()) else ","
+        marks = {j: found.mark for j, found in plain.items() if found.mark != other}
+        unproven = {j for j in marks if plain[j].marked is not None}
+        if self._may_have_three_decimals:
+            return _Plan(marks, unproven)
+        return _Plan({j: mark for j, mark in marks.items() if j not in unproven}, set())
+
+    def _read(self, text: Any, plan: _Plan) -> list[Any] | None:
         csv, names = self._csv, [str(j) for j in range(self._layout.usual_width)]
-        numeric = {names[j]: "float64" if mark else "int64" for j, mark in marks.items()}
+        numeric = {names[j]: "float64" if mark else "int64" for j, mark in plan.marks.items()}
         try:
             table = csv.read_csv(
                 text,
@@ -92,13 +132,13 @@ class RegularSplitter:
                 csv.ParseOptions(delimiter=self._delimiter, newlines_in_values=True),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(names, "string") | numeric,
-                    null_values=self._gap_spellings,
-                    decimal_point="," if "," in marks.values() else ".",
+                    null_values=GAP_SPELLINGS,
+                    decimal_point=plan.decimal_mark,
                     check_utf8=False,
                 ),
             )
         except self._arrow.ArrowInvalid:
-            return self._read(text, {}) if marks else None
+            return None
         return [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
 
     def _numbers(self, cells: Any, mark: str | None) -> PlainNumbers | None:
@@ -106,7 +146,7 @@ class RegularSplitter:
             return stored._replace(mark=mark)
         return None if self._as_text else plain_numbers(cells, self._gaps)
 
-    def _split(self, stretch: Stretch, marks: Marks) -> Block | None:
+    def _split(self, stretch: Stretch, plan: _Plan) -> Block | None:
         text, delimiter, layout = stretch.text, self._delimiter, self._layout
         if not delimiter.isascii() or delimiter == QUOTE or not _quotes_are_plain(text, delimiter):
             return None
@@ -116,13 +156,27 @@ class RegularSplitter:
         # Arrow's threads must not be left to free a Python buffer while the interpreter exits.
         copy = self._arrow.allocate_buffer(len(text))
         np.copyto(np.frombuffer(copy, np.uint8), np.frombuffer(text, np.uint8))
-        columns, width = self._read(copy, marks), len(layout.names)
-        if columns is None or len(columns[0]) != stretch.line_count:
+        columns, width = self._read(copy, plan), len(layout.names)
+        if columns is None:
+            return self._split(stretch, _ALL_TEXT) if plan.marks else None
+        if len(columns[0]) != stretch.line_count:
             return None
         if any(characters_of(extra).strip() for extra in columns[width:]):
             return None
         rows = np.arange(stretch.first_line, stretch.first_line + stretch.line_count)
-        numbers = [self._numbers(cells, marks.get(j)) for j, cells in enumerate(columns[:width])]
+        numbers = [
+            self._numbers(cells, plan.marks.get(j)) for j, cells in enumerate(columns[:width])
+        ]
+        if plan.unproven:
+            # The text is gone, but one count shows whether every number had three decimals.
+            count = sum(len(rows) - columns[j].null_count for j, m in plan.marks.items() if m)
+            if count != _count_three_decimals(text, plan.decimal_mark, delimiter):
+                self._may_have_three_decimals = False
+                return self._split(stretch, _ALL_TEXT)
+            numbers = [
+                _with_three_decimals(plain) if plain and j in plan.unproven else plain
+                for j, plain in enumerate(numbers)
+            ]
         if _may_need_cleaning(Block(rows, columns, numbers), layout.header):
             return None
         absent = width - len(numbers)
@@ -133,14 +187,15 @@ class RegularSplitter:
     def attempts(self, stretches: Iterator[Stretch]) -> Iterator[tuple[Stretch, Block | None]]:
         """Each stretch with its rows, or None unless every line is a row of the usual width."""
         pending: deque[tuple[Stretch, Future[Block | None]]] = deque()
-        marks: Marks = {}
+        plan = _ALL_TEXT
         with ThreadPoolExecutor(self._threads) as pool:
             for stretch in stretches:
-                pending.append((stretch, pool.submit(self._split, stretch, marks)))
+                pending.append((stretch, pool.submit(self._split, stretch, plan)))
                 if len(pending) > self._threads:
                     oldest, future = pending.popleft()
                     if block := future.result():
-                        marks = _settled_marks(block)
+                        plan = self._plan_after(block)
                     yield oldest, block
             for oldest, future in pending:
                 yield oldest, future.result()
+        self._arrow.default_memory_pool().release_unused()

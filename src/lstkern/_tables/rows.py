@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.types import Ints
-from lstkern._tables.cells import is_blank, tidy
+from lstkern._tables.cells import is_blank, plain_numbers_in, tidy
 from lstkern._tables.messages import Note, Notify, TableError
 from lstkern._tables.sheet import Block, Layout, Line, Sheet, as_list
 
@@ -64,9 +64,9 @@ def _fitted(lines: list[Line], layout: Layout, notify: Notify) -> Iterator[Line]
             )
 
 
-def _of_lists(line_numbers: Ints, columns: Iterable[list[Any]]) -> Block:
+def _of_lists(line_numbers: Ints, columns: Iterable[list[Any]], as_text: bool) -> Block:
     columns = list(columns)
-    return Block(line_numbers, columns, [None] * len(columns))
+    return Block(line_numbers, columns, [None if as_text else plain_numbers_in(x) for x in columns])
 
 
 def read_blocks(
@@ -78,9 +78,8 @@ def read_blocks(
             if count == len(part.line_numbers):
                 yield part
             elif count:
-                yield _of_lists(
-                    part.line_numbers[:count], (as_list(x[:count]) for x in part.columns)
-                )
+                columns = (as_list(cells[:count]) for cells in part.columns)
+                yield _of_lists(part.line_numbers[:count], columns, as_text)
         elif lines := list(_fitted([x for x in part if x.number < footer], layout, notify)):
             numbers, rows = zip(*lines, strict=True)
-            yield _of_lists(np.array(numbers), map(list, zip(*rows, strict=True)))
+            yield _of_lists(np.array(numbers), map(list, zip(*rows, strict=True)), as_text)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from lstkern._base.types import Bools, Floats, Ints
+from lstkern._base.types import Ints
+from lstkern._tables.cells import PlainNumbers
 
 # Enough rows to show a table's dialect and types, below any likely title.
 HEAD_ROWS = 300
@@ -12,15 +13,6 @@ HEAD_ROWS = 300
 class Line(NamedTuple):
     number: int  # in the file, from 1
     cells: list[Any]
-
-
-class PlainNumbers(NamedTuple):
-    """Numbers that have nothing but a sign, digits, a decimal mark and an exponent."""
-
-    values: Floats
-    mark: str | None = None  # None if no cell has one
-    proof: int | None = None  # a row in which the mark cannot set off thousands, if it is known
-    marked: Bools | None = None  # the rows that have the mark, if there is no proof
 
 
 class Block(NamedTuple):
