@@ -47,7 +47,17 @@ def test_a_shuffled_index_beside_pandas():
         assert_rows(dd.from_pandas(X_shuffled, 4, sort=False), response)
 
 
-@pytest.mark.parametrize("form", [np.array, list, pl.Series, da.from_array])
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.array,
+        list,
+        pl.Series,
+        da.from_array,
+        pd.Series,
+        lambda y: dd.from_pandas(pd.Series(y), 4),
+    ],
+)
 def test_a_sorted_frame_is_not_paired_by_position(form):
     with pytest.raises(ValueError, match="from_pandas has sorted X by its index, and y has no"):
         solve(dd.from_pandas(X.set_axis(SHUFFLED), 4) * 1, form(Y.to_numpy()))

@@ -33,8 +33,8 @@ def _dask(module: str = "dask") -> Any:
     return require(module, "dask", "lstkern.distributed")
 
 
-def _is_a(step: Any, *kinds: str) -> bool:
-    return any(base.__name__ in kinds for base in type(step).__mro__)
+def _is_a(value: Any, *kinds: str) -> bool:
+    return any(base.__name__ in kinds for base in type(value).__mro__)
 
 
 def _row_history(frame: Any) -> dict[str, Any]:
@@ -51,13 +51,15 @@ def _has_rows_of(value: Any, X: Any) -> bool:
     return own.keys() <= of_X.keys() and all(_is_a(of_X[k], *_FILTERS) for k in of_X.keys() - own)
 
 
+def _pandas_sources(frame: Any) -> list[tuple[Any, bool]]:
+    """The index of each table that `from_pandas` was given, and whether it was to sort by it."""
+    steps = (step for step in frame.expr.walk() if _is_a(step, "FromPandas"))
+    return [(step.operand("frame").index, step.sort) for step in steps]
+
+
 def _was_sorted(frame: Any) -> bool:
     """Whether `from_pandas` put the rows in another order, as it does unless told not to."""
-    return any(
-        step.sort and not step.operand("frame").index.is_monotonic_increasing
-        for step in frame.expr.walk()
-        if _is_a(step, "FromPandas")
-    )
+    return any(sort and not index.is_monotonic_increasing for index, sort in _pandas_sources(frame))
 
 
 def _comes_from_a_frame(value: Any) -> bool:
@@ -65,14 +67,24 @@ def _comes_from_a_frame(value: Any) -> bool:
     return is_dask(value) and any("values" in str(layer) for layer in value.dask.layers)
 
 
+def _can_follow_a_sort(value: Any) -> bool:
+    """A default index cannot: it may stand for the order before the sort, or for that after."""
+    if is_frame(value):
+        indexes = [index for index, _ in _pandas_sources(value)]
+        return _was_sorted(value) or not any(_is_a(index, "RangeIndex") for index in indexes)
+    if (index := index_of(value)) is not None:
+        return not _is_a(index, "RangeIndex") or not index.is_monotonic_increasing
+    return _comes_from_a_frame(value)
+
+
 def _check_order(given: dict[str, Any]) -> None:
     for name in (name for name, value in given.items() if is_frame(value) and _was_sorted(value)):
-        for other, value in given.items():
-            if not is_frame(value) and index_of(value) is None and not _comes_from_a_frame(value):
-                raise ValueError(
-                    f"dask.dataframe.from_pandas has sorted {name} by its index, and {other} has "
-                    "no index by which to follow it: take both from one frame, or pass sort=False"
-                )
+        for other in (other for other, value in given.items() if not _can_follow_a_sort(value)):
+            raise ValueError(
+                f"dask.dataframe.from_pandas has sorted {name} by its index, and {other} has no "
+                "index of its own by which to follow it: take both from one frame, or pass "
+                "sort=False"
+            )
 
 
 def _counts_rows(index: Any) -> bool:
