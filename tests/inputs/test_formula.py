@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lstkern
-from lstkern._inputs.formula import formula_columns
+from lstkern._inputs.formula.terms import formula_columns
 
 RNG = np.random.default_rng(0)
 X, GROUP = RNG.uniform(1, 9, 90), np.resize(["a", "b", "c"], 90)

@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import zscore
 
 import lstkern
-from lstkern._inputs.formula import design, evaluate_formula
+from lstkern._inputs.formula import design
+from lstkern._inputs.formula.model import evaluate_formula
 
 N = 60
 RNG = np.random.default_rng(1)
@@ -201,6 +202,12 @@ def test_values_from_outside_the_frame():
     for term in ("s", "I(x * s)", "np.where(x > 0, s, 0)"):
         with pytest.raises(ValueError, match=r"index of .* differs from that of the data"):
             encoded(f"y ~ {term}", FRAME, s=pd.Series(Z))
+
+
+def test_a_table_to_look_up_may_be_as_long_as_the_data():
+    frame = FRAME.assign(id=[f"u{row}" for row in range(N)])
+    encoder = encoded("y ~ id.map(size)", frame, size=pd.Series(Z, frame.id)).X.encoder
+    assert encoder.encode({"id": ["u3"]}).tolist() == [[Z[3]]]
 
 
 def test_values_from_outside_do_not_serve_for_new_rows():

@@ -16,7 +16,7 @@ import lstkern
 import lstkern.distributed
 from lstkern._inputs import frames
 from lstkern._inputs.data import check_data
-from lstkern._inputs.formula import evaluate_formula
+from lstkern._inputs.formula.model import evaluate_formula
 
 N = 120
 
@@ -168,6 +168,13 @@ def test_large_labels_with_a_gap_stay_apart(groups):
     assert not fits.inlier_mask[7]
     with pytest.raises(ValueError, match="missing label in row 7"):
         lstkern.solve_many(x, y, groups=groups)
+
+
+def test_a_list_of_numbers_and_text_as_groups():
+    x = np.arange(N)
+    assert lstkern.solve_many(x, x, groups=[1, "a"] * 60).labels.tolist() == ["1", "a"]
+    with pytest.raises(TypeError, match="labels in groups cannot be sorted"):
+        lstkern.solve_many(x, x, groups=[1, "1"] * 60)
 
 
 FIRMS = pd.DataFrame(

@@ -8,7 +8,7 @@ from typing import Any
 from lstkern._api.modelling import check_modelling
 from lstkern._api.solve import solve
 from lstkern._base.extras import require
-from lstkern._inputs.formula import evaluate_formula
+from lstkern._inputs.formula.model import evaluate_formula
 from lstkern._results.fit import Fit
 from lstkern.plugin import Strategy
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from lstkern._base.types import Floats
 from lstkern._inputs.arrays import Encoder, Term, select_columns
 from lstkern._inputs.data import Data, as_matrix
-from lstkern._inputs.formula import FormulaEncoder
+from lstkern._inputs.formula.encoder import FormulaEncoder
 
 
 class ColumnEncoder(NamedTuple):

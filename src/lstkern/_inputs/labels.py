@@ -36,6 +36,15 @@ def _distinct_objects(present: np.ndarray[Any, Any]) -> tuple[np.ndarray[Any, An
     return np.fromiter(values, object, len(values)), codes
 
 
+def _as_text(present: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    """A list that mixes numbers with text is all text, unless two labels would then be one."""
+    distinct = set(present)
+    is_mixed = {isinstance(label, str) for label in distinct} == {True, False}
+    if is_mixed and len({*map(str, distinct)}) == len(distinct):
+        return present.astype(str).astype(object)
+    return present
+
+
 def _narrowest(values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     """A list's labels in a NumPy type, if one holds them exactly."""
     typed = np.array(values.tolist())
@@ -48,12 +57,13 @@ def read_labels(labels: Any, what: str, n_rows: int, row_labels: Any) -> Labels:
     cells = _cells(labels, what)
     assert cells.gaps is not None
     check_same_rows("y", n_rows, row_labels, what, len(cells.gaps), index_of(labels))
+    is_list = isinstance(labels, (list, tuple))
     if cells.present.dtype == object:
         try:
-            values, found = _distinct_objects(cells.present)
+            values, found = _distinct_objects(_as_text(cells.present) if is_list else cells.present)
         except TypeError as error:
             raise TypeError(f"the labels in {what} cannot be sorted: {error}") from None
-        values = _narrowest(values) if isinstance(labels, (list, tuple)) else values
+        values = _narrowest(values) if is_list else values
     else:
         values, found = np.unique(cells.present, return_inverse=True)
     codes = np.full(n_rows, -1)

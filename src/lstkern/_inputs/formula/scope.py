@@ -133,33 +133,35 @@ class Scope:
         """A pandas series with the frame's rows, by label. Anything else passes through."""
         if index_of(value) is None or value.index.equals(self.index):
             return value
-        self.outside |= {name for name, own in self._context.items() if own is value}
-        if self._frame.index is None and len(value) == self._frame.n:
-            return value.set_axis(self.index)
         by_label = self._frame.index is not None and value.index.is_unique
         may_be_cut = self._fitted.same_rows or len(value) <= self._frame.n
-        if by_label and may_be_cut and self.index.isin(value.index).all():
-            return value.reindex(self.index)
-        raise FormulaError(
-            f"the index of {what} differs from that of the data, so their rows may not correspond: "
-            "make it a column of the data, or pass .to_numpy() to pair the rows by position"
-        )
+        if self._frame.index is None and len(value) == self._frame.n:
+            aligned = value.set_axis(self.index)
+        elif by_label and may_be_cut and self.index.isin(value.index).all():
+            aligned = value.reindex(self.index)
+        else:
+            raise FormulaError(
+                f"the index of {what} differs from that of the data, so their rows may not "
+                "correspond: make it a column of the data, or pass .to_numpy() to pair the rows "
+                "by position"
+            )
+        self.outside |= {name for name, own in self._context.items() if own is value}
+        return aligned
 
     def _own(self, name: str) -> Any:
         """One of the caller's values. A series with as many rows as the data is like a column."""
         value = self._context[name]
         if getattr(value, "shape", None) != (self._frame.n,):
             return value
+        if index_of(value) is not None and self._frame.index is not None:
+            try:
+                value = self.align(value, name)
+            except FormulaError:  # with other labels, it may be a table in which to look values up
+                return value
         self.outside.add(name)
         if isinstance(value, np.ndarray):
             return value.astype(np.int64) if value.dtype.kind == "i" else value
-        if index_of(value) is None:
-            return as_series(value, self.index)
-        if self._frame.index is not None:
-            # With other labels, it may be a table in which to look values up.
-            with contextlib.suppress(FormulaError):
-                value = self.align(value, name)
-        return as_series(value, value.index)
+        return as_series(value, self.index if index_of(value) is None else value.index)
 
     def _value(self, result: Any, variable: Variable) -> Value:
         metadata = getattr(result, "__formulaic_metadata__", None)
