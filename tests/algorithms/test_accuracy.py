@@ -53,6 +53,7 @@ def test_aa2_is_robust_with_few_predictors(scenario, n):
     assert error_ratio(cases, [lstkern.solve(c.X, c.y, "aa2").params for c in cases]) < 1.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "aa1"])
 @pytest.mark.parametrize("name", REAL_DATA)
 def test_real_data_settle_and_seeds_agree(name, strategy):

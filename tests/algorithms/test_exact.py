@@ -24,6 +24,7 @@ def small_problem(seed, most_rows=12):
             return X, y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [1, 3, 4.5])
 def test_exact_equals_brute_force(alpha):
     for seed in range(int(1000 * alpha), int(1000 * alpha) + 120):
@@ -48,6 +49,7 @@ def test_enumeration_finds_fits_that_its_start_misses():
     assert improved
 
 
+@pytest.mark.slow
 def test_auto_finds_what_exact_finds():
     rng, misses = np.random.default_rng(0), 0
     for seed in range(1500):
@@ -92,6 +94,7 @@ def assert_is_the_minimum(X, y, alpha, intercept=True, tries=4000):
     return fit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [1, 3, 4.5])
 def test_no_random_search_beats_the_literal_minimum(alpha):
     below_settled = 0
