@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.files import STYLES, command_cost, script_cost, write_table
 from reports.tables import figure, print_table
 
-_REPEATS = 3
+_REPEATS = 4
 
 
 def run(quick: bool, _output: Path) -> None:

@@ -287,3 +287,9 @@ def test_a_late_change_of_spelling_is_noticed(run, late, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert found == run(content, "--json", "--missing", "drop")
     assert found[0] == (late == "unknown")
+
+
+def test_line_numbers_hold_in_a_large_file(error, monkeypatch):
+    monkeypatch.setattr("lstkern._tables.delimited.STRETCH_BYTES", 300_000)
+    x = [*X.tolist() * 2000, "lost", 1]
+    assert "'lost' in line 60002, not a number" in error(lines(x=x, price=[*x[:-2], 1, 1]))

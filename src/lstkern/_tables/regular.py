@@ -1,5 +1,6 @@
 """Splitting regular stretches of a large text file with Arrow's CSV reader, on several threads."""
 
+import itertools
 import re
 from collections import deque
 from collections.abc import Iterator
@@ -103,6 +104,19 @@ def _with_three_decimals(plain: PlainNumbers) -> PlainNumbers:
     return plain._replace(marked=~np.isnan(size))
 
 
+def _with_short_start(stretches: Iterator[Stretch]) -> Iterator[Stretch]:
+    """The threads wait for the plan that the first rows give."""
+    for first in itertools.islice(stretches, 1):
+        line, count, text = first
+        end = text.find(b"\n", _CACHED_BYTES) + 1
+        if 0 < end < len(text):
+            early = text.count(b"\n", 0, end)
+            yield Stretch(line, early, text[:end])
+            first = Stretch(line + early, count - early, text[end:])
+        yield first
+    yield from stretches
+
+
 class RegularSplitter:
     def __init__(self, delimiter: str, layout: Layout, settings: Settings, as_text: bool) -> None:
         self._delimiter, self._layout, self._as_text = delimiter, layout, as_text
@@ -189,9 +203,9 @@ class RegularSplitter:
         pending: deque[tuple[Stretch, Future[Block | None]]] = deque()
         plan = _ALL_TEXT
         with ThreadPoolExecutor(self._threads) as pool:
-            for stretch in stretches:
+            for k, stretch in enumerate(_with_short_start(stretches)):
                 pending.append((stretch, pool.submit(self._split, stretch, plan)))
-                if len(pending) > self._threads:
+                if k == 0 or len(pending) > self._threads + 1:
                     oldest, future = pending.popleft()
                     if block := future.result():
                         plan = self._plan_after(block)
