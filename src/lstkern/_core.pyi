@@ -98,10 +98,22 @@ class Job:
     def to_working(self, params: Floats, /) -> list[float]: ...
     def close(self) -> None: ...
 
+_RowSums = tuple[int, int, Floats, Floats]
+
 class Partition:
     def __init__(self, data: Data, coordinates: Coordinates, /) -> None: ...
     def residuals(self, params: Floats, /) -> Floats: ...
-    def triangle(self, mask: Bools, /) -> Floats: ...
+    def sift(
+        self,
+        params: Floats,
+        center: float,
+        borders: list[tuple[float, float]],
+        metric: Floats,
+        radius: float,
+        first_place: int,
+        last_key: int,
+        /,
+    ) -> tuple[_RowSums, _RowSums, int, list[int], int, Floats, Ints]: ...
     def step(
         self, triangle: Floats, rows: int, params: Floats, /
     ) -> tuple[list[float], list[int]]: ...

@@ -15,9 +15,10 @@ import reference
 from benchmarks.scenarios import draw
 from lstkern import _core
 from lstkern._inputs.data import Data
-from lstkern.distributed import _counting, _summaries, solve
+from lstkern.distributed import _counting, _guess, solve
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._sample import draw_sample
+from lstkern.distributed._sifting import Sieve
 
 N = 30_000
 
@@ -67,7 +68,7 @@ def test_it_stays_exact_when_the_bands_overflow(monkeypatch):
     X, y, *_ = draw("vertical", N, 3)
     roomy = solve(*lazily(X, y), sample_size=300)
     monkeypatch.setattr(_counting, "MOST_VALUES", 2)
-    monkeypatch.setattr(_summaries, "MOST_DOUBTFUL_CELLS", 0)
+    monkeypatch.setattr(_guess, "MOST_LISTED_CELLS", 0)
     cramped = solve(*lazily(X, y), sample_size=300)
     reference.assert_settled(cramped, X, y)
     assert cramped.info["n_passes"] > roomy.info["n_passes"]
@@ -83,10 +84,10 @@ def test_brackets_close_on_any_values_from_any_guess(guess, monkeypatch):
     for rank in (0, 700, 1250, 2499, 2508):
         bounds = _counting.Bounds(*guess)
         for _ in range(12):
-            bands = [_counting.count_band(part, bounds, True) for part in np.array_split(values, 3)]
-            bounds = _counting.Cells.of([_counting.merge_bands(bands)], len(values)).ranked([rank])[
-                0
-            ]
+            tallies = [_counting.tally(part, bounds) for part in np.array_split(values, 3)]
+            bounds = _counting.Cells.of([_counting.merge_tallies(tallies)], len(values)).ranked(
+                [rank]
+            )[0]
         assert bounds.low == bounds.high == np.sort(values)[rank]
 
 
@@ -193,7 +194,10 @@ def test_a_step_from_a_triangle_keeps_what_the_rows_leave_open():
     data, mask = Data(X, y, None, True).for_kernel(), np.arange(400) >= 100
     kernel = _core.Partition(data, _core.measure(data))
     before = np.array(kernel.to_working(np.array([0, 0, 0, 0, 5.0, 7.0])))
-    after, free = kernel.step(kernel.triangle(mask), 300, before)
+    rows = Data(X[mask], y[mask], None, True).for_kernel()
+    everything = Sieve.at(before, _counting.Bounds.at(0), _counting.Bounds.at(np.inf))
+    kept = everything.sift(_core.Partition(rows, _core.measure(data))).sure
+    after, free = kernel.step(kept.triangle, 300, before)
     rest = reference.least_squares(reference.design(X[:, :3]), y - 5 * X[:, 3], mask)
     assert free == [4, 5]
     assert_allclose(kernel.to_caller(np.array(after)), [*rest, 5, 7])

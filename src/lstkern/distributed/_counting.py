@@ -15,22 +15,34 @@ from lstkern._base.types import Floats, Ints
 
 MOST_VALUES = 1 << 18
 _BINS = 512
-_LARGEST = float(np.finfo(float).max)
+LARGEST = float(np.finfo(float).max)
 
 
 class Bounds(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def at(cls, value: float) -> "Bounds":
+        return cls(value, value)
+
+    @property
+    def radius(self) -> float:
+        return 0.0 if self.low == self.high else self.high / 2 - self.low / 2
+
     @property
     def middle(self) -> float:
         return self.low if self.low == self.high else self.low / 2 + self.high / 2
+
+    def covers(self, other: "Bounds") -> bool:
+        """Bounds with one infinite end cover nothing, since they have no middle."""
+        return self.low <= other.low and other.high <= self.high and self.radius < np.inf
 
     def widened(self, margin: float) -> "Bounds":
         return Bounds(self.low - margin, self.high + margin)
 
 
-class Band(NamedTuple):
+class Tally(NamedTuple):
     """What is known of the values in one bracket."""
 
     bracket: Bounds
@@ -52,7 +64,7 @@ def disjoint(brackets: Sequence[Bounds]) -> list[Bounds]:
 
 def _edges(bracket: Bounds) -> Floats:
     """The bins' lower ends: even in value and, for a bracket of any width, even in magnitude."""
-    low, high = np.clip(bracket, -_LARGEST / 4, _LARGEST / 4)
+    low, high = np.clip(bracket, -LARGEST / 4, LARGEST / 4)
     ends = np.array([low, high])
     ordinals = np.abs(ends).view(np.int64) * np.sign(ends)
     steps = np.linspace(ordinals[0], ordinals[1], _BINS)
@@ -61,17 +73,19 @@ def _edges(bracket: Bounds) -> Floats:
     return np.unique(np.clip(edges, *bracket))
 
 
-def count_band(values: Floats, bracket: Bounds, collect: bool) -> Band:
+def tally(values: Floats, bracket: Bounds) -> Tally:
     below, inside = _core.band(values, *bracket)
     inside.sort()
     histogram = np.diff(np.r_[np.searchsorted(inside, _edges(bracket)), len(inside)])
     distinct, counts = np.unique(inside, return_counts=True)
-    if not collect or len(distinct) > MOST_VALUES:
-        return Band(bracket, below, histogram, None, counts[:0].copy())
-    return Band(bracket, below, histogram, distinct, counts.astype(np.min_scalar_type(len(inside))))
+    if len(distinct) > MOST_VALUES:
+        return Tally(bracket, below, histogram, None, counts[:0].copy())
+    return Tally(
+        bracket, below, histogram, distinct, counts.astype(np.min_scalar_type(len(inside)))
+    )
 
 
-def merge_bands(parts: Sequence[Band]) -> Band:
+def merge_tallies(parts: Sequence[Tally]) -> Tally:
     below, histogram = sum(p.below for p in parts), np.sum([p.histogram for p in parts], axis=0)
     collected = [part.values for part in parts if part.values is not None]
     if len(collected) == len(parts):
@@ -79,8 +93,8 @@ def merge_bands(parts: Sequence[Band]) -> Band:
         if len(distinct) <= MOST_VALUES:
             counts = np.bincount(position, np.concatenate([part.counts for part in parts]))
             kind = np.min_scalar_type(int(counts.max(initial=0)))
-            return Band(parts[0].bracket, below, histogram, distinct, counts.astype(kind))
-    return Band(parts[0].bracket, below, histogram, None, np.empty(0, dtype=np.int64))
+            return Tally(parts[0].bracket, below, histogram, distinct, counts.astype(kind))
+    return Tally(parts[0].bracket, below, histogram, None, np.empty(0, dtype=np.int64))
 
 
 class Cells(NamedTuple):
@@ -91,22 +105,22 @@ class Cells(NamedTuple):
     counts: Ints
 
     @classmethod
-    def of(cls, bands: Sequence[Band], n: int) -> "Cells":
-        """The bands are disjoint and ascending."""
+    def of(cls, tallies: Sequence[Tally], n: int) -> "Cells":
+        """The tallies are disjoint and ascending."""
         pieces = []
         start, counted = -np.inf, 0
-        for band in bands:
+        for each in tallies:
             pieces.append(
-                ([start], [np.nextafter(band.bracket.low, -np.inf)], [band.below - counted])
+                ([start], [np.nextafter(each.bracket.low, -np.inf)], [each.below - counted])
             )
-            if band.values is None:
-                edges = _edges(band.bracket)
-                highs = np.r_[np.nextafter(edges[1:], -np.inf), band.bracket.high]
-                pieces.append((list(edges), list(highs), list(band.histogram)))
+            if each.values is None:
+                edges = _edges(each.bracket)
+                highs = np.r_[np.nextafter(edges[1:], -np.inf), each.bracket.high]
+                pieces.append((list(edges), list(highs), list(each.histogram)))
             else:
-                pieces.append((band.values, band.values, band.counts))  # type: ignore[arg-type]
-            start = np.nextafter(band.bracket.high, np.inf)
-            counted = band.below + int(band.histogram.sum())
+                pieces.append((each.values, each.values, each.counts))  # type: ignore[arg-type]
+            start = np.nextafter(each.bracket.high, np.inf)
+            counted = each.below + int(each.histogram.sum())
         pieces.append(([start], [np.inf], [n - counted]))
         lows, highs, counts = (np.concatenate(column) for column in zip(*pieces, strict=True))
         filled = counts > 0

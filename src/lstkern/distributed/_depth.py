@@ -15,9 +15,8 @@ class Rule(NamedTuple):
 
     @property
     def distance_ranks(self) -> list[int]:
-        """Of the MAD's two values, the least cut-off, and the majority of an exact fit."""
-        n = self.n
-        return [(n - 1) // 2, n // 2, max(self.min_kept - 1, 0), max(self.min_kept - 1, n // 2)]
+        """Of the MAD's two values, and of the majority that an exact fit or `min_kept` needs."""
+        return [(self.n - 1) // 2, self.n // 2, max(self.min_kept - 1, self.n // 2)]
 
 
 class Depth(NamedTuple):
@@ -39,8 +38,18 @@ class Depth(NamedTuple):
         return mean_of(*self.middles)
 
     @property
+    def center_span(self) -> Bounds:
+        """Holds both middle residuals."""
+        return Bounds(self.middles[0].low, self.middles[1].high)
+
+    @property
+    def spans(self) -> tuple[Bounds, Bounds]:
+        """They hold both values of the MAD, and the majority's distance."""
+        return Bounds(self.distances[0].low, self.distances[1].high), self.distances[2]
+
+    @property
     def exact(self) -> bool:
-        return self.distances[3].high <= self.rounding
+        return self.distances[2].high <= self.rounding
 
     @property
     def mad(self) -> Bounds:
@@ -51,9 +60,9 @@ class Depth(NamedTuple):
         tolerance = _core.EXACT_MARGIN * self.rounding
         if self.exact:
             return Bounds(tolerance, tolerance)
-        least = self.distances[2] if self.rule.min_kept else Bounds(0.0, 0.0)
+        least = self.distances[2] if self.rule.min_kept > self.rule.n // 2 else Bounds.at(0.0)
         low, high = (max(self.rule.alpha * m, d) for m, d in zip(self.mad, least, strict=True))
-        if self.distances[3].low <= self.rounding:  # it may yet prove exact
+        if self.distances[2].low <= self.rounding:  # it may yet prove exact
             return Bounds(min(low, tolerance), max(high, tolerance))
         return Bounds(low, high)
 
@@ -67,18 +76,25 @@ class Depth(NamedTuple):
     def known(self) -> bool:
         return all(low == high for low, high in (self.center, self.mad, self.cutoff))
 
-    def moved(self, shift: float, margin: float) -> "Depth":
-        """A guess at the depth after the residuals have moved a little."""
-        middles = [Bounds(low + shift, high + shift).widened(margin) for low, high in self.middles]
-        distances = [Bounds(max(low - margin, 0), high + margin) for low, high in self.distances]
+    def covers(self, other: "Depth") -> bool:
+        own, others = ((d.center_span, *d.spans, d.reach) for d in (self, other))
+        return all(map(Bounds.covers, own, others))
+
+    def shifted(self, shift: float) -> "Depth":
+        return self._replace(middles=[Bounds(a + shift, b + shift) for a, b in self.middles])
+
+    def widened(self, center: float, mad: float, majority: float) -> "Depth":
+        distances = [
+            Bounds(max(low - margin, 0), high + margin)
+            for (low, high), margin in zip(self.distances, (mad, mad, majority), strict=True)
+        ]
+        middles = [middle.widened(center) for middle in self.middles]
         return self._replace(middles=middles, distances=distances)
 
     def brackets(self) -> list[Bounds]:
         """Where the residuals lie that decide the depth."""
         center, found = self.center, list(self.middles)
-        for k, (near, far) in enumerate(self.distances):
-            if k == 2 and not self.rule.min_kept:
-                continue
+        for near, far in self.distances:
             found.append(Bounds(center.low - far, center.high - near))
             found.append(Bounds(center.low + near, center.high + far))
         size = max((abs(end) for end in center if np.isfinite(end)), default=0.0)

@@ -1,6 +1,8 @@
 """Dask collections as a list of partitions, and passes over them."""
 
+import copy
 import dataclasses
+import functools
 import pickle
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -116,6 +118,13 @@ class Partitions:
     def __len__(self) -> int:
         return len(self._blocks)
 
+    def some(self, count: int) -> "Partitions":
+        """This many, evenly spread. Their passes are not recorded with those of the whole."""
+        few = copy.copy(self)
+        few._blocks = [self._blocks[(2 * k + 1) * len(self) // (2 * count)] for k in range(count)]
+        few.bytes_by_pass = []
+        return few
+
     def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Lazy calls of function(index, data, *arguments), one a partition."""
         task = self._dask.delayed(Task(self._reading, function, *arguments), traverse=False)
@@ -133,7 +142,7 @@ class Partitions:
         level = [delayed(_summarise)(task, k, *block) for k, block in enumerate(self._blocks)]
         while len(level) > 1:
             groups = (level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN))
-            level = [delayed(_merge)(merge, *group) for group in groups]
+            level = [delayed(functools.partial(_merge, merge))(*group) for group in groups]
         summary: Summary
         summary, size = level[0].compute()
         self.bytes_by_pass.append(size)

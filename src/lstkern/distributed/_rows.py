@@ -24,22 +24,26 @@ class RowRule(NamedTuple):
     exact: bool
 
 
-def _working_residuals(data: Data, rule: RowRule) -> tuple[Floats, float]:
+def working_residuals(
+    data: Data, coordinates: _core.Coordinates, params: Floats
+) -> tuple[Floats, float]:
     """Those of the rows that take part, and their unit."""
     if not data.n:
         return np.empty(0), 1.0
-    kernel = _core.Partition(data.for_kernel(), rule.coordinates)
-    return kernel.residuals(rule.working_params), kernel.residual_unit()
+    kernel = _core.Partition(data.for_kernel(), coordinates)
+    return kernel.residuals(params), kernel.residual_unit()
 
 
 def _deviations(data: Data, rule: RowRule) -> Floats:
     deviations = np.full(len(data.y), np.nan)
-    deviations[data.used_rows()] = np.abs(_working_residuals(data, rule)[0] - rule.center)
+    deviations[data.used_rows()] = np.abs(
+        working_residuals(data, rule.coordinates, rule.working_params)[0] - rule.center
+    )
     return deviations
 
 
 def fitted_rows(data: Data, rule: RowRule, cut: Cut) -> FittedRows:
-    working, unit = _working_residuals(data, rule)
+    working, unit = working_residuals(data, rule.coordinates, rule.working_params)
     return FittedRows(data, working * unit, np.abs(working - rule.center) <= rule.reach, cut)
 
 

@@ -57,12 +57,12 @@ def _joined(parts: Sequence[Drawn]) -> Drawn:
     return Drawn(keys, np.concatenate(tables)[order], np.concatenate(places)[order])
 
 
-def _survey(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
-    for block in row_blocks(data.n, data.X.shape[1]):
-        rows = block if data.rows is None else data.rows[block]
-        if not (np.isfinite(data.X[rows]).all() and np.isfinite(data.y[rows]).all()):
-            raise ValueError(f"in partition {index}, {data.non_finite_error()}")
-    drawn = _lowest(index, data, _keys(index, data, seed), np.arange(data.n), share + 1)
+def survey_of(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
+    keys = _keys(index, data, seed)
+    among = np.flatnonzero(keys < 2 * (share + 1) / max(data.n, 1))  # spares selecting from all
+    drawn = _lowest(
+        index, data, keys, among if len(among) > share else np.arange(data.n), share + 1
+    )
     threshold = drawn.keys[share] if data.n > share else np.inf
     weights = None if data.weights is None else np.empty(0)
     template = Data(
@@ -71,7 +71,15 @@ def _survey(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
     return Survey(drawn.first(share), threshold, size, [len(data.y)], data.n, template)
 
 
-def _merge_surveys(parts: Sequence[Survey]) -> Survey:
+def _checked_survey(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
+    for block in row_blocks(data.n, data.X.shape[1]):
+        rows = block if data.rows is None else data.rows[block]
+        if not (np.isfinite(data.X[rows]).all() and np.isfinite(data.y[rows]).all()):
+            raise ValueError(f"in partition {index}, {data.non_finite_error()}")
+    return survey_of(index, data, seed, share, size)
+
+
+def merge_surveys(parts: Sequence[Survey]) -> Survey:
     """Below the least threshold every partition has given all its rows, so the sample is even."""
     drawn, size = _joined([part.drawn for part in parts]), parts[0].size
     threshold = min([part.threshold for part in parts] + list(drawn.keys[size : size + 1]))
@@ -122,13 +130,25 @@ class Sample(NamedTuple):
     n: int
 
 
+def share_of(partitions: Partitions, size: int) -> int:
+    """The rows that each partition offers to a sample."""
+    return min(size, max(_LEAST_SHARE, 2 * size // len(partitions)))
+
+
 def draw_sample(partitions: Partitions, size: int, seed: int) -> Sample:
     """One pass, and a second if there are rare levels."""
-    share = min(size, max(_LEAST_SHARE, 2 * size // len(partitions)))
-    survey = partitions.reduce(_survey, _merge_surveys, seed, share, size)
+    survey = partitions.reduce(
+        _checked_survey, merge_surveys, seed, share_of(partitions, size), size
+    )
+    return completed(survey, partitions, seed)
+
+
+def completed(survey: Survey, partitions: Partitions, seed: int) -> Sample:
+    """With a further pass if the survey has too few rows, and one if it has rare levels."""
+    size = survey.size
     wanted = survey.n if survey.n <= size else size / 4
     if len(survey.drawn.keys) < wanted:  # a few partitions hold most rows
-        survey = partitions.reduce(_survey, _merge_surveys, seed, size, size)
+        survey = partitions.reduce(survey_of, merge_surveys, seed, size, size)
     drawn = survey.drawn
     if 0 < len(drawn.keys) < survey.n and (levels := _rare_levels(drawn)):
         drawn = _joined([drawn, *partitions.reduce(_draw_levels, _merge_levels, seed, levels)])

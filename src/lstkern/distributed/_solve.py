@@ -25,10 +25,13 @@ from lstkern._search.run import search
 from lstkern._search.warnings import design_warnings, doubt_warnings, tie_warnings
 from lstkern.distributed._depth import Rule
 from lstkern.distributed._fit import DistributedFit, check_distributable
+from lstkern.distributed._guess import Gauge
 from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._pilot import sample_with_head_start
 from lstkern.distributed._rows import RowRule
-from lstkern.distributed._sample import Sample, draw_sample
-from lstkern.distributed._settle import Settled, Settler
+from lstkern.distributed._sample import Sample
+from lstkern.distributed._settle import settle
+from lstkern.distributed._visits import Settled
 from lstkern.plugin import Strategy
 
 
@@ -103,14 +106,14 @@ def solve(
     drop_missing = drops_missing(missing)
     partitions = Partitions(X, y, weights, intercept, drop_missing, model.clusters, model.offset)
     with Progress(progress, request.strategy.name) as on_progress:
-        sample = draw_sample(partitions, size, request.seed)
+        sample, head_start = sample_with_head_start(partitions, size, request, threads)
         outcome = _search_sample(sample, request, threads)
         redundant = [column + intercept for column in outcome["redundant"]]
         default = default_min_kept(sample.n, sample.data.p - len(redundant))
         kept = default if request.min_kept is None else request.min_kept
-        settler = Settler(partitions, sample, Rule(sample.n, outcome["alpha"], kept))
-        settled = settler.settle(outcome["params"], deadline, on_progress)
-    fit = _fit_from(partitions, sample, request, outcome, settler, settled)
+        gauge = Gauge(sample, outcome["params"], Rule(sample.n, outcome["alpha"], kept))
+        settled = settle(partitions, gauge, head_start, deadline, on_progress)
+    fit = _fit_from(partitions, sample, request, outcome, gauge, settled)
     fit = fit._with_inference(model.kind, model.offset, sample)
     for message in fit.info["warnings"]:
         warn(message)
@@ -132,18 +135,18 @@ def _fit_from(
     sample: Sample,
     request: Request,
     outcome: _core.Outcome,
-    settler: Settler,
+    gauge: Gauge,
     settled: Settled,
 ) -> DistributedFit:
     data, (working, depth, kept) = sample.data, settled.visit
-    params, unit = np.array(settler.kernel.to_caller(working)), settler.kernel.residual_unit()
-    objective = kept.squares * unit * unit
+    params, unit = np.array(gauge.kernel.to_caller(working)), gauge.kernel.residual_unit()
+    objective = settled.visit.objective * unit * unit
     if not np.isfinite([objective, *params]).all():
         raise ValueError(
             "the fit or its sum of squares overflows double precision: rescale the data"
         )
 
-    free = {j - data.intercept for j in settler.undetermined(settled.visit)}
+    free = {j - data.intercept for j in gauge.kernel.step(kept.triangle, kept.size, working)[1]}
     redundant = sorted(free & {*outcome["redundant"]})
     if data.n == sample.n:
         free |= {*outcome["unsupported"]}
@@ -164,13 +167,13 @@ def _fit_from(
         info["optimal"] = False
     info["n_sampled"] = data.n
 
-    centers, _, units = np.array(settler.coordinates[0]).T
-    scales = np.r_[[1.0] * data.intercept, units] * settler.coordinates[1]
+    centers, _, units = np.array(gauge.coordinates[0]).T
+    scales = np.r_[[1.0] * data.intercept, units] * gauge.coordinates[1]
     shifts = np.r_[[0.0] * data.intercept, centers[:-1]]
     center, mad, cutoff = depth.center.low, depth.mad.low, depth.cutoff.low
-    rule = RowRule(settler.coordinates, params, working, center, mad, depth.reach.low, depth.exact)
+    rule = RowRule(gauge.coordinates, params, working, center, mad, depth.reach.low, depth.exact)
     with np.errstate(over="ignore"):
-        residuals = settler.sample_residuals(working) * unit
+        residuals = gauge.residuals(working) * unit
     sample_fit = Fit(**fit_fields(data, request, outcome, DEFAULT_KIND))
     return DistributedFit(
         params=params,

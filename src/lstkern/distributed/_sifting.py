@@ -1,0 +1,162 @@
+"""A pass that sums the rows whose place a guess makes sure of, and lists those in doubt.
+
+A row's place is its side of the centre, of the MAD and of the cut-off. All is in working
+coordinates.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.triangle import merge_triangles
+from lstkern._base.types import Floats, Ints
+from lstkern._inputs.data import Data
+from lstkern.distributed._counting import LARGEST, Bounds
+
+_LAST_KEY = 2**64 - 1
+# Covers the rounding in a distance from the centre, relative to the terms that form it.
+_ROUNDING = 1e-15
+
+
+class Kept(NamedTuple):
+    """Sums over some rows."""
+
+    size: int
+    hash: int  # the sum of their keys
+    triangle: Floats  # of [W y]
+    total: Floats  # of W
+
+    @classmethod
+    def nothing(cls, p: int) -> Kept:
+        return cls(0, 0, np.zeros((p + 1, p + 1)), np.zeros(p))
+
+    @staticmethod
+    def merge(parts: Sequence[Kept]) -> Kept:
+        return Kept(
+            sum(part.size for part in parts),
+            sum(part.hash for part in parts) & _LAST_KEY,
+            merge_triangles([part.triangle for part in parts]),
+            np.sum([part.total for part in parts], axis=0),
+        )
+
+    def _residuals(self, params: Floats) -> Floats:
+        return np.asarray(self.triangle[:, -1] - self.triangle[:, :-1] @ params)
+
+    def squares(self, params: Floats) -> float:
+        return float(np.sum(self._residuals(params) ** 2))
+
+    def score(self, params: Floats) -> Floats:
+        """W'r, which is 0 at least squares."""
+        return np.asarray(self._residuals(params) @ self.triangle[:, :-1])
+
+
+class Sieve(NamedTuple):
+    """A row is in doubt if its place differs anywhere within these bounds."""
+
+    params: Floats
+    metric: Floats  # upper triangular
+    radius: float  # bounds the length of metric @ (other parameters - params)
+    center: Bounds
+    borders: list[Bounds]  # distances from the centre, of which the first decides what is kept
+
+    @classmethod
+    def at(cls, params: Floats, center: Bounds, reach: Bounds) -> Sieve:
+        """For these very parameters, and only the cut-off."""
+        return cls(params, np.eye(len(params)), 0.0, center, [reach])
+
+    def _margin(self, border: Bounds) -> float:
+        margin = border.radius + self.center.radius
+        return margin and margin + _ROUNDING * (margin + abs(self.center.middle) + border.middle)
+
+    def sift(self, kernel: _core.Partition, index: int = 0, share: float = 0.0) -> Sifted:
+        """Lists about this `share` of the rows in doubt."""
+        sure, unsure, below, within, doubtful, table, keys = kernel.sift(
+            self.params,
+            self.center.middle,
+            [(border.middle, self._margin(border)) for border in self.borders],
+            self.metric,
+            self.radius,
+            index << 32,
+            min(math.floor(share * 2.0**64), _LAST_KEY),
+        )
+        np.clip(table, -LARGEST, LARGEST, out=table)  # standardising may have overflowed
+        counts = np.array([below, *within])
+        return Sifted(Kept(*sure), Kept(*unsure), counts, doubtful, table, keys)
+
+
+class Sifted(NamedTuple):
+    """`unsure` and `counts` take each row to be where the middle of the sieve's bounds puts it."""
+
+    sure: Kept  # the kept rows that are not in doubt
+    unsure: Kept  # the other kept rows
+    counts: Ints  # of all rows: those below the centre, then those within each border
+    doubtful: int
+    table: Floats  # the listed rows [W y]: those in doubt that have the lowest keys
+    keys: Ints
+
+    @property
+    def complete(self) -> bool:
+        return len(self.keys) == self.doubtful
+
+    def thinned(self, most: int) -> Sifted:
+        if len(self.keys) <= most:
+            return self
+        chosen = self.keys < np.partition(self.keys, most)[most]
+        return self._replace(table=self.table[chosen], keys=self.keys[chosen])
+
+
+class Question(NamedTuple):
+    """What a pass asks of each partition."""
+
+    coordinates: _core.Coordinates
+    sieve: Sieve
+    share: float  # of the rows in doubt, to be listed
+    most: int  # listed rows, in case the share proves too large
+
+    def __call__(self, index: int, data: Data) -> Sifted:
+        if not data.n:
+            nothing, counts = Kept.nothing(data.p), np.zeros(len(self.sieve.borders) + 1, np.int64)
+            table, keys = np.empty((0, data.p + 1)), np.empty(0, np.uint64)
+            return Sifted(nothing, nothing, counts, 0, table, keys)
+        try:
+            kernel = _core.Partition(data.for_kernel(), self.coordinates)
+            return self.sieve.sift(kernel, index, self.share).thinned(self.most)
+        except _core.NonFiniteInput:
+            raise ValueError(f"in partition {index}, {data.non_finite_error()}") from None
+
+    def merge(self, parts: Sequence[Sifted]) -> Sifted:
+        return Sifted(
+            Kept.merge([part.sure for part in parts]),
+            Kept.merge([part.unsure for part in parts]),
+            np.sum([part.counts for part in parts], axis=0),
+            sum(part.doubtful for part in parts),
+            np.concatenate([part.table for part in parts]),
+            np.concatenate([part.keys for part in parts]),
+        ).thinned(self.most)
+
+
+class Listed:
+    """The listed rows on the client. Their residuals have the bits that the workers would find."""
+
+    def __init__(self, sifted: Sifted) -> None:
+        self._keys, self._p = sifted.keys, len(sifted.sure.total)
+        self._kernel = None
+        if len(self._keys):
+            data = Data(sifted.table[:, :-1], sifted.table[:, -1], None, intercept=False)
+            unchanged = [[0.0, 1.0, 1.0]] * (self._p + 1), 1.0
+            self._kernel = _core.Partition(data.for_kernel(), unchanged)
+
+    def residuals(self, params: Floats) -> Floats:
+        return np.empty(0) if self._kernel is None else self._kernel.residuals(params)
+
+    def kept(self, params: Floats, center: float, reach: float) -> Kept:
+        if self._kernel is None:
+            return Kept.nothing(self._p)
+        kept = Sieve.at(params, Bounds.at(center), Bounds.at(reach)).sift(self._kernel).sure
+        mask = np.abs(self.residuals(params) - center) <= reach
+        return kept._replace(hash=int(self._keys[mask].sum()))

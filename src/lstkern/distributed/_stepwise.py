@@ -1,0 +1,86 @@
+"""Settling with a pass per step, for residuals with so many ties that no band is narrow.
+
+An exact fit is such a case. At fixed parameters, ties can be counted in place of being listed.
+"""
+
+import functools
+import math
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lstkern._base.types import Floats
+from lstkern._inputs.data import Data
+from lstkern.distributed._counting import Bounds, Cells, Tally, merge_tallies, tally
+from lstkern.distributed._depth import Depth
+from lstkern.distributed._guess import Gauge, Guess
+from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._rows import working_residuals
+from lstkern.distributed._sifting import Kept, Listed, Question, Sieve, Sifted
+from lstkern.distributed._visits import MOST_STEPS, Settled, Visit, cycle_of
+
+_MOST_PASSES_A_STEP = 40
+
+_Answer = tuple[Sifted, list[Tally]]
+
+
+def _answer(index: int, data: Data, question: Question, brackets: list[Bounds]) -> _Answer:
+    residuals, _ = working_residuals(data, question.coordinates, question.sieve.params)
+    return question(index, data), [tally(residuals, bracket) for bracket in brackets]
+
+
+def _merge(question: Question, parts: Sequence[_Answer]) -> _Answer:
+    sifted, tallies = zip(*parts, strict=True)
+    return question.merge(sifted), [merge_tallies(same) for same in zip(*tallies, strict=True)]
+
+
+def _visit(partitions: Partitions, gauge: Gauge, params: Floats, guess: Depth) -> Visit:
+    """One pass if `guess` holds the depth, and holds it narrowly."""
+    rounding = gauge.kernel.rounding(params)
+    depth = guess._replace(rounding=rounding)
+    for _ in range(_MOST_PASSES_A_STEP):
+        center, reach = depth.center, depth.reach
+        question = gauge.question(Sieve.at(params, center, reach))
+        if question.share < 1:  # only a complete list is of use
+            question = question._replace(share=0.0)
+        merge = functools.partial(_merge, question)
+        sifted, tallies = partitions.reduce(_answer, merge, question, depth.brackets())
+        depth = Depth.of(Cells.of(tallies, gauge.rule.n), gauge.rule, rounding)
+        foreseen = center.covers(depth.center) and reach.covers(depth.reach)
+        if depth.known and foreseen and sifted.complete:
+            late = Listed(sifted).kept(params, depth.center.low, depth.reach.low)
+            return Visit(params, depth, Kept.merge([sifted.sure, late]))
+    raise ValueError(
+        "the residuals' median would not hold still: the data must be the same every time "
+        "that Dask computes them (persist a random or changing source first)"
+    )
+
+
+def _carried(gauge: Gauge, visit: Visit, params: Floats) -> Depth:
+    """Guess the depth at new parameters. A wrong guess costs passes, never accuracy."""
+    before, after, depth = gauge.residuals(visit.params), gauge.residuals(params), visit.depth
+    near = np.abs(before - depth.center.middle) <= depth.cutoff.high
+    moves = after[near] - before[near]
+    shift, spread = (float(moves.mean()), float(moves.std())) if len(moves) else (0.0, 0.0)
+    mad, n = depth.mad.middle, gauge.rule.n
+    # An order statistic moves with the rows that cross it: far less than a typical row.
+    drift = spread * min(1.0, 0.03 + 2 * spread / mad) if mad else spread
+    margin = drift + min(6 * math.sqrt(spread * mad / n), 6 * spread) + 1e-3 * abs(shift)
+    return depth.shifted(shift).widened(*[margin + 1e-13 * mad] * 3)
+
+
+def settle_stepwise(
+    partitions: Partitions, gauge: Gauge, guess: Guess, deadline: float, report: Callable[[], None]
+) -> Settled:
+    params, depth, visits = guess.params, guess.depth, []
+    while True:
+        report()
+        visits.append(visit := _visit(partitions, gauge, params, depth))
+        if cycle := cycle_of(visits):
+            return Settled.on(cycle, len(visits))
+        timed_out = time.monotonic() > deadline
+        if timed_out or len(visits) == MOST_STEPS:
+            return Settled(visit, 0, len(visits), timed_out)
+        params = gauge.least_squares(params, visit.kept)
+        depth = _carried(gauge, visit, params)
