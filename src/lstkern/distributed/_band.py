@@ -92,8 +92,8 @@ class Band:
         before = self._listed.kept(
             guess.params, guess.depth.center_span.middle, guess.depth.reach.middle
         )
-        inverse = np.linalg.pinv(whole.triangle[:-1, :-1] @ np.linalg.inv(guess.metric), _NO_RANK)
-        inverse = np.linalg.solve(guess.metric, inverse)
+        whitening = np.linalg.inv(guess.metric)
+        inverse = whitening @ np.linalg.pinv(whole.triangle[:-1, :-1] @ whitening, _NO_RANK)
         visits = [self._visit(guess.params)]
         while not cycle_of(visits) and len(visits) < MOST_STEPS and time.monotonic() < deadline:
             params, _, now = visits[-1]
@@ -106,7 +106,7 @@ class Band:
                 break
         params, depth, _ = visits[-1]
         center, cutoff, mad, majority = (
-            np.count_nonzero(old != new)
+            int(np.count_nonzero(old != new))
             for old, new in zip(self._places, self._places_at(params, depth), strict=True)
         )
         return Approximation(params, depth, weight, (center, max(mad, majority), cutoff))

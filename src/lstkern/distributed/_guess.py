@@ -69,7 +69,7 @@ class Guess(NamedTuple):
 def _spacing(ascending: Floats, share: float) -> float:
     """The slope of the quantile function at `share`."""
     last = len(ascending) - 1
-    window = max(_RANK_WINDOW, len(ascending) ** -0.5)
+    window = max(_RANK_WINDOW, 1 / math.sqrt(len(ascending)))
     low, high = max(share - window, 0), min(share + window, 1)
     return float(ascending[math.ceil(high * last)] - ascending[int(low * last)]) / (high - low)
 

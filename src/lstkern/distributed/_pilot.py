@@ -29,8 +29,8 @@ from lstkern.distributed._sample import (
 )
 from lstkern.distributed._sifting import Question, Sifted
 
-# The pilot reads one partition in this many, and at most a few.
-_ONE_IN, _MOST_PARTITIONS = 12, 2
+# From these counts of partitions the pilot reads one, and then two, which is a small part of a pass.
+_PARTITIONS_FOR_PILOT = (4, 16)
 
 
 class HeadStart(NamedTuple):
@@ -50,7 +50,7 @@ class HeadStart(NamedTuple):
 
 
 def _pilot(partitions: Partitions, size: int, request: Request, threads: int) -> Gauge | None:
-    if not (count := min(len(partitions) // _ONE_IN, _MOST_PARTITIONS)):
+    if not (count := sum(len(partitions) >= least for least in _PARTITIONS_FOR_PILOT)):
         return None
     try:
         sample = draw_sample(partitions.some(count), size, request.seed)
@@ -68,7 +68,7 @@ def _pilot(partitions: Partitions, size: int, request: Request, threads: int) ->
 
 
 def _both(index: int, data: Data, question: Question, *surveying: int) -> tuple[Survey, Sifted]:
-    return survey_of(index, data, *surveying), question(index, data)
+    return survey_of(index, data, *surveying), question.answer(index, data)
 
 
 def _merge_both(

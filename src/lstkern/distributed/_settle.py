@@ -38,7 +38,7 @@ def settle(
         if tied or time.monotonic() > deadline:
             break
         report()
-        sifted = partitions.reduce(question, question.merge)
+        sifted = partitions.reduce(question.answer, question.merge)
         band = Band(gauge, guess, sifted, gauge.rule)
         if sifted.complete:
             settled = band.settle(deadline)

@@ -118,7 +118,7 @@ class Question(NamedTuple):
     share: float  # of the rows in doubt, to be listed
     most: int  # listed rows, in case the share proves too large
 
-    def __call__(self, index: int, data: Data) -> Sifted:
+    def answer(self, index: int, data: Data) -> Sifted:
         if not data.n:
             nothing, counts = Kept.nothing(data.p), np.zeros(len(self.sieve.borders) + 1, np.int64)
             table, keys = np.empty((0, data.p + 1)), np.empty(0, np.uint64)

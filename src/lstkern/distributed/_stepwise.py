@@ -27,7 +27,7 @@ _Answer = tuple[Sifted, list[Tally]]
 
 def _answer(index: int, data: Data, question: Question, brackets: list[Bounds]) -> _Answer:
     residuals, _ = working_residuals(data, question.coordinates, question.sieve.params)
-    return question(index, data), [tally(residuals, bracket) for bracket in brackets]
+    return question.answer(index, data), [tally(residuals, bracket) for bracket in brackets]
 
 
 def _merge(question: Question, parts: Sequence[_Answer]) -> _Answer:
