@@ -17,9 +17,13 @@ from lstkern.distributed._depth import Depth, Rule
 from lstkern.distributed._sample import Sample
 from lstkern.distributed._sifting import Kept, Question, Sieve
 
-# The rows that a pass lists take at most 64 MB. If they cannot be all those in doubt, a part of
-# that room gives nearly as good a guess, in less time.
-MOST_LISTED_CELLS, _PART_OF_BAND = 1 << 23, 0.25
+# The rows that a pass lists take at most 64 MB.
+MOST_LISTED_CELLS = 1 << 23
+# The parts of that room that a sample of a band may fill. The first seldom needs more to make the
+# next band complete, and a later one leaves some for error in the band's expected size.
+FIRST_PART, LATER_PART = 0.25, 0.9
+# A band of less than this share of the rows costs so little that its guess may as well be wider.
+_CHEAP_BAND = 0.01
 # A guess reaches this many standard errors to each side.
 _ERRORS = 3.5
 # This many rows may change sides unseen, even if none of the listed rows did.
@@ -60,7 +64,7 @@ class Guess(NamedTuple):
         return self.distance_to(params) <= self.radius and self.depth.covers(depth)
 
     def doubled(self, params: Floats, depth: Depth) -> "Guess":
-        """Around a fit that this guess did not cover."""
+        """Twice as wide, around a fit."""
         margins = [2 * span.radius for span in (self.depth.center_span, *self.depth.spans)]
         radius = max(2 * self.radius, self.distance_to(params))
         return Guess(params, self.metric, radius, depth.widened(*margins))
@@ -83,6 +87,7 @@ class Gauge:
         self.coordinates = _core.measure(sample.data.for_kernel())
         self.kernel = _core.Partition(sample.data.for_kernel(), self.coordinates)
         params = np.array(self.kernel.to_working(start))
+        self._room = MOST_LISTED_CELLS // (len(params) + 2)
         residuals = np.sort(self.residuals(params))
         size, n = len(residuals), rule.n
         ranks = [min(int((rank + 0.5) * size / n), size - 1) for rank in rule.distance_ranks]
@@ -120,12 +125,11 @@ class Gauge:
         """What the kept rows leave open stays as it is."""
         return np.array(self.kernel.step(kept.triangle, kept.size, params)[0])
 
-    def question(self, sieve: Sieve) -> Question:
-        """Lists all the rows in doubt if the sample shows that they fit, and else some."""
-        most = MOST_LISTED_CELLS // (len(sieve.params) + 2)
+    def question(self, sieve: Sieve, part: float) -> Question:
+        """Lists all the rows in doubt if they seem to fit, and else fills `part` of the room."""
         expected = self.share_in_doubt(sieve) * self.rule.n
-        share = 1.0 if expected <= most else _PART_OF_BAND * most / expected
-        return Question(self.coordinates, sieve, share, most)
+        share = 1.0 if expected <= self._room else part * self._room / expected
+        return Question(self.coordinates, sieve, share, self._room)
 
     def share_in_doubt(self, sieve: Sieve) -> float:
         return sieve.sift(self.kernel).doubtful / self._sample.data.n
@@ -151,7 +155,11 @@ class Gauge:
         errors = center, math.hypot(mad, center / 2), math.hypot(majority, center / 2)
         depth = near.depth.widened(*(_ERRORS * error + near.depth.rounding for error in errors))
         radius = math.sqrt(p - 1) * scattered + _ERRORS * directed
-        return Guess(near.params, self._metric, radius, depth)
+        guess = Guess(near.params, self._metric, radius, depth)
+        cheap = min(_CHEAP_BAND, FIRST_PART * self._room / self.rule.n)
+        if self.share_in_doubt(guess.sieve) < cheap:
+            return guess.doubled(near.params, near.depth)
+        return guess
 
     def converted(self, near: Approximation, origin: "Gauge") -> Approximation:
         """From the coordinates of another gauge."""

@@ -16,7 +16,7 @@ from lstkern._search.request import Request
 from lstkern._search.run import search
 from lstkern.distributed._band import Band
 from lstkern.distributed._depth import Rule
-from lstkern.distributed._guess import Approximation, Gauge, Guess
+from lstkern.distributed._guess import FIRST_PART, Approximation, Gauge, Guess
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._sample import (
     Sample,
@@ -84,7 +84,7 @@ def sample_with_head_start(
     """The sample is the same with or without a head start."""
     if (gauge := _pilot(partitions, size, request, threads)) is not None:
         guess = gauge.guess(gauge.start)
-        question = gauge.question(guess.sieve)
+        question = gauge.question(guess.sieve, FIRST_PART)
         # A band that is complete from the sample's guess needs no better one.
         if question.share < 1 and not gauge.start.depth.exact:
             surveying = request.seed, share_of(partitions, size), size

@@ -6,7 +6,7 @@ import time
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import OnProgress
 from lstkern.distributed._band import Band
-from lstkern.distributed._guess import Gauge
+from lstkern.distributed._guess import FIRST_PART, LATER_PART, Gauge
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._pilot import HeadStart
 from lstkern.distributed._stepwise import settle_stepwise
@@ -14,8 +14,8 @@ from lstkern.distributed._visits import Settled
 
 # A pass usually cuts the band to a tenth or less, so this many serve any number of rows.
 _MOST_BANDS = 10
-# A band that a pass does not cut to this share consists of ties.
-_LEAST_NARROWING = 0.7
+# A band that a pass does not cut to this share consists of ties, or has its median in a gap.
+_LEAST_NARROWING = 0.8
 
 
 @quietly
@@ -33,7 +33,8 @@ def settle(
     near = (head_start and head_start.approximate(gauge, deadline)) or gauge.start
     guess, depth, steps, last_doubt = gauge.guess(near), near.depth, 0, math.inf
     for _ in range(_MOST_BANDS):
-        question, doubt = gauge.question(guess.sieve), gauge.share_in_doubt(guess.sieve)
+        question = gauge.question(guess.sieve, FIRST_PART if near is gauge.start else LATER_PART)
+        doubt = gauge.share_in_doubt(guess.sieve)
         tied = depth.exact or (question.share < 1 and doubt > _LEAST_NARROWING * last_doubt)
         if tied or time.monotonic() > deadline:
             break
@@ -45,14 +46,13 @@ def settle(
             if settled.cycle_length:
                 return settled._replace(steps=steps + band.steps)
             params, depth, _ = settled.visit
-            guess, last_doubt = guess.doubled(params, depth), math.inf
         else:
             near = band.approximate(deadline)
             params, depth = near.params, near.depth
-            if guess.covers(params, depth):
-                guess, last_doubt = gauge.guess(near), doubt
-            else:
-                guess, last_doubt = guess.doubled(params, depth), math.inf
+        if not sifted.complete and guess.covers(params, depth):
+            guess, last_doubt = gauge.guess(near), doubt
+        else:
+            guess, last_doubt = guess.doubled(params, depth), 1.0
         steps += band.steps
     settled = settle_stepwise(partitions, gauge, guess, deadline, report)
     return settled._replace(steps=steps + settled.steps)

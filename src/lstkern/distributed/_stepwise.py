@@ -41,9 +41,7 @@ def _visit(partitions: Partitions, gauge: Gauge, params: Floats, guess: Depth) -
     depth = guess._replace(rounding=rounding)
     for _ in range(_MOST_PASSES_A_STEP):
         center, reach = depth.center, depth.reach
-        question = gauge.question(Sieve.at(params, center, reach))
-        if question.share < 1:  # only a complete list is of use
-            question = question._replace(share=0.0)
+        question = gauge.question(Sieve.at(params, center, reach), 0.0)  # all of them, or none
         merge = functools.partial(_merge, question)
         sifted, tallies = partitions.reduce(_answer, merge, question, depth.brackets())
         depth = Depth.of(Cells.of(tallies, gauge.rule.n), gauge.rule, rounding)

@@ -1,0 +1,151 @@
+"""The bands of rows in doubt: what they guarantee, and how few passes they take."""
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import reference
+from lstkern import _core
+from lstkern._inputs.data import Data
+from lstkern.distributed import _guess, _settle, solve
+from lstkern.distributed._counting import Bounds
+from lstkern.distributed._sifting import Sieve
+
+N, SAMPLE = 100_000, 10_000
+ROOM = 20_000  # rows, of which a band around the sample's fit has more
+
+ERRORS = {
+    "vertical": lambda rng, X: rng.standard_normal(N) + 15 * (rng.random(N) < 0.2),
+    "lognormal": lambda rng, X: rng.lognormal(size=N),
+    "cauchy": lambda rng, X: rng.standard_cauchy(N),
+    "uneven": lambda rng, X: rng.standard_normal(N) * X[:, 0],
+}
+
+
+@pytest.fixture(autouse=True)
+def little_room(monkeypatch):
+    monkeypatch.setattr(_guess, "MOST_LISTED_CELLS", ROOM * 6)
+
+
+def problem(errors="lognormal"):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((N, 3))
+    return X, 1 + X.sum(axis=1) + ERRORS[errors](rng, X)
+
+
+def fit_of(X, y, partitions=5, **arguments):
+    rows = len(y) // partitions
+    lazy = da.from_array(X, (rows, -1), name=False), da.from_array(y, rows, name=False)
+    return solve(*lazy, **{"sample_size": SAMPLE, "cov_type": "classical"} | arguments)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_sieve_sums_counts_and_lists_as_defined(seed):
+    rng, n, p = np.random.default_rng(seed), 1000 + 1000 * seed, 2 + seed
+    X, y = rng.standard_t(3, (n, p - 1)), rng.standard_normal(n)
+    X[:, 0] = [X[:, 0], 0, X[:, -1]][seed % 3]  # an absent level, or a redundant column
+    weights = rng.uniform(0.5, 2, n) if seed % 2 else None
+    table = np.column_stack([reference.design(X), y])
+    table *= 1 if weights is None else np.sqrt(weights)[:, None]
+    W, params = table[:, :-1], 0.1 * rng.standard_normal(p)
+    metric = np.triu(0.1 * rng.standard_normal((p, p))) + np.eye(p)
+    borders = [Bounds(1.5, 1.6), Bounds(0.6, 0.62), Bounds.at(0)]
+    sieve = Sieve(params, metric, 0.01, Bounds(0.08, 0.12), borders)
+    kernel = _core.Partition(Data(X, y, weights, True).for_kernel(), ([[0, 1, 1]] * p, 1))
+    sifted = sieve.sift(kernel, share=1)
+
+    residuals = table[:, -1] - W @ params
+    distances = np.abs(residuals - 0.1)
+    slack = 0.02 + 0.01 * np.linalg.norm(W @ np.linalg.inv(metric), axis=1)
+    doubt = np.any([(a - slack < distances) & (distances < b + slack) for a, b in borders], axis=0)
+    assert sifted.complete
+    assert_allclose(sifted.table, table[doubt])
+    within = [np.sum(distances <= border) for border in (1.55, 0.61, 0)]
+    assert_array_equal(sifted.counts, [np.sum(residuals < 0.1), *within])
+    for kept, rows in ((sifted.sure, ~doubt), (sifted.unsure, doubt)):
+        mask = rows & (distances <= 1.55)
+        assert kept.size == mask.sum()
+        assert_allclose(kept.triangle.T @ kept.triangle, table[mask].T @ table[mask], atol=1e-8)
+        assert_allclose(kept.total, W[mask].sum(axis=0), atol=1e-8)
+    half = sieve.sift(kernel, share=0.5)
+    assert_array_equal(half.table, sifted.thinned(len(half.keys)).table)
+    assert len(half.keys) == pytest.approx(doubt.sum() / 2, abs=2 * np.sqrt(doubt.sum()))
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+@pytest.mark.parametrize(("partitions", "passes"), [(5, 2), (2, 3)])
+def test_the_passes_do_not_depend_on_the_errors(errors, partitions, passes):
+    X, y = problem(errors)
+    fit = fit_of(X, y, partitions)
+    reference.assert_settled(fit, X, y)
+    assert fit.info["n_passes"] <= passes
+
+
+def test_weights_and_gaps():
+    X, y = problem()
+    weights = np.random.default_rng(1).lognormal(sigma=0.5, size=N)
+    weights[::10], y[5::10] = 0, np.nan
+    fit = fit_of(X, y, weights=weights, missing="drop", alpha=3)
+    used = (weights > 0) & ~np.isnan(y)
+    roots = np.sqrt(weights[used])
+    W, response = reference.design(X[used]) * roots[:, None], y[used] * roots
+    objective, params = reference.settle(W, response, fit.params, 3, fit.info["min_kept"])
+    assert_allclose([fit.objective, *fit.params], [objective, *params], rtol=1e-9)
+
+
+@pytest.mark.parametrize("errors", [0.0, 0.3, 100.0])
+def test_a_bad_guess_costs_only_passes(errors, monkeypatch):
+    X, y = problem()
+    monkeypatch.setattr(_guess, "_ERRORS", errors)
+    fit = fit_of(X, y)
+    reference.assert_settled(fit, X, y)
+    assert fit.info["n_passes"] > 2
+
+
+@pytest.mark.parametrize("fault", ["another plane", "shifted", "no rows", "constant"])
+def test_the_pilot_cannot_mislead(fault):
+    X, y = problem("vertical")
+    pilot = slice(2 * N // 5, 3 * N // 5)
+    if fault == "constant":
+        X[pilot] = 0
+    else:
+        y[pilot] += {"another plane": 40 + 5 * X[pilot, 0], "shifted": 0.3}.get(fault, np.nan)
+    fit = fit_of(X, y, missing="drop")
+    used = ~np.isnan(y)
+    W = reference.design(X[used])
+    _, params = reference.settle(W, y[used], fit.params, fit.alpha, fit.info["min_kept"])
+    assert_allclose(fit.params, params, rtol=1e-9)
+    assert_allclose(fit.coef, 1, atol=0.1)
+    assert fit.info["n_passes"] <= 3
+
+
+@pytest.mark.parametrize("row", [3, N // 2 + 3])
+def test_a_gap_is_named_whether_or_not_the_pilot_meets_it(row):
+    X, y = problem()
+    X[row, 1] = np.nan
+    place = f"in partition {row // (N // 5)}, .*NaN.* row {row % (N // 5)}, column 1"
+    with pytest.raises(ValueError, match=place):
+        fit_of(X, y)
+
+
+@pytest.mark.parametrize("bands", [0, 10])
+def test_ties_that_fill_the_band_are_counted(bands, monkeypatch):
+    monkeypatch.setattr(_settle, "_MOST_BANDS", bands)
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 2, (N, 1)).astype(float)
+    y = X[:, 0] + rng.integers(-2, 3, N) + 100 * (rng.random(N) < 0.1)
+    fit = fit_of(X, y)
+    reference.assert_settled(fit, X, y)
+    assert fit.info["n_passes"] <= 6
+
+
+def test_the_scheduler_changes_no_bit():
+    X, y = problem()
+    fits = []
+    for scheduler in ("sync", "threads"):
+        with dask.config.set(scheduler=scheduler):
+            fit = fit_of(X, y, 20)
+        fits.append([*fit.params, *fit.stderr, fit.objective, fit.center, fit.mad])
+    assert_array_equal(*fits)
