@@ -29,7 +29,7 @@ from lstkern.distributed._sample import (
 )
 from lstkern.distributed._sifting import Question, Sifted
 
-# From these counts of partitions the pilot reads one, and then two, which is a small part of a pass.
+# The pilot reads one partition from the first of these counts, and two from the second.
 _PARTITIONS_FOR_PILOT = (4, 16)
 
 
