@@ -118,6 +118,14 @@ def test_the_last_row_can_change_what_three_digits_mean(run, last, monkeypatch):
     assert found == run(content, "--json", "--missing", "drop")
 
 
+def test_a_mark_in_a_text_column_is_not_counted_for_a_number(check):
+    x = [*range(1001, 1101), 300]
+    y = np.resize(PRICE, len(x)).round() * 1_000_000
+    grouped = [[f"{value:,.0f}".replace(",", ".") for value in values] for values in (x, y)]
+    grouped[1][:-1] = [f"{value:.0f},0 €" for value in y[:-1]]
+    check(lines("\t", x=grouped[0], price=grouped[1]), x=x, y=y)
+
+
 def test_quoted_thousands_between_commas(check):
     content = lines(x=range(2, 32), price=[f'"{size:,}"' for size in SIZES])
     told = check(content, x=np.arange(2, 32), y=SIZES)

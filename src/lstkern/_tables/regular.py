@@ -182,9 +182,12 @@ class RegularSplitter:
             self._numbers(cells, plan.marks.get(j)) for j, cells in enumerate(columns[:width])
         ]
         if plan.unproven:
-            # The text is gone, but one count shows whether every number had three decimals.
+            # The text is gone, but one count shows whether every number had three decimals,
+            # provided that no column of text adds to it.
             count = sum(len(rows) - columns[j].null_count for j, m in plan.marks.items() if m)
-            if count != _count_three_decimals(text, plan.decimal_mark, delimiter):
+            texts = (characters_of(cells) for cells in columns if cells.type == "string")
+            is_clear = not any(plan.decimal_mark.encode() in each for each in texts)
+            if not is_clear or count != _count_three_decimals(text, plan.decimal_mark, delimiter):
                 self._may_have_three_decimals = False
                 return self._split(stretch, _ALL_TEXT)
             numbers = [
