@@ -19,18 +19,18 @@ SCENARIOS = {
 
 # scenario, n, p, the share spoiled, and the most that `error_ratio` may be
 ACCURACY_TARGETS = [
-    ("vertical", 200, 5, 0.0, 1.15),
-    ("vertical", 50, 10, 0.0, 1.8),
+    ("vertical", 200, 5, 0.0, 1.1),
+    ("vertical", 50, 10, 0.0, 1.15),
     ("paper", 100, 5, 0.1, 1.15),
     ("paper", 500, 10, 0.1, 1.1),
     ("paper", 400, 40, 0.3, 1.1),
-    ("paper", 300, 50, 0.4, 3.0),
+    ("paper", 300, 50, 0.4, 1.1),
     ("shifted", 400, 40, 0.3, 1.1),
     ("vertical", 200, 5, 0.2, 1.1),
     ("vertical", 500, 20, 0.4, 1.1),
     ("leverage", 200, 5, 0.4, 1.1),
     ("leverage", 500, 20, 0.3, 1.1),
-    ("scatter", 500, 20, 0.4, 2.8),
+    ("scatter", 500, 20, 0.4, 2.5),
     ("cluster", 500, 20, 0.2, 1.1),
 ]
 

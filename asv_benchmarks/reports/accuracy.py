@@ -20,7 +20,7 @@ def against_exact(samples: int) -> None:
         X, y, *_ = draw(scenario, n, p, spoiled, seed)
         best = lstkern.solve(X, y, "exact").inlier_mask
         for name in hits:
-            hits[name] += np.array_equal(lstkern.solve(X, y, name).inlier_mask, best)
+            hits[name] += np.array_equal(lstkern.solve(X, y, name, alpha=4.5).inlier_mask, best)
     rows = [[name, f"{count / samples:.1%}"] for name, count in hits.items()]
     print_table(["strategy", f"finds the fit of `exact`, of {samples:,}"], rows)
 
@@ -29,7 +29,9 @@ def agreement_of_seeds(names: list[str], seeds: int) -> None:
     rows = []
     for name in names:
         X, y = REAL_DATA[name]()
-        found = [lstkern.solve(X, y, random_state=seed).objective for seed in range(seeds)]
+        found = [
+            lstkern.solve(X, y, alpha=4.5, random_state=seed).objective for seed in range(seeds)
+        ]
         spread = f"{max(found) / min(found) - 1:.3%}"
         rows.append([name, f"{len(y):,}", X.shape[1] + 1, f"{min(found):.6g}", spread])
     print_table(["data", "n", "p", "lowest Q", f"spread of Q over {seeds} seeds"], rows)
@@ -44,12 +46,14 @@ def heavy_contamination(samples: int) -> None:
             cases = (draw(scenario, 10_000, 10, share, seed) for seed in range(samples))
             errors = np.array(
                 [
-                    [case.error(lstkern.solve(*case[:2], alpha=a).params) for a in (4.5, 2)]
+                    [case.error(lstkern.solve(*case[:2], alpha=a).params) for a in ("auto", 4.5)]
                     for case in cases
                 ]
             )
             rows[-1].append("{} / {}".format(*np.sum(errors > 0.1, axis=0)))
-    print_table([f"broken fits of {samples}, alpha 4.5 / 2", *(f"{s:.0%}" for s in shares)], rows)
+    print_table(
+        [f"broken fits of {samples}, default / alpha=4.5", *(f"{s:.0%}" for s in shares)], rows
+    )
 
 
 def run(quick: bool, _output: Path) -> None:

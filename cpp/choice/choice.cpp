@@ -202,12 +202,12 @@ bool Chooser::differ_clearly(const Split& a, const Split& b) const {
 
 bool Chooser::has_second_plane(const Finalist& winner) const {
   const OwnPlane& plane = winner.contender.cost.own_plane;
-  if (plane.near_own == 0) return false;
+  if (plane.own_rows == 0) return false;
   // The sample's counts are scaled by what is known of all rows: how many are kept.
   const Index kept = winner.fit->candidate.depth.kept, sampled = winner.contender.split->count();
-  const double bulk = real(plane.near_bulk) * real(kept) / real(sampled);
+  const double bulk = plane.bulk_rows * real(kept) / real(sampled);
   const double others =
-      real(plane.near_own) * real(whole_.design().n() - kept) / real(design_.n() - sampled);
+      plane.own_rows * real(whole_.design().n() - kept) / real(design_.n() - sampled);
   return bulk - others < kClearMajority * std::sqrt(bulk + others);
 }
 

@@ -14,6 +14,8 @@ constexpr int kGroupSplits = 2;
 constexpr double kOwnReach = 2.5;
 // A plane whose rows scatter at most this many times as widely as the bulk could be the bulk.
 constexpr double kOwnSpread = 2;
+// Each round about halves the error in the counts of two planes that cross.
+constexpr int kSharingRounds = 8;
 
 // std::lgamma writes a global, so it cannot serve threads. Stirling's series, good to 1e-6.
 double log_gamma(double x) {
@@ -140,6 +142,30 @@ double Judge::variance(const Split& split) const {
   return std::max(split.squares() / real(std::max<Index>(split.spare_rows(), 1)), least_variance_);
 }
 
+// `fitter_` has just fitted the second plane to `members`.
+OwnPlane Judge::share_rows(const Split& split, const double* residuals, const Mask& members) const {
+  const double bulk_variance = variance(split);
+  const Mask near = rows_near(residuals, design_.n(), bulk_variance);
+  const Mask alone = near.without(split.kept()), crossed = near.without(alone);
+  OwnPlane plane{real(alone.count()), real(split.count())};
+  if (crossed.count() == 0) return plane;
+  // A tight cluster's plane tilts at random, and the rows that it happens to cross say nothing.
+  const Buffer leverages = fitter_.triangle(members).leverages(crossed);
+  Vector odds;
+  crossed.for_each([&](Index i) {
+    const double gain = split.residuals()[i] * split.residuals()[i] - residuals[i] * residuals[i];
+    if (leverages[i] <= 1) odds.push_back(std::exp(gain / (2 * bulk_variance)));
+  });
+  // The rows where the planes cross are shared out as by the EM algorithm.
+  const OwnPlane sure = plane;
+  for (int round = 0; round < kSharingRounds; ++round) {
+    double moved = 0;
+    for (const double ratio : odds) moved += 1 / (1 + plane.bulk_rows / (ratio * plane.own_rows));
+    plane = {sure.own_rows + moved, sure.bulk_rows - moved};
+  }
+  return plane;
+}
+
 double Judge::own_plane_cost(const Mask& trimmed, const Split& split, double to_beat,
                              OwnPlane& plane) {
   const double bulk_variance = variance(split);
@@ -164,14 +190,9 @@ double Judge::own_plane_cost(const Mask& trimmed, const Split& split, double to_
               distance_cost(strays, split.residuals(), bulk_variance);
     }
     if (own <= kOwnSpread * kOwnSpread * bulk_variance) {
-      const Mask near = rows_near(residuals.data(), design_.n(), bulk_variance);
-      plane = {near.count(), rows_near(split.residuals(), design_.n(), bulk_variance).count()};
-      // A tight cluster's plane tilts at random, and the rows that it happens to cross say nothing.
-      const Mask crossed = near.without(trimmed);
-      const Buffer leverages = fitter_.triangle(members).leverages(crossed);
-      crossed.for_each([&](Index i) { plane.near_own -= leverages[i] > 1; });
+      plane = share_rows(split, residuals.data(), members);
       // The cost is the same whichever plane is called the bulk, so only the majority can say.
-      if (plane.near_own > plane.near_bulk) return kInfinity;
+      if (plane.own_rows > plane.bulk_rows) return kInfinity;
     }
     least = std::min(least, nats);
     const Mask strays = members.without(rows_near(residuals.data(), design_.n(), own));

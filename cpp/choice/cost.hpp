@@ -11,9 +11,9 @@
 
 namespace lstkern {
 
-// How many rows are near the trimmed rows' own plane, and how many are as near the bulk's.
+// How many rows belong to the trimmed rows' own plane, and how many to the bulk's.
 struct OwnPlane {
-  Index near_own = 0, near_bulk = 0;  // both 0 if the trimmed rows lie on no plane
+  double own_rows = 0, bulk_rows = 0;  // both 0 if the trimmed rows lie on no plane
 };
 
 struct Cost {
@@ -33,6 +33,7 @@ class Judge {
   double least_variance() const { return least_variance_; }
 
  private:
+  OwnPlane share_rows(const Split& split, const double* residuals, const Mask& members) const;
   double own_plane_cost(const Mask& trimmed, const Split& split, double to_beat, OwnPlane& plane);
 
   const Design& design_;

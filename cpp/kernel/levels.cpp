@@ -70,7 +70,8 @@ void add_level(std::vector<Level>& levels, const Mask& members, const Vector& di
 // Adjacent dummies that share no row. The rows that none of them marks are the reference level.
 class DummyGroup {
  public:
-  DummyGroup(Index n, Index p) : marked_(n), direction_(p) { direction_[0] = 1; }
+  // `lift` raises every fitted value by 1.
+  DummyGroup(Index n, const Vector& lift) : marked_(n), lift_(lift), direction_(lift) {}
 
   bool overlaps(const Mask& rows) const {
     for (Index w = 0; w < rows.word_count(); ++w) {
@@ -94,15 +95,32 @@ class DummyGroup {
     if (columns_.empty()) return;
     marked_.invert();
     add_level(levels, marked_, direction_, columns_, rule_);
-    *this = DummyGroup(marked_.n(), static_cast<Index>(direction_.size()));
+    *this = DummyGroup(marked_.n(), lift_);
   }
 
  private:
   Mask marked_;
-  Vector direction_;
+  Vector lift_, direction_;
   std::vector<Index> columns_;
   LevelRule rule_{{}, {}, true};
 };
+
+// The parameters that raise every fitted value by 1: the intercept, or a constant column of the
+// caller's own. Empty if there are none.
+Vector lift_of(const Source& source, const Scaling& scaling, const std::vector<Departures>& found) {
+  Vector lift(source.p());
+  if (source.intercept) {
+    lift[0] = 1;
+    return lift;
+  }
+  for (const Departures& departures : found) {
+    const ColumnScale& scale = scaling.columns[departures.column];
+    if (departures.low <= departures.high || scale.mode == 0) continue;
+    lift[departures.column] = scale.unit / scale.mode;
+    return lift;
+  }
+  return {};
+}
 
 }  // namespace
 
@@ -110,7 +128,8 @@ std::vector<Level> possible_levels(const Source& source, const Scaling& scaling,
   std::vector<Level> levels;
   std::vector<Departures> found = scan(source, scaling, team);
   if (found.empty()) return levels;
-  DummyGroup group(source.n, source.p());
+  const Vector lift = lift_of(source, scaling, found);
+  DummyGroup group(source.n, lift);
   for (Departures& departures : found) {
     const ColumnScale& scale = scaling.columns[departures.column];
     const bool dummy = departures.low == departures.high;
@@ -128,7 +147,7 @@ std::vector<Level> possible_levels(const Source& source, const Scaling& scaling,
               {{departures.column}, {base}, false});
     // A constant column may be the dummy of a level that these rows lack.
     if (departures.low > departures.high) group.exclude_departures(departures.column, base);
-    if (!dummy || !source.intercept) continue;
+    if (!dummy || lift.empty()) continue;
     if (group.overlaps(departures.rows)) group.close(levels);
     group.add(departures.rows, direction, departures.column);
     group.exclude_departures(departures.column, base);

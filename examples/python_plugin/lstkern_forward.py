@@ -16,5 +16,5 @@ def forward_search(
     sizes = np.geomspace(problem.p + 1, problem.n, count_option("n_stages", n_stages))
     for size in np.unique(np.round(sizes).astype(int)):
         nearest = np.argsort(np.abs(problem.residuals(params)), kind="stable")[:size]
-        params = problem.fit_rows(nearest)
+        params = problem.fit_mask(nearest)
         yield params

@@ -3,8 +3,10 @@ import pytest
 
 import lstkern
 import reference
+from benchmarks.default_fit import is_missed
 from benchmarks.real_data import REAL_DATA
 from benchmarks.scenarios import ACCURACY_TARGETS, draw, error_ratio
+from benchmarks.sweep import Cell
 from benchmarks.textbook import load
 
 
@@ -63,6 +65,23 @@ def test_real_data_settle_and_seeds_agree(name, strategy):
     objectives = [fit.objective for fit in fits]
     assert max(objectives) <= 1.01 * min(objectives)
     reference.assert_settled(fits[0], np.asarray(X, dtype=float), y)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("strategy", ["auto", "aa1"])
+@pytest.mark.parametrize(("n", "p", "spoiled"), [(400, 6, 0.4), (20_000, 10, 0.35), (400, 10, 0.4)])
+def test_outliers_at_one_end_of_a_direction_are_found(n, p, spoiled, strategy):
+    cell = Cell("level_shift", n, p, spoiled, 30)
+    assert sum(is_missed(cell.draw(seed), strategy) for seed in range(200)) <= 1
+
+
+def test_a_column_of_ones_lets_a_reference_level_be_recognised():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x, level = rng.standard_normal(300), np.r_[rng.integers(0, 2, 290), [2] * 5, [3] * 5]
+        y = x + 30 * level + rng.uniform(-1, 1, 300) + 60 * (np.arange(300) < 60)
+        X = np.c_[x, np.full(300, 2.0), np.eye(4)[level][:, 1:]]
+        assert lstkern.solve(X, y, fit_intercept=False).outliers.tolist() == list(range(60))
 
 
 def test_boston_reaches_the_lowest_known_objective():

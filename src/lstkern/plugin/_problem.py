@@ -277,7 +277,7 @@ class Problem:
         --------
         >>> import lstkern
         >>> def search(problem, rng):
-        ...     yield problem.fit_rows(problem.trim(problem.response, alpha=1).mask)
+        ...     yield problem.fit_mask(problem.trim(problem.response, alpha=1).mask)
         >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
         array([2.])
         """
@@ -305,7 +305,7 @@ class Problem:
         --------
         >>> import lstkern
         >>> def search(problem, rng):
-        ...     line = problem.fit_rows([0, 1])
+        ...     line = problem.fit_mask([0, 1])
         ...     print(problem.evaluate(line).mask.sum())
         ...     yield line
         >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
@@ -314,13 +314,13 @@ class Problem:
         """
         return Depth(*self._kernel.evaluate(_vector("params", params, self.p), self._alpha(alpha)))
 
-    def fit_rows(self, rows: ArrayLike) -> Floats:
+    def fit_mask(self, mask: ArrayLike) -> Floats:
         """Fit least squares to some rows.
 
         Parameters
         ----------
-        rows : array-like
-            A mask of n flags, or the positions of the rows.
+        mask : array-like
+            n flags, or the positions of the rows.
 
         Returns
         -------
@@ -332,16 +332,38 @@ class Problem:
         --------
         >>> import lstkern
         >>> def search(problem, rng):
+        ...     yield problem.fit_mask([0, 1, 2])
+        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
+        array([2.])
+        """
+        chosen = np.asarray(mask)
+        if chosen.dtype.kind not in "biu" or chosen.ndim != 1:
+            raise TypeError("rows must be a mask or a vector of row numbers")
+        flags = np.zeros(self.n, dtype=bool)
+        flags[chosen] = True
+        return self._kernel.fit_mask(flags)
+
+    def fit_rows(self, rows: ArrayLike) -> Floats:
+        """Fit least squares to some rows: the older name of `fit_mask`.
+
+        Parameters
+        ----------
+        rows : array-like
+            n flags, or the positions of the rows.
+
+        Returns
+        -------
+        ndarray of shape (p,)
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> def search(problem, rng):
         ...     yield problem.fit_rows([0, 1, 2])
         >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
         array([2.])
         """
-        chosen = np.asarray(rows)
-        if chosen.dtype.kind not in "biu" or chosen.ndim != 1:
-            raise TypeError("rows must be a mask or a vector of row numbers")
-        mask = np.zeros(self.n, dtype=bool)
-        mask[chosen] = True
-        return self._kernel.fit_mask(mask)
+        return self.fit_mask(rows)
 
     def new_factor(self) -> Factor:
         """Make a factor for least squares on a changing set of rows.

@@ -1,0 +1,106 @@
+"""The staged search for third parties, and plugins that were compiled against release 0.1.0."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import lstkern
+from benchmarks.scenarios import draw
+from lstkern import staged
+from lstkern.plugin import search_in_stages
+from lstkern.testing import check_strategy
+
+SETUP = """
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+include = [{include!r}]
+quick = ["-O0", "-g0"]
+extension = Extension("built", ["built.pyx"], include_dirs=include, extra_compile_args=quick)
+setup(ext_modules=cythonize(extension, include_path=include, language_level=3))
+"""
+CHECK = """
+import lstkern.testing, numpy as np, built
+lstkern.testing.check_strategy(built.strategy)
+x = np.linspace(0, 1, 9000)
+fit = lstkern.solve(x, 1 + 2 * x + 0.01 * np.sin(900 * x) + 5 * (x > 0.7), built.strategy)
+print(fit.params.round(2), len(fit.outliers))
+"""
+
+
+def build(folder, source, include):
+    (folder / "built.pyx").write_text("# distutils: language = c++\n" + source)
+    (folder / "setup.py").write_text(SETUP.format(include=str(include)))
+    command = [sys.executable, "setup.py", "build_ext", "--inplace"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.slow
+def test_a_plugin_compiled_against_the_first_release_fits(root, tmp_path, python):
+    """It sees only that release's header and declarations, as it did when it was built."""
+    data, include = root / "tests" / "data", tmp_path / "include" / "lstkern"
+    include.mkdir(parents=True)
+    shutil.copy(data / "interface_1.txt", include / "strategy.hpp")
+    shutil.copy(data / "plugin_1" / "strategy.pxd.txt", include / "strategy.pxd")
+    build(tmp_path, (data / "plugin_1" / "lms.pyx.txt").read_text(), include.parent)
+    assert python(CHECK).stdout == "[1. 2.] 2700\n"
+
+
+@pytest.mark.slow
+def test_the_manuals_cython_strategy_supplies_only_starts(root, tmp_path, python):
+    page = (root / "docs" / "plugins.md").read_text()
+    build(tmp_path, re.findall(r"```cython\n(.*?)```", page, re.DOTALL)[0], lstkern.get_include())
+    assert python(CHECK).stdout == "[1. 2.] 2700\n"
+
+
+def test_the_exported_signatures_never_change():
+    """Cython compares these when a plugin loads. Extend them; never edit them."""
+    problem, random, pool = (f"lstkern::{name} &" for name in ("Problem", "Random", "Pool"))
+    starts = "__pyx_t_7lstkern_6staged_Starts"
+    released = {
+        "search_in_stages": f"void ({problem}, {random}, {starts}, double const *)",
+        "add_resistant_starts": f"void ({problem}, {random}, lstkern::Index, {pool})",
+        "append": f"void ({pool}, {pool}, lstkern::Index)",
+        "narrow": f"void ({problem}, {pool})",
+        "finish": f"void ({problem}, {problem}, {pool})",
+        "finalists": f"lstkern::Index ({problem})",
+        "sample_size": f"lstkern::Index ({problem})",
+    }
+    assert {name: repr(staged.__pyx_capi__[name]).split('"')[1] for name in released} == released
+
+
+def from_starts(starts):
+    return lambda problem, rng: search_in_stages(problem, rng, starts)
+
+
+def test_a_python_strategy_supplies_only_starts():
+    sizes = []
+
+    def starts(sample, rng):
+        sizes.append(sample.n)
+        yield from sample.elemental_starts(rng, 100)
+
+    check_strategy(from_starts(starts))
+    sizes.clear()
+    X, y, *_ = draw("leverage", 20_000, 4, 0.45)
+    assert_allclose(lstkern.solve(X, y, from_starts(starts)).params, lstkern.solve(X, y).params)
+    assert sizes == [400] * 5  # so many outliers that one sample is not trusted
+
+
+@pytest.mark.parametrize(
+    ("starts", "message"),
+    [
+        (lambda sample, rng: [], "starts gave no candidate"),
+        (lambda sample, rng: [np.zeros(9)], "must have 3 columns"),
+        (lambda sample, rng: 1 / 0, "ZeroDivisionError"),
+    ],
+)
+def test_faulty_starts_are_named(starts, message):
+    with pytest.raises(lstkern.StrategyError, match=message):
+        lstkern.solve(*draw("vertical", 2000, 3)[:2], from_starts(starts))
