@@ -156,6 +156,7 @@ def test_it_does_not_break_down_below_the_breakdown_point(n, p, size):
                     assert np.abs(lstkern.solve(*spoiled).params).max() < max(100, 2 * usual)
 
 
+@ignores_doubts
 def test_a_predictor_in_the_wrong_unit_does_not_flatten_its_slope():
     for seed in range(20):
         X, y = shifted(100, 0, seed=seed)
