@@ -7,45 +7,48 @@ all rows.
 from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
-from lstkern.strategy cimport Depth, Index, Pool, Problem, Random
+from lstkern.strategy cimport Depth, Factor, Index, Pool, Problem, Random
 
 # Sizes
 cdef Index SAMPLE_ROWS = 400  # tells the share of outliers to 2.5%
-cdef Index SAMPLE_ROWS_PER_PARAMETER = 12  # so that a half-sample has about five per parameter
+cdef Index SAMPLE_ROWS_PER_PARAMETER = 8  # so that a half-sample has four per parameter
 cdef Index WHOLE_UP_TO = 2  # samples' worth of rows; sampling so few would save nothing
 cdef Index MIDDLE_SIZE = 10  # samples' worth, which ranks finalists three times as sharply
 cdef Index MIDDLE_FROM = 8  # samples' worth; below this all rows are the middle stage
+cdef Index LARGE_SIZE = 25  # samples' worth, which ranks settled fits as all rows do, to 2% of Q
 
 # Starts
-cdef Index FEWEST_STARTS = 12  # elemental; with many rows the half-samples do most of the work
-cdef Index START_ROWS = 2400  # starts times rows, so that fewer rows get more for the same time
+cdef Index FEWEST_STARTS = 6  # elemental; with many rows the half-samples do most of the work
+cdef Index START_ROWS = 600  # starts times rows, so that fewer rows get more for the same time
+cdef Index ELEMENTAL_UP_TO = 12  # parameters; beyond, a fifth of outliers spoils nearly every draw
 cdef Index FEWEST_HALVED = 4  # columns along which half-samples are taken: all, in most models
 cdef Index PARAMETERS_PER_HALVED = 3  # more columns make the suspect one harder to single out
 cdef Index MOST_HALVED = 16  # each costs three Gram matrices
 
 # Narrowing
-cdef Index FIRST_STEPS = 2  # by then a good start has left the bad ones behind
-cdef Index FINALISTS = 8  # four by each of the two rankings of `concentrate`
+cdef Index FIRST_STEPS = 1  # one step sets a good start apart from the bad ones
+cdef Index FINALISTS = 6  # three by each of the two rankings of `concentrate`
 cdef Index FINAL_STEPS = 6  # by then the mask of a finalist has all but stopped moving
-cdef Index SEMIFINALISTS = 4  # on the middle stage, where a step costs ten times as much
+cdef Index SEMIFINALISTS = 4  # go on from the sample, since a step then costs ten times as much
 
 # Up to TINY rows, the limit of `exact`, the search aims at the very fit that `exact` finds. Such
-# problems have many settled fits, each with a narrow basin, so nearly every start is settled.
+# problems have many settled fits, each with a narrow basin, so they need many starts.
 cdef Index TINY = 32
-cdef Index TINY_STARTS_PER_PARAMETER = 100  # the settled fits multiply with the parameters
-cdef Index TINY_FINALISTS = 600  # about a millisecond's worth
+cdef Index TINY_STARTS_PER_PARAMETER = 40  # the settled fits multiply with the parameters
+cdef Index TINY_MOST_STARTS = 600  # about a millisecond's worth
+cdef Index TINY_FINALISTS = 30  # are settled; more find no better fit
 cdef Index TINY_LEADERS = 6  # have their neighbours tried; the best fit is seldom next to another
 
 # A contested leader
 cdef double BULK_MADS = 4.5  # three standard deviations, whatever the caller's alpha is
 cdef double SAFE_SHARE = 0.65  # a bulk this large is half of a sample by six standard errors
+cdef double SWALLOWED_SHARE = 0.97  # a fit that half its rows have broken trims hardly any
 cdef double RIVAL_SHARE = 0.4  # a second plane this large might be the majority of a sample
 cdef double CLEARANCE = 1.5  # cut-offs; a slice of one wide bulk gains many rows by then
 cdef double CORE_MADS = 0.6  # a band so narrow that the count in it measures the density
 cdef double CLEAR_LEAD = 1.1  # about three standard errors of that count on the middle stage
-cdef Index RIVAL_HALVED = 3  # columns; only the most suspect, since every large fit pays for them
 cdef Index MORE_SAMPLES = 4  # at 48% of outliers, all five mislead in under 1 search in 1,000
 cdef Index PER_SAMPLE = 2  # the best by each of the two rankings
 cdef Index CONTESTED_STEPS = 3  # on all rows, to shed what a sample's outliers did to a finalist
@@ -85,7 +88,6 @@ cdef void search_in_stages(
     pool = narrowed_starts(sample[0], random, starts, options)
     problem.report_progress(PROGRESS_AFTER_STARTS)
     cdef Pool* rivals = problem.new_pool()
-    middle.concentrate(pool[0], 0, SEMIFINALISTS)
 
     if pool.size() == 0 or is_contested(sample[0], middle[0], pool.params(0), rivals[0]):
         append(pool[0], rivals[0], rivals.size())
@@ -94,9 +96,10 @@ cdef void search_in_stages(
                 break
             sample = problem.subsample(random, size)
             append(pool[0], narrowed_starts(sample[0], random, starts, options)[0], PER_SAMPLE)
-        problem.concentrate(pool[0], 0, SEMIFINALISTS)
-        problem.concentrate(pool[0], CONTESTED_STEPS, PER_SAMPLE)
+        decide_contest(problem, pool[0])
     else:
+        sample.recenter_levels(pool[0])
+        sample.settle(pool[0], SEMIFINALISTS)  # most of them end as one
         middle.recenter_levels(pool[0])
         middle.settle(pool[0], 1)
     problem.report_progress(PROGRESS_BEFORE_SETTLING)
@@ -105,6 +108,12 @@ cdef void search_in_stages(
 
 cdef Index sample_size(Problem& problem) noexcept nogil:
     return max(SAMPLE_ROWS, SAMPLE_ROWS_PER_PARAMETER * problem.p())
+
+
+cdef Problem* large_sample(Problem& problem) noexcept nogil:
+    cdef Index size = LARGE_SIZE * sample_size(problem)
+    cdef Random random
+    return problem.subsample(random, size) if problem.n() > WHOLE_UP_TO * size else &problem
 
 
 cdef Index finalists(Problem& problem) noexcept nogil:
@@ -120,24 +129,24 @@ cdef void append(Pool& pool, Pool& more, Index most) noexcept nogil:
 # Starts
 
 
+cdef Index halved_columns(Problem& problem) noexcept nogil:
+    return min(MOST_HALVED, FEWEST_HALVED + problem.p() // PARAMETERS_PER_HALVED)
+
+
 cdef void add_resistant_starts(
     Problem& problem, Random& random, Index count, Pool& pool
 ) noexcept nogil:
     if count == 0 and problem.n() <= TINY:
-        count = min(TINY_FINALISTS, TINY_STARTS_PER_PARAMETER * problem.p())
-    elif count == 0:
+        count = min(TINY_MOST_STARTS, TINY_STARTS_PER_PARAMETER * problem.p())
+    elif count == 0 and problem.p() <= ELEMENTAL_UP_TO:
         count = max(FEWEST_STARTS, START_ROWS // problem.n())
-    problem.add_half_sample_starts(
-        pool, min(MOST_HALVED, FEWEST_HALVED + problem.p() // PARAMETERS_PER_HALVED)
-    )
+    problem.add_half_sample_starts(pool, halved_columns(problem))
     problem.add_elemental_starts(pool, random, count)
 
 
 cdef void narrow(Problem& problem, Pool& pool) noexcept nogil:
-    if problem.n() <= TINY:
-        problem.concentrate(pool, 1, TINY_FINALISTS)
-    else:
-        problem.concentrate(pool, FIRST_STEPS, FINALISTS)
+    problem.concentrate(pool, FIRST_STEPS, finalists(problem))
+    if problem.n() > TINY:
         problem.concentrate(pool, FINAL_STEPS, FINALISTS)
 
 
@@ -166,6 +175,30 @@ cdef bint is_contested(
     return contested or middle.evaluate(leader, BULK_MADS, NULL).kept < SAFE_SHARE * middle.n()
 
 
+cdef void decide_contest(Problem& problem, Pool& pool) noexcept nogil:
+    """On a large sample if the winner's majority is clear there, and otherwise on all rows."""
+    cdef Problem* large = large_sample(problem)
+    cdef Pool* trial = problem.new_pool()
+    if large != &problem:
+        append(trial[0], pool, pool.size())
+        large.concentrate(trial[0], 0, SEMIFINALISTS)
+        large.concentrate(trial[0], CONTESTED_STEPS, PER_SAMPLE)
+        large.recenter_levels(trial[0])
+        large.settle(trial[0], 1)
+        if trial.size() and has_safe_majority(large[0], trial.params(0)):
+            pool.truncate(0)
+            pool.add(trial.params(0))
+            return
+    problem.concentrate(pool, 0, SEMIFINALISTS)
+    problem.concentrate(pool, CONTESTED_STEPS, PER_SAMPLE)
+
+
+cdef bint has_safe_majority(Problem& problem, const double* params) noexcept nogil:
+    """Whether the bulk is well over half the rows, though not because it has swallowed the rest."""
+    cdef double share = <double>problem.evaluate(params, BULK_MADS, NULL).kept / problem.n()
+    return SAFE_SHARE < share < SWALLOWED_SHARE
+
+
 cdef Index count_near(
     Problem& problem, const double* params, double center, double reach, double* residuals
 ) noexcept nogil:
@@ -188,7 +221,7 @@ cdef bint add_start_as_rival(
     cdef Depth depth = middle.evaluate(leader, BULK_MADS, NULL)
     cdef double reach = CORE_MADS * depth.mad
     cdef Index most = -1, best = 0, near, k
-    sample.add_half_sample_starts(starts[0], RIVAL_HALVED)
+    sample.add_half_sample_starts(starts[0], halved_columns(sample))
     if starts.size() == 0:
         return False
     for k in range(starts.size()):
@@ -248,7 +281,7 @@ cdef void finish(Problem& problem, Problem& sample, Pool& pool) noexcept nogil:
     else:
         problem.recenter_levels(pool)
         if pool.size() and has_heavy_tails(sample, pool.params(0)):
-            shake(problem, pool)
+            shake(large_sample(problem)[0], pool)
     if pool.size() == 0:  # every start has overflowed
         problem.propose(problem.doubles(problem.p()))
     for k in range(pool.size()):
@@ -257,26 +290,57 @@ cdef void finish(Problem& problem, Problem& sample, Pool& pool) noexcept nogil:
 
 
 cdef void settle_with_neighbours(Problem& problem, Pool& pool) noexcept nogil:
-    """Settle, and again from each leader less one of its kept rows, or two of the worst."""
-    cdef Index n = problem.n(), k, i, j
-    cdef uint8_t* mask = problem.flags(n)
-    cdef double* residuals = problem.doubles(n)
-    cdef double* params = problem.doubles(problem.p())
-    cdef Depth depth
+    cdef Index k
     problem.settle(pool, TINY_LEADERS)
     for k in range(pool.size()):
-        depth = problem.evaluate(pool.params(k), problem.alpha(), mask)
-        problem.residuals(pool.params(k), residuals)
-        for i in range(n):
-            for j in range(i + 1):
-                if not (mask[i] and mask[j]):
-                    continue
-                if i == j or min(fabs(residuals[i]), fabs(residuals[j])) > depth.mad:
-                    mask[i] = mask[j] = 0
-                    if problem.fit_mask(mask, params):
-                        pool.add(params)
-                    mask[i] = mask[j] = 1
+        add_neighbours(problem, pool, k)
     problem.settle(pool, 1)
+
+
+cdef void add_neighbours(Problem& problem, Pool& pool, Index leader) noexcept nogil:
+    """Add the leader's fits without one of its kept rows, and without two of the worst.
+
+    Most of them step straight back, or to where another does, and are left out.
+    """
+    cdef Index n = problem.n(), count = 1, i, j
+    cdef uint8_t* mask = problem.flags(n)
+    cdef uint8_t* seen = problem.flags(n * (n * n + 2))
+    cdef double* residuals = problem.doubles(n)
+    cdef double* params = problem.doubles(problem.p())
+    cdef Factor* whole = problem.new_factor()
+    cdef Factor* less = problem.new_factor()
+    cdef double mad = problem.evaluate(pool.params(leader), problem.alpha(), mask).mad
+    cdef bint fitted
+    memcpy(seen, mask, n)
+    problem.residuals(pool.params(leader), residuals)
+    for i in range(n):
+        if mask[i]:
+            whole.add_row(i)
+    for i in range(n):
+        for j in range(i + 1):
+            if not (mask[i] and mask[j]):
+                continue
+            if i != j and min(fabs(residuals[i]), fabs(residuals[j])) <= mad:
+                continue
+            less.copy_from(whole[0])
+            fitted = less.remove_row(i) and (i == j or less.remove_row(j)) and less.solve(params)
+            if not fitted:
+                mask[i] = mask[j] = 0
+                fitted = problem.fit_mask(mask, params)
+                mask[i] = mask[j] = 1
+            if fitted:
+                problem.evaluate(params, problem.alpha(), seen + count * n)
+                if is_new(seen, count, n):
+                    pool.add(params)
+                    count += 1
+
+
+cdef bint is_new(const uint8_t* masks, Index last, Index n) noexcept nogil:
+    cdef Index k
+    for k in range(last):
+        if memcmp(masks + k * n, masks + last * n, n) == 0:
+            return False
+    return True
 
 
 cdef bint has_heavy_tails(Problem& problem, const double* params) noexcept nogil:

@@ -6,6 +6,7 @@ add_library(kernel STATIC
   choice/rounding.cpp
   choice/split.cpp
   choice/splitter.cpp
+  kernel/band.cpp
   kernel/batch.cpp
   kernel/candidate.cpp
   kernel/design.cpp
@@ -49,6 +50,12 @@ if(LSTKERN_X86_64)
   target_compile_definitions(kernel PRIVATE LSTKERN_AVX2)
   set_source_files_properties(simd/loops_avx2.cpp PROPERTIES
     COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma;-mpopcnt>")
+  if(NOT MSVC)
+    target_sources(kernel PRIVATE simd/loops_avx512.cpp)
+    set_source_files_properties(simd/dispatch.cpp PROPERTIES COMPILE_DEFINITIONS LSTKERN_AVX512)
+    set_source_files_properties(simd/loops_avx512.cpp PROPERTIES
+      COMPILE_OPTIONS "-mavx512f;-mavx2;-mfma;-mpopcnt")
+  endif()
 endif()
 
 pybind11_add_module(_core NO_EXTRAS

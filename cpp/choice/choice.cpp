@@ -31,7 +31,7 @@ constexpr double kCloseEnough = 0.5;
 constexpr double kFarthestShare = 0.7;
 
 // Enough rows to tell a share of outliers to 1.5%, and to fit half of them well.
-Index sample_size(Index p) { return std::max<Index>(1000, 12 * p); }
+Index sample_size(Index p) { return std::max<Index>(1000, 8 * p); }
 
 // None if the whole is small enough.
 Rows sample_rows(const Design& whole) {

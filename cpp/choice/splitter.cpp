@@ -14,13 +14,18 @@ constexpr double kGenerous = 4.5;
 // From all rows, a clip must be this tight to shed the outliers that inflate its deviation. It
 // sheds them a few at a time, and so keeps the ends of a curve.
 constexpr double kShrinking = 1.5;
-// Steps on the half of the rows that is nearest a plane, before that half may grow. The search's
-// own steps centre on the median, which outliers on one side displace.
+// Steps on the half of the rows that is nearest a plane, before that half may grow, for planes
+// that the search has not stepped from.
 constexpr int kHalfSteps = 4;
+// Shrinking is tried only if the bulk predicts some trimmed row this loosely, in error variances.
+constexpr double kLooseEnd = 0.5;
+// Outliers that raise the variance of least squares this many times over the bulk's are exposed
+// already, and fill its tails.
+constexpr double kExposed = 4;
 // More than two distinct leads seldom reach a new split.
 constexpr int kMostGrownLeads = 2;
 // A clip has ended once it moves fewer than this share of the rows: far less than sampling does.
-constexpr double kStill = 0.003;
+constexpr double kStill = 0.004;
 // Growing from half the rows to the whole bulk takes about eight rounds.
 constexpr Index kMostRounds = 20;
 
@@ -107,7 +112,7 @@ const Split* Splitter::widen(Mask core) {
 
 // Stops where the plane comes within a standard deviation of one that has been grown already, and
 // returns false if it started there.
-bool Splitter::grow_from(Vector params) {
+bool Splitter::grow_from(Vector params, int steps) {
   Mask half;
   for (int step = 0;; ++step) {
     const Buffer residuals = design_.residuals(params.data());
@@ -119,7 +124,7 @@ bool Splitter::grow_from(Vector params) {
     Mask next = rows_within(residuals.data(), 0);
     if (next == half) break;
     half = std::move(next);
-    if (step == kHalfSteps) break;
+    if (step == steps) break;
     if (!fitter_.fit(half, Accuracy::kSearch, params.data())) return true;
   }
   const Split* split = widen(std::move(half));
@@ -128,31 +133,34 @@ bool Splitter::grow_from(Vector params) {
   // Only a sample allows a bulk of under half its rows, and then the others may be the true bulk.
   const bool minority = 2 * split->count() <= design_.n() && grown_.size() <= kMostGrownLeads;
   const Mask others = Mask::all(design_.n()).without(split->kept());
-  if (minority && fitter_.fit(others, Accuracy::kSearch, params.data())) grow_from(params);
+  if (minority && fitter_.fit(others, Accuracy::kSearch, params.data())) grow_from(params, kHalfSteps);
   return true;
 }
 
 void Splitter::explore(const Split& usual, const std::vector<Vector>& leads,
                        const std::function<bool()>& late) {
   if (late()) return;
-  readmit(usual);
+  const double most_leverage = readmit(usual);
   int grown = 0;
   for (auto lead = leads.begin(); lead != leads.end() && grown < kMostGrownLeads; ++lead) {
     if (late()) return;
-    grown += grow_from(*lead);
+    grown += grow_from(*lead, 0);
   }
   const Split* all = add(Mask::all(design_.n()));
   if (!all || late()) return;
-  if (const Split* core = clip(all->kept(), kShrinking)) widen(core->kept());
+  if (most_leverage > kLooseEnd) {
+    if (const Split* core = clip(all->kept(), kShrinking)) widen(core->kept());
+  }
+  if (all->squares() / real(all->count()) > kExposed * usual.squares() / real(usual.count())) return;
   Vector params(design_.p());
   for (const double side : {1, -1}) {
     if (late()) return;
     const std::optional<Mask> tail = peeled_tail(design_, all->residuals(), side, fitter_);
-    if (tail && fitter_.fit(*tail, Accuracy::kSearch, params.data())) grow_from(params);
+    if (tail && fitter_.fit(*tail, Accuracy::kSearch, params.data())) grow_from(params, kHalfSteps);
   }
 }
 
-void Splitter::readmit(const Split& split) {
+double Splitter::readmit(const Split& split) {
   const Mask trimmed = Mask::all(design_.n()).without(split.kept());
   const Buffer leverages = split.triangle().leverages(trimmed);
   Mask kept = split.kept();
@@ -167,6 +175,7 @@ void Splitter::readmit(const Split& split) {
     add(kept);
     clip(kept, kWide);
   }
+  return *std::max_element(leverages.data(), leverages.data() + design_.n());
 }
 
 }  // namespace lstkern

@@ -25,15 +25,15 @@ class Splitter {
                const std::function<bool()>& late);
 
   // Clips from a split's bulk and the rows that it could not have predicted better, as when it has
-  // lost one end of a curve.
-  void readmit(const Split& split);
+  // lost one end of a curve. Returns the most leverage that a trimmed row has.
+  double readmit(const Split& split);
 
   const std::deque<Split>& splits() const { return splits_; }
 
  private:
   const Split* clip(Mask kept, double deviations);
   const Split* widen(Mask core);
-  bool grow_from(Vector params);
+  bool grow_from(Vector params, int steps);
   Mask rows_within(const double* residuals, double reach);
 
   const Design& design_;

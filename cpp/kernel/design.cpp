@@ -7,7 +7,7 @@ namespace lstkern {
 namespace {
 
 // Designs within either limit are cached.
-constexpr Index kCachedRows = 4096, kCachedDoubles = Index{1} << 18;
+constexpr Index kCachedRows = 4096, kCachedDoubles = Index{1} << 19;
 // A sample gets this many rows of each level, if the level has them.
 constexpr Index kRowsPerLevel = 10;
 
@@ -28,10 +28,10 @@ Design::Design(Source source, Scaling scaling, Team& team)
       team_(team),
       p_(source_.p()),
       width_(padded(p_ + 1)) {
-  prepare();
+  prepare(nullptr, nullptr, Use::kSearch);
 }
 
-Design::Design(const Design& parent, const Rows& rows)
+Design::Design(const Design& parent, const Rows& rows, Use use)
     : source_(parent.source_),
       scaling_(parent.scaling_),
       team_(parent.team_),
@@ -42,7 +42,7 @@ Design::Design(const Design& parent, const Rows& rows)
   for (Row& row : own_rows_) row = static_cast<Row>(parent.source_.caller_row(row));
   source_.rows = own_rows_.data();
   source_.n = static_cast<Index>(rows.size());
-  prepare();
+  prepare(parent.cached() ? &parent : nullptr, rows.data(), use);
 }
 
 Rows sample_with_levels(const Design& design, Random& random, Index size) {
@@ -61,7 +61,7 @@ Rows sample_with_levels(const Design& design, Random& random, Index size) {
   return rows;
 }
 
-void Design::prepare() {
+void Design::prepare(const Design* cached_parent, const Row* rows, Use use) {
   const Index item = source_.single_precision ? sizeof(float) : sizeof(double);
   bool contiguous = true;
   for (const Index column : source_.columns) {
@@ -90,17 +90,22 @@ void Design::prepare() {
 
   // Long enough that the segments' Gram matrices are small beside the data.
   segment_size_ = kTile * divide_up(std::max({Index{4096}, 16 * width_, n() / 64}), kTile);
-  if (n() <= kCachedRows || n() * width_ <= kCachedDoubles) {
+  if (use == Use::kResiduals || n() <= kCachedRows || n() * width_ <= kCachedDoubles) {
     cache_.reserve(n() * width_);
+    cache_.prefer_large_pages();
     team_.run(segments(), [&](Index segment, int) {
       const Index end = std::min(n(), (segment + 1) * segment_size_);
-      for (Index first = segment * segment_size_; first < end; first += kTile) {
+      for (Index i = segment * segment_size_; cached_parent && i < end; ++i) {
+        std::copy_n(cached_parent->cache_.data() + rows[i] * width_, width_,
+                    cache_.data() + i * width_);
+      }
+      for (Index first = segment * segment_size_; !cached_parent && first < end; first += kTile) {
         pack(source_.rows ? source_.rows + first : nullptr, first, std::min(kTile, end - first),
              cache_.data() + first * width_);
       }
     });
   }
-  levels_ = find_levels(source_, scaling_, team_);
+  if (use == Use::kSearch) levels_ = find_levels(source_, scaling_, team_);
 }
 
 // The only reader of whole rows, so checking here spares large data a pass of its own.

@@ -21,8 +21,10 @@ struct Tile {
 class Design {
  public:
   Design(Source source, Scaling scaling, Team& team);
-  // Some rows of `parent`, in its coordinates.
-  Design(const Design& parent, const Rows& rows);
+  // Some rows of `parent`, in its coordinates. For residuals alone they are always cached, and have
+  // no levels.
+  enum class Use { kSearch, kResiduals };
+  Design(const Design& parent, const Rows& rows, Use use = Use::kSearch);
   Design(const Design&) = delete;
 
   Index n() const { return source_.n; }
@@ -75,7 +77,7 @@ class Design {
   }
 
  private:
-  void prepare();
+  void prepare(const Design* cached_parent, const Row* rows, Use use);
   void pack(const Row* rows, Index first, Index count, double* out) const;
 
   Source source_;

@@ -13,6 +13,12 @@ using Eigen::VectorXd;
 constexpr Index kMostColumns = 255;
 // Bounds standardised values, so that sums of their squares are finite.
 constexpr double kFarthest = 1e100;
+// Times the root of n, the suspicion that nine Gaussian columns in ten stay below. Outliers that a
+// half along the column would escape raise it far higher, unless the rows are too few to tell.
+constexpr double kChanceSuspicion = 3.5;
+constexpr Index kRowsToClearAColumn = 64;
+// Half of a small first-level cache.
+constexpr Index kCachedDoubles = 2048;
 
 const double* buffered(const Eigen::Ref<const VectorXd>& values, Buffer& buffer) {
   Eigen::Map<VectorXd>(buffer.reserve(values.size()), values.size()) = values;
@@ -62,6 +68,9 @@ HalfSamples::HalfSamples(const Design& design, const double* residuals, Index co
     const auto rounded = [&](Index k) { return std::round(suspicion[k] * 1e6); };
     return rounded(a) > rounded(b);
   });
+  const double chance = kChanceSuspicion / std::sqrt(real(n));
+  const auto suspect = [&](Index k) { return n < kRowsToClearAColumn || suspicion[k] > chance; };
+  columns = std::min<Index>(columns, std::count_if(order.begin(), order.end(), suspect));
   order.resize(std::min(count, kMostColumns));
   order.push_back(count);
   points_ = points(Eigen::all, order);
@@ -112,14 +121,23 @@ std::vector<Mask> HalfSamples::along_spatial_sign_axes(Selector& selector) const
       scatter.topLeftCorner(size, size).transpose());
   if (solver.info() != Eigen::Success) return {};
 
-  VectorXd distances = VectorXd::Zero(n), axis = VectorXd::Zero(width), along(n);
-  Buffer projected(n), buffer;
-  for (Index k = 0; k < size; ++k) {
+  // Column k of `axes` is an axis, and of `projected` the rows' places along it. A few rows at a
+  // time meet all axes, so that they stay in the cache.
+  const Index rows_at_a_time = padded(std::max<Index>(16, kCachedDoubles / width));
+  MatrixXd axes = MatrixXd::Zero(width, size), projected(padded(n), size);
+  axes.topRows(size) = solver.eigenvectors();
+  for (Index first = 0; first < n; first += rows_at_a_time) {
     design_.team().watch().check();
+    for (Index k = 0; k < size; ++k) {
+      loops().dot_rows(&signs(first, 0), std::min(rows_at_a_time, n - first), width, &axes(0, k),
+                       &projected(first, k));
+    }
+  }
+  VectorXd distances = VectorXd::Zero(n), along(n);
+  Buffer buffer;
+  for (Index k = 0; k < size; ++k) {
     if (!(solver.eigenvalues()[k] > 1e-12 * solver.eigenvalues()[size - 1])) continue;
-    axis.head(size) = solver.eigenvectors().col(k);
-    loops().dot_rows(signs.data(), n, width, axis.data(), projected.data());
-    along = Eigen::Map<VectorXd>(projected.data(), n).cwiseProduct(lengths);
+    along = projected.col(k).head(n).cwiseProduct(lengths);
     standardise(along, selector, buffer);
     distances += along.cwiseAbs2();
   }

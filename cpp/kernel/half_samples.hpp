@@ -13,7 +13,7 @@ namespace lstkern {
 class HalfSamples {
  public:
   // `residuals` may be null. The low, high and inner half are taken along up to `columns`
-  // predictors.
+  // predictors, of those that do not look Gaussian.
   HalfSamples(const Design& design, const double* residuals, Index columns);
 
   // Each group can go to a thread of its own. The first is the dearest.

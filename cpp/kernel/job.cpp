@@ -14,8 +14,11 @@ Clock::time_point after(double seconds) {
          std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
 }
 
+// A thread pays for its start with about a millisecond of search, and this is that much work.
+constexpr Index kWorkPerThread = 15000;
+
 int eager_threads(const Source& source) {
-  return static_cast<int>(std::min<Index>(1 + source.n * (source.p() + 10) / 3000, 1024));
+  return static_cast<int>(std::min<Index>(1 + source.n * (source.p() + 10) / kWorkPerThread, 1024));
 }
 
 void check_size(const Source& source, const Settings& settings) {

@@ -58,6 +58,7 @@ class Mask {
 
   bool has(Index row) const { return words_[row / kWordBits] >> row % kWordBits & 1; }
   void set(Index row) { words_[row / kWordBits] |= Word{1} << row % kWordBits; }
+  void flip(Index row) { words_[row / kWordBits] ^= Word{1} << row % kWordBits; }
 
   bool operator==(const Mask& other) const { return words_ == other.words_; }
 

@@ -1,10 +1,18 @@
 #include "kernel/stepper.hpp"
 
+#include "kernel/band.hpp"
+
 namespace lstkern {
 namespace {
 
 // Far beyond any run that has been seen; it only rules out a hang.
 constexpr Index kMostSteps = 10000;
+// With fewer rows a step on all of them is cheap, and a fit settles in a few.
+constexpr Index kBandFrom = 8192;
+// Each band is far narrower than the last, so this many only come of ties that mislead them.
+constexpr int kMostBands = 12;
+// From this many rows on, solving afresh costs passes that show in the time of a fit.
+constexpr Index kManyRows = 4096;
 
 bool past(Clock::time_point deadline) {
   return deadline != Clock::time_point::max() && Clock::now() > deadline;
@@ -56,6 +64,19 @@ void Stepper::concentrate(Candidate& candidate, Rule rule, Index steps,
   candidate.cycle_length = 0;
 }
 
+// Steps until the band's mask repeats, or the parameters leave its reach. False after a cycle,
+// which only steps on all rows can rank.
+bool Stepper::step_within(RowBand& band, Vector& params, Clock::time_point deadline) {
+  std::vector<Word> hashes{band.hash()};
+  while (!past(deadline) && band.trim(params) && band.hash() != hashes.back()) {
+    ++steps_;
+    if (!fitter.fit(band.mask(), Accuracy::kSearch, params.data())) return false;
+    if (std::count(hashes.begin(), hashes.end(), band.hash())) return false;
+    hashes.push_back(band.hash());
+  }
+  return true;
+}
+
 void Stepper::settle(Candidate& candidate, Rule rule, Accuracy accuracy,
                      Clock::time_point deadline) {
   const Index p = design_.p();
@@ -63,7 +84,9 @@ void Stepper::settle(Candidate& candidate, Rule rule, Accuracy accuracy,
   visits_.clear();
   visited_params_.clear();
   candidate.cycle_length = 0;
-  for (Index now = 0;; ++now) {
+  int bands_left = design_.n() >= kBandFrom ? kMostBands : 0;
+  for (Index turn = 0;; ++turn) {
+    const auto now = static_cast<Index>(visits_.size());
     score(candidate, rule);
     const Word hash = candidate.standing.hash;
     visits_.push_back({candidate.depth, hash});
@@ -82,11 +105,20 @@ void Stepper::settle(Candidate& candidate, Rule rule, Accuracy accuracy,
       }
       return;
     }
-    if (now == kMostSteps || past(deadline)) return;
+    if (turn == kMostSteps || past(deadline)) return;
     if (!step(candidate.params, candidate.depth, accuracy)) {
       candidate = Candidate(std::move(candidate.params));
       return;
     }
+    if (bands_left == 0 || accuracy == Accuracy::kFull || candidate.depth.exact) continue;
+    // The step has left the parameters that it started from in next_.
+    const auto band =
+        RowBand::around(design_, evaluator, rule, candidate.depth, next_, candidate.params);
+    if (!band) continue;
+    bands_left = step_within(*band, candidate.params, deadline) ? bands_left - 1 : 0;
+    // All that is known of the way here is the mask that the parameters are fitted to.
+    visits_.assign(1, {kNoDepth, band->mask().hash()});
+    visited_params_.assign(p, 0);
   }
 }
 
@@ -94,7 +126,7 @@ void Stepper::settle_fully(Candidate& candidate, Rule rule, Clock::time_point de
   settle(candidate, rule, Accuracy::kSearch, deadline);
   if (!candidate.settled()) return;
   // Solving afresh costs large data several passes, which a well-conditioned mask does not need.
-  if (!design_.cached() && fitter.as_accurate_as_qr() &&
+  if (design_.n() > kManyRows && fitter.as_accurate_as_qr() &&
       !rounding_matters(candidate.params, candidate.depth, 1e3 * kEpsilon)) {
     return;
   }

@@ -7,6 +7,8 @@
 
 namespace lstkern {
 
+class RowBand;
+
 // One thread's workspace on one design. No result depends on the calls before it.
 class Stepper {
  public:
@@ -34,6 +36,7 @@ class Stepper {
 
  private:
   bool step(Vector& params, const Depth& depth, Accuracy accuracy);
+  bool step_within(RowBand& band, Vector& params, Clock::time_point deadline);
   bool rounding_matters(const Vector& params, const Depth& depth, double relative_error) const;
 
   struct Visit {

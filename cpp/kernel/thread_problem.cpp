@@ -93,6 +93,14 @@ void ThreadProblem::add_half_sample_starts(Pool& pool, Index columns) {
     Random random;
     return subsample(random, most)->add_half_sample_starts(pool, columns);
   }
+  if (columns != halved_columns_) {
+    half_sample_starts_ = half_sample_starts(columns);
+    halved_columns_ = columns;
+  }
+  for (const Vector& params : half_sample_starts_) candidates_of(pool).emplace_back(params);
+}
+
+std::vector<Vector> ThreadProblem::half_sample_starts(Index columns) {
   const auto fit = [this](const Mask& mask, int worker, std::vector<Vector>& found) {
     Vector params(p());
     Fitter& fitter = stage_.stepper(worker).fitter;
@@ -118,9 +126,9 @@ void ThreadProblem::add_half_sample_starts(Pool& pool, Index columns) {
     }
   });
   starts.push_back(std::move(overall));
-  for (auto& group : starts) {
-    for (Vector& params : group) candidates_of(pool).emplace_back(std::move(params));
-  }
+  std::vector<Vector> all;
+  for (auto& group : starts) std::move(group.begin(), group.end(), std::back_inserter(all));
+  return all;
 }
 
 void ThreadProblem::add_elemental_starts(Pool& pool, Random& random, Index count) {

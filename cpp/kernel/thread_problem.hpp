@@ -51,6 +51,7 @@ class ThreadProblem final : public Problem {
 
  private:
   Stepper& stepper() { return stage_.stepper(worker_); }
+  std::vector<Vector> half_sample_starts(Index columns);
   Rule rule_at(double alpha) const;
 
   // Calls work(index, worker) for each index, on threads unless each call would use them itself.
@@ -73,6 +74,9 @@ class ThreadProblem final : public Problem {
   Job& job_;
   int worker_;
   Buffer scratch_;
+  // The last that were asked for: they are dear, and the staged search needs them twice.
+  std::optional<Index> halved_columns_;
+  std::vector<Vector> half_sample_starts_;
 };
 
 }  // namespace lstkern

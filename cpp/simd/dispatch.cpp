@@ -9,6 +9,9 @@
 #endif
 
 namespace lstkern {
+
+extern const Loops kAvx512Loops;
+
 namespace {
 
 const Loops* avx2_loops() {
@@ -27,14 +30,24 @@ const Loops* avx2_loops() {
 #endif
 }
 
+const Loops* avx512_loops() {
+#ifdef LSTKERN_AVX512
+  if (avx2_loops() && __builtin_cpu_supports("avx512f")) return &kAvx512Loops;
+#endif
+  return nullptr;
+}
+
 const Loops& choose_loops() {
   const char* setting = std::getenv("LSTKERN_ISA");
   const std::string wanted = setting ? setting : "";
-  const Loops* avx2 = avx2_loops();
-  if (wanted == "baseline" || (wanted.empty() && !avx2)) return kPortableLoops;
-  if (avx2 && (wanted.empty() || wanted == "avx2")) return *avx2;
+  std::string offered;
+  for (const Loops* table : {avx512_loops(), avx2_loops(), &kPortableLoops}) {
+    if (!table) continue;
+    if (wanted.empty() || wanted == table->name) return *table;
+    offered += (offered.empty() ? "'" : ", '") + std::string(table->name) + "'";
+  }
   throw std::invalid_argument("LSTKERN_ISA is '" + wanted + "', but this machine runs only " +
-                              (avx2 ? "'avx2' and 'baseline'" : "'baseline'"));
+                              offered);
 }
 
 }  // namespace

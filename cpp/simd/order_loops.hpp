@@ -75,24 +75,40 @@ inline double choose_pivot(const double* values, Index count, Index rank) {
   return select_by_counting<3>(sample, kSample, position, kFar).at;
 }
 
+// The two parts of quickselect that depend on the width of a pack.
+struct PackSelection {
+  static constexpr Index kCounted = 4 * kLanes;  // up to this many values, counting is faster
+
+  static RankPair count(const double* values, Index size, Index rank, double above) {
+    return select_by_counting<4>(values, size, rank, above);
+  }
+
+  // Appends the values below the pivot to `left`, and those above it to `right`.
+  static void partition(const double* values, Index size, double pivot, double*& left,
+                        double*& right) {
+    const Pack pivots = splat(pivot);
+    Index i = 0;
+    for (; i + kLanes <= size; i += kLanes) {
+      const Pack value = load(values + i);
+      left = append(left, value, less(value, pivots));
+      right = append(right, value, less(pivots, value));
+    }
+    const Pack rest = load(values + i);
+    left = append(left, rest, less(rest, pivots) & first_lanes(size - i));
+    right = append(right, rest, less(pivots, rest) & first_lanes(size - i));
+  }
+};
+
+template <class Selection>
 RankPair quickselect(const double* values, Index count, Index rank, double* left, double* right) {
   double above = kFar;  // the least value known to lie above the remaining ones
-  for (Index budget = 8 * count; count > 4 * kLanes; budget -= count) {
+  for (Index budget = 8 * count; count > Selection::kCounted; budget -= count) {
     if (budget < 0) {
       return select_by_heap(values == left ? left : right, count, rank, above);
     }
     const double pivot = choose_pivot(values, count, rank);
-    const Pack pivots = splat(pivot);
     double *left_end = left, *right_end = right;
-    Index i = 0;
-    for (; i + kLanes <= count; i += kLanes) {
-      const Pack value = load(values + i);
-      left_end = append(left_end, value, less(value, pivots));
-      right_end = append(right_end, value, less(pivots, value));
-    }
-    const Pack rest = load(values + i);
-    left_end = append(left_end, rest, less(rest, pivots) & first_lanes(count - i));
-    right_end = append(right_end, rest, less(pivots, rest) & first_lanes(count - i));
+    Selection::partition(values, count, pivot, left_end, right_end);
 
     const Index below = left_end - left, up_to_pivot = count - (right_end - right);
     if (rank < below) {
@@ -109,7 +125,7 @@ RankPair quickselect(const double* values, Index count, Index rank, double* left
       return {pivot, above};
     }
   }
-  return select_by_counting<4>(values, count, rank, above);
+  return Selection::count(values, count, rank, above);
 }
 
 Band band(const double* values, Index count, double low, double high, double* out) {

@@ -28,7 +28,7 @@ def get_include() -> str:
 
 
 def show_config() -> None:
-    """Print the versions, and the instruction set that the kernel runs: avx2 or baseline.
+    """Print the versions, and the kernel's instruction set: avx512, avx2 or baseline.
 
     Examples
     --------

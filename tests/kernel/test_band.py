@@ -1,0 +1,34 @@
+"""On many rows, settling takes a shortcut through a band of them. The result must not show it."""
+
+import numpy as np
+import pytest
+
+import lstkern
+import reference
+
+ERRORS = {
+    "lognormal": lambda rng, X: rng.lognormal(size=len(X)),
+    "Cauchy": lambda rng, X: rng.standard_cauchy(len(X)),
+    "uneven": lambda rng, X: np.abs(X[:, 0]) * rng.standard_normal(len(X)),
+    "many ties": lambda rng, X: rng.poisson(3, len(X)) - X.sum(axis=1) * 0.999,
+}
+
+
+@pytest.mark.parametrize("name", ERRORS)
+@pytest.mark.parametrize(
+    ("n", "settings"),
+    [
+        (9001, {"alpha": 4.5}),
+        (30_000, {"alpha": 2}),
+        (20_000, {"alpha": 3, "min_kept": 19_000}),
+        (140_000, {"alpha": 4.5}),
+    ],
+)
+def test_the_fit_is_settled_on_all_rows(n, settings, name):
+    rng = np.random.default_rng(n)
+    X = rng.standard_t(3, (n, 3))  # rows far out in X move farther than the band allows for
+    y = X.sum(axis=1) + ERRORS[name](rng, X)
+    weights = rng.uniform(0.5, 2, n) if n == 30_000 else None
+    one, three = (lstkern.solve(X, y, weights=weights, n_jobs=k, **settings) for k in (1, 3))
+    reference.assert_settled(one, X, y, weights)
+    assert (one.params.tolist(), one.info) == (three.params.tolist(), three.info)
