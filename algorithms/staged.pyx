@@ -31,6 +31,8 @@ cdef Index MOST_HALVED = 16  # each costs three Gram matrices
 cdef Index FIRST_STEPS = 1  # one step sets a good start apart from the bad ones
 cdef Index FINALISTS = 6  # three by each of the two rankings of `concentrate`
 cdef Index FINAL_STEPS = 6  # by then the mask of a finalist has all but stopped moving
+cdef Index FEW_PARAMETERS = 20  # with more, Gram matrices take the time, and a heat saves half
+cdef Index HEAT_STEPS = 2  # after these, the better half of the finalists holds the winner
 cdef Index SEMIFINALISTS = 4  # go on from the sample, since a step then costs ten times as much
 
 # Up to TINY rows, the limit of `exact`, the search aims at the very fit that `exact` finds. Such
@@ -146,8 +148,13 @@ cdef void add_resistant_starts(
 
 cdef void narrow(Problem& problem, Pool& pool) noexcept nogil:
     problem.concentrate(pool, FIRST_STEPS, finalists(problem))
-    if problem.n() > TINY:
+    if problem.n() <= TINY:
+        return
+    if problem.p() <= FEW_PARAMETERS:
         problem.concentrate(pool, FINAL_STEPS, FINALISTS)
+    else:
+        problem.concentrate(pool, HEAT_STEPS, FINALISTS // 2)
+        problem.concentrate(pool, FINAL_STEPS - HEAT_STEPS, FINALISTS // 2)
 
 
 cdef Pool* narrowed_starts(

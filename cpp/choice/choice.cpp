@@ -58,7 +58,7 @@ class Chooser {
         splitter_(design_, sample_.stepper(0).fitter, fewest_rows()),
         judge_(design_, rows_.empty() ? design_.p() : sample_.rank(0), rounding()) {}
 
-  Choice choose(const std::vector<Vector>& leads);
+  Choice choose(const Leads& leads);
 
  private:
   Index fewest_rows() const;
@@ -211,7 +211,7 @@ bool Chooser::has_second_plane(const Finalist& winner) const {
   return bulk - others < kClearMajority * std::sqrt(bulk + others);
 }
 
-Choice Chooser::choose(const std::vector<Vector>& leads) {
+Choice Chooser::choose(const Leads& leads) {
   const Split* usual = splitter_.add(usual_rows());
   if (!usual) return {std::move(usual_)};
   Contest contest(judge_, *usual);
@@ -243,7 +243,7 @@ Choice Chooser::choose(const std::vector<Vector>& leads) {
 
 }  // namespace
 
-Choice choose_alpha(Stage& whole, Settled usual, const std::vector<Vector>& leads) {
+Choice choose_alpha(Stage& whole, Settled usual, const Leads& leads) {
   const Depth& depth = usual.candidate.depth;
   const bool proven = depth.exact && (depth.kept - whole.design().p() > kFewSpareRows ||
                                       depth.kept == whole.design().n());

@@ -16,6 +16,6 @@ struct Choice {
 };
 
 // `usual` is the best settled fit of the whole stage, and `leads` are planes that the search met.
-Choice choose_alpha(Stage& whole, Settled usual, const std::vector<Vector>& leads);
+Choice choose_alpha(Stage& whole, Settled usual, const Leads& leads);
 
 }  // namespace lstkern

@@ -133,25 +133,42 @@ bool Splitter::grow_from(Vector params, int steps) {
   // Only a sample allows a bulk of under half its rows, and then the others may be the true bulk.
   const bool minority = 2 * split->count() <= design_.n() && grown_.size() <= kMostGrownLeads;
   const Mask others = Mask::all(design_.n()).without(split->kept());
-  if (minority && fitter_.fit(others, Accuracy::kSearch, params.data())) grow_from(params, kHalfSteps);
+  if (minority && fitter_.fit(others, Accuracy::kSearch, params.data()))
+    grow_from(params, kHalfSteps);
   return true;
 }
 
-void Splitter::explore(const Split& usual, const std::vector<Vector>& leads,
-                       const std::function<bool()>& late) {
+std::vector<Vector> Splitter::tightest_first(std::vector<Vector> planes) {
+  if (planes.size() < 2) return planes;
+  std::vector<std::pair<double, Vector>> ranked;
+  for (Vector& plane : planes) {
+    design_.team().watch().check();
+    const double width = selector_.median(design_.residuals(plane.data()).data(), design_.n(), 0.0);
+    ranked.emplace_back(width, std::move(plane));
+  }
+  std::sort(ranked.begin(), ranked.end());
+  for (std::size_t k = 0; k < planes.size(); ++k) planes[k] = std::move(ranked[k].second);
+  return planes;
+}
+
+void Splitter::explore(const Split& usual, const Leads& leads, const std::function<bool()>& late) {
   if (late()) return;
   const double most_leverage = readmit(usual);
-  int grown = 0;
-  for (auto lead = leads.begin(); lead != leads.end() && grown < kMostGrownLeads; ++lead) {
-    if (late()) return;
-    grown += grow_from(*lead, 0);
-  }
+  const auto grow_some = [&](const std::vector<Vector>& planes, int steps) {
+    int grown = 0;
+    for (auto plane = planes.begin(); plane != planes.end() && grown < kMostGrownLeads; ++plane) {
+      if (!late()) grown += grow_from(*plane, steps);
+    }
+  };
+  grow_some(leads.shortlisted(), 0);
+  grow_some(tightest_first(leads.proposed()), kHalfSteps);
   const Split* all = add(Mask::all(design_.n()));
   if (!all || late()) return;
   if (most_leverage > kLooseEnd) {
     if (const Split* core = clip(all->kept(), kShrinking)) widen(core->kept());
   }
-  if (all->squares() / real(all->count()) > kExposed * usual.squares() / real(usual.count())) return;
+  if (all->squares() / real(all->count()) > kExposed * usual.squares() / real(usual.count()))
+    return;
   Vector params(design_.p());
   for (const double side : {1, -1}) {
     if (late()) return;

@@ -8,6 +8,7 @@
 #include <functional>
 
 #include "choice/split.hpp"
+#include "kernel/leads.hpp"
 
 namespace lstkern {
 
@@ -21,8 +22,7 @@ class Splitter {
 
   // Adds all rows, and the splits that are reached by shrinking from all rows, by readmitting to
   // `usual`, and by growing from `leads` and from the tails of least squares.
-  void explore(const Split& usual, const std::vector<Vector>& leads,
-               const std::function<bool()>& late);
+  void explore(const Split& usual, const Leads& leads, const std::function<bool()>& late);
 
   // Clips from a split's bulk and the rows that it could not have predicted better, as when it has
   // lost one end of a curve. Returns the most leverage that a trimmed row has.
@@ -33,6 +33,7 @@ class Splitter {
  private:
   const Split* clip(Mask kept, double deviations);
   const Split* widen(Mask core);
+  std::vector<Vector> tightest_first(std::vector<Vector> planes);
   bool grow_from(Vector params, int steps);
   Mask rows_within(const double* residuals, double reach);
 

@@ -8,6 +8,11 @@ namespace {
 
 // Designs within either limit are cached.
 constexpr Index kCachedRows = 4096, kCachedDoubles = Index{1} << 19;
+// A segment is worth a thread's while with this many rows, or this many values if the rows are
+// wide.
+constexpr Index kSegmentRows = 4096, kSegmentDoubles = Index{1} << 17;
+// Each segment has a Gram matrix of its own, and these keep them small beside the data.
+constexpr Index kRowsPerColumn = 4, kMostSegments = 64;
 // A sample gets this many rows of each level, if the level has them.
 constexpr Index kRowsPerLevel = 10;
 
@@ -88,8 +93,10 @@ void Design::prepare(const Design* cached_parent, const Row* rows, Use use) {
   plan_.intercept = source_.intercept;
   plan_.width = width_;
 
-  // Long enough that the segments' Gram matrices are small beside the data.
-  segment_size_ = kTile * divide_up(std::max({Index{4096}, 16 * width_, n() / 64}), kTile);
+  const Index rows_of_work = std::min(kSegmentRows, kSegmentDoubles / width_);
+  segment_size_ =
+      kTile *
+      divide_up(std::max({rows_of_work, kRowsPerColumn * width_, n() / kMostSegments}), kTile);
   if (use == Use::kResiduals || n() <= kCachedRows || n() * width_ <= kCachedDoubles) {
     cache_.reserve(n() * width_);
     cache_.prefer_large_pages();

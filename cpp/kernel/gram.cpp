@@ -6,6 +6,8 @@ namespace {
 constexpr double kNoPivot = 1e-12;
 // Removing rows may cancel this factor of a column's sum of squares before the sums are redone.
 constexpr double kMostCancellation = 100;
+// From this many rows on threads share a rebuild, which they do not do for an update.
+constexpr Index kSharedRebuildFrom = 4096;
 
 }  // namespace
 
@@ -56,7 +58,7 @@ bool TrimmedGram::list_changes(const Mask& mask) {
     changes += count_bits(mask.words()[w] ^ mask_.words()[w]);
   }
   churn_ += changes;
-  const Index worthwhile = design_.segments() > 1 ? count_ / 4 : count_ * 3 / 4;
+  const Index worthwhile = design_.n() > kSharedRebuildFrom ? count_ / 4 : count_ * 3 / 4;
   if (changes > worthwhile || churn_ > 8 * count_) return false;
   joining_.clear();
   leaving_.clear();

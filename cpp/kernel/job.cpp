@@ -151,7 +151,7 @@ Result Job::finish() {
                                   : "proposed no candidate");
   }
   Choice choice{std::move(best_)};
-  if (!settings_.alpha) choice = choose_alpha(*whole_, std::move(choice.fit), leads_.planes());
+  if (!settings_.alpha) choice = choose_alpha(*whole_, std::move(choice.fit), leads_);
   best_ = std::move(choice.fit);
   const Vector& params = best_.candidate.params;
   Evaluator& evaluator = whole_->stepper(0).evaluator;

@@ -3,8 +3,10 @@
 namespace lstkern {
 namespace {
 
-// Of one list. The finalists of the staged search are as many.
+// Of one shortlist: more than the finalists of the staged search.
 constexpr std::size_t kMostLeads = 8;
+// Enough that some are clean, even if they are planes through a few random rows.
+constexpr std::size_t kMostProposals = 64;
 
 }  // namespace
 
@@ -23,17 +25,22 @@ void Leads::note_proposal(const double* params, Index p, Standing standing) {
   std::pair<Standing, Vector> proposal{standing, Vector(params, params + p)};
   const std::lock_guard<std::mutex> lock(mutex_);
   proposals_.insert(std::upper_bound(proposals_.begin(), proposals_.end(), proposal), proposal);
-  if (proposals_.size() > kMostLeads) proposals_.pop_back();
+  if (proposals_.size() > kMostProposals) proposals_.pop_back();
 }
 
-std::vector<Vector> Leads::planes() const {
+std::vector<Vector> Leads::shortlisted() const {
   std::vector<Vector> planes;
   for (std::size_t k = 0; k < kMostLeads; ++k) {
     for (const auto& list : shortlists_) {
       if (k < list.second.size()) planes.push_back(list.second[k]);
     }
-    if (k < proposals_.size()) planes.push_back(proposals_[k].second);
   }
+  return planes;
+}
+
+std::vector<Vector> Leads::proposed() const {
+  std::vector<Vector> planes;
+  for (const auto& proposal : proposals_) planes.push_back(proposal.second);
   return planes;
 }
 

@@ -26,8 +26,10 @@ class Leads {
   // `standing` is that of the fit on which the proposal settled.
   void note_proposal(const double* params, Index p, Standing standing);
 
-  // The best of each shortlist and of the proposals, then the second best, and so on.
-  std::vector<Vector> planes() const;
+  // The best of each shortlist, then the second best, and so on.
+  std::vector<Vector> shortlisted() const;
+  // As the strategy gave them, and so perhaps rough.
+  std::vector<Vector> proposed() const;
 
  private:
   std::vector<std::pair<const Stage*, std::vector<Vector>>> shortlists_;

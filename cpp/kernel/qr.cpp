@@ -177,9 +177,11 @@ bool clearly_full_rank(const Design& design) {
     }
     loops().add_outer(block.data(), picks, count, width, 1, gram.data());
   }
-  for (Index j = 0; j < p; ++j) {
-    if (j % 64 == 63) design.team().watch().check();
-    if (loops().cholesky(gram.data(), j, j + 1, width, 1e-6, factor.data()) == 0) return false;
+  constexpr Index kRowsPerCheck = 64;
+  for (Index first = 0; first < p; first += kRowsPerCheck) {
+    design.team().watch().check();
+    const Index last = std::min(p, first + kRowsPerCheck);
+    if (loops().cholesky(gram.data(), first, last, width, 1e-6, factor.data()) == 0) return false;
   }
   return true;
 }

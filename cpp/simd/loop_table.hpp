@@ -9,8 +9,19 @@ namespace lstkern {
 namespace {
 
 constexpr Loops loop_table(const char* name) {
-  return {name, pack, dot_rows, add_outer, add_scaled, deviations,    quickselect<PackSelection>,
-          band, mask, cholesky, update,    downdate,   solved_squares};
+  return {name,
+          pack,
+          dot_rows,
+          add_outer,
+          add_scaled,
+          deviations,
+          quickselect<PackSelection>,
+          band,
+          mask,
+          cholesky<PackStrip>,
+          update,
+          downdate,
+          solved_squares};
 }
 
 }  // namespace

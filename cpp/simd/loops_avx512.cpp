@@ -156,6 +156,18 @@ auto wide_block(Index columns) {
                              : add_wide_block<Down, 1, Copied>;
 }
 
+struct WideStrip {
+  static constexpr Index kRows = kWide;
+
+  static void add(const double* rows, const Row* picks, Index count, Index width, Index top,
+                  double sign, double* gram) {
+    for (Index left = top; left < width; left += kPanel) {
+      wide_block<kWide, false>(width - left)(rows, picks, count, width, top, left, sign, gram,
+                                             nullptr);
+    }
+  }
+};
+
 // Each panel of columns is copied into the first-level cache, aligned, for the blocks above it.
 void add_outer_wide(const double* rows, const Row* picks, Index count, Index width, double sign,
                     double* gram) {
@@ -216,6 +228,7 @@ constexpr Loops wide_table() {
   Loops table = loop_table("avx512");
   table.dot_rows = dot_rows_wide;
   table.add_outer = add_outer_wide;
+  table.cholesky = cholesky<WideStrip>;
   table.select = quickselect<WideSelection>;
   table.band = band_wide;
   table.mask = mask_wide;

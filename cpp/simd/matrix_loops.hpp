@@ -68,9 +68,12 @@ void add_outer_block(const double* rows, const Row* picks, Index count, Index wi
   }
 }
 
-void add_outer(const double* rows, const Row* picks, Index count, Index width, double sign,
-               double* gram) {
-  for (Index top = 0; top < width; top += kLanes) {
+// The blocks of kLanes rows of the Gram matrix, from the diagonal on.
+struct PackStrip {
+  static constexpr Index kRows = kLanes;
+
+  static void add(const double* rows, const Row* picks, Index count, Index width, Index top,
+                  double sign, double* gram) {
     for (Index left = top; left < width;) {
       const Index remaining = (width - left) / kLanes;
       // A block of one pack waits on its own sums, so four packs go as two and two.
@@ -82,6 +85,13 @@ void add_outer(const double* rows, const Row* picks, Index count, Index width, d
       left += packs * kLanes;
     }
   }
+};
+
+void add_outer(const double* rows, const Row* picks, Index count, Index width, double sign,
+               double* gram) {
+  for (Index top = 0; top < width; top += kLanes) {
+    PackStrip::add(rows, picks, count, width, top, sign, gram);
+  }
 }
 
 void add_scaled(double* target, const double* source, double factor, Index width) {
@@ -90,12 +100,13 @@ void add_scaled(double* target, const double* source, double factor, Index width
   }
 }
 
-// Takes the factor's rows above `row` out of Packs packs of the Gram matrix's row.
+// Takes the factor's rows from `top` to `row` out of Packs packs of that row of `source`.
 template <int Packs>
-void eliminate(const double* gram, Index row, Index left, Index width, double* factor) {
+void eliminate(const double* source, Index top, Index row, Index left, Index width,
+               double* factor) {
   Pack sum[Packs];
   for (int k = 0; k < Packs; ++k) sum[k] = splat(0);
-  for (const double* above = factor; above < factor + row * width; above += width) {
+  for (const double* above = factor + top * width; above < factor + row * width; above += width) {
     const Pack weight = splat(above[row]);
     for (int k = 0; k < Packs; ++k) {
       sum[k] = multiply_add(weight, load(above + left + k * kLanes), sum[k]);
@@ -103,7 +114,7 @@ void eliminate(const double* gram, Index row, Index left, Index width, double* f
   }
   for (int k = 0; k < Packs; ++k) {
     const Index entry = row * width + left + k * kLanes;
-    store(factor + entry, load(gram + entry) - sum[k]);
+    store(factor + entry, load(source + entry) - sum[k]);
   }
 }
 
@@ -112,21 +123,48 @@ inline Pack from_diagonal(Pack a, Index j) {
   return if_at_most(splat(static_cast<double>(j % kLanes)), load(kLaneNumbers), a);
 }
 
+// Sets a strip of the factor to that of the Gram matrix, less all of the factor's rows above it.
+template <class Strip>
+void start_strip(const double* gram, Index top, Index width, double* factor) {
+  for (Index j = top; j < top + Strip::kRows; ++j) {
+    for (Index k = top; k < width; k += kLanes) {
+      store(factor + j * width + k, load(gram + j * width + k));
+    }
+  }
+  constexpr Index kPicks = 64;
+  Row picks[kPicks];
+  for (Index first = 0; first < top; first += kPicks) {
+    const Index count = top - first < kPicks ? top - first : kPicks;
+    for (Index i = 0; i < count; ++i) picks[i] = static_cast<Row>(first + i);
+    Strip::add(factor, picks, count, width, top, -1, factor);
+  }
+  for (Index j = top + kLanes; j < top + Strip::kRows; ++j)
+    store(factor + j * width + top, splat(0));
+}
+
+// A strip of rows at a time reads the rows above once for all of them.
+template <class Strip>
 double cholesky(const double* gram, Index first, Index last, Index width, double threshold,
                 double* factor) {
   double least = 1;
+  Index top = 0;  // of the strip that has been started; 0 outside any
   for (Index j = first; j < last; ++j) {
+    if (j % Strip::kRows == 0) {
+      top = j >= 2 * Strip::kRows && j + Strip::kRows <= last ? j : 0;
+      if (top) start_strip<Strip>(gram, top, width, factor);
+    }
+    const double* source = top ? factor : gram;
     const Index start = j - j % kLanes;
     Index left = start;
     for (; left + 6 * kLanes <= width; left += 6 * kLanes) {
-      eliminate<6>(gram, j, left, width, factor);
+      eliminate<6>(source, top, j, left, width, factor);
     }
     switch ((width - left) / kLanes) {
-      case 5: eliminate<5>(gram, j, left, width, factor); break;
-      case 4: eliminate<4>(gram, j, left, width, factor); break;
-      case 3: eliminate<3>(gram, j, left, width, factor); break;
-      case 2: eliminate<2>(gram, j, left, width, factor); break;
-      case 1: eliminate<1>(gram, j, left, width, factor); break;
+      case 5: eliminate<5>(source, top, j, left, width, factor); break;
+      case 4: eliminate<4>(source, top, j, left, width, factor); break;
+      case 3: eliminate<3>(source, top, j, left, width, factor); break;
+      case 2: eliminate<2>(source, top, j, left, width, factor); break;
+      case 1: eliminate<1>(source, top, j, left, width, factor); break;
       default: break;
     }
     double* row = factor + j * width;

@@ -26,7 +26,7 @@ cdef void add_resistant_starts(
     Problem& problem, Random& random, Index count, Pool& pool
 ) noexcept nogil
 
-# Steps the candidates at alpha = 1, and leaves the `finalists` most promising ones, best first.
+# Steps the candidates at alpha = 1, and leaves up to `finalists` most promising ones, best first.
 cdef void narrow(Problem& problem, Pool& pool) noexcept nogil
 cdef Index finalists(Problem& problem) noexcept nogil
 

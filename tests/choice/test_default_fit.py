@@ -81,7 +81,8 @@ def test_it_serves_a_strategy_that_knows_nothing_of_it():
         assert problem.alpha == 4.5
         return problem.elemental_starts(rng, 30)
 
-    assert_allclose(lstkern.solve(*shifted(), planes).params, [1, 2, 3], atol=0.12)
+    for seed in range(10):
+        assert_allclose(lstkern.solve(*shifted(seed=seed), planes).params, [1, 2, 3], atol=0.15)
 
 
 @pytest.mark.parametrize("arguments", [{"strategy": "exact"}, {"strategy": "aa2", "literal": True}])
