@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 import lstkern
+from benchmarks.plain import median_seconds
 from benchmarks.scenarios import draw
 from benchmarks.strategies import Many
 from benchmarks.textbook import load
-from reports.tables import figure, median_seconds, print_table
+from reports.tables import figure, print_table
 
 SHAPES = [(100, 5), (500, 10), (400, 40), (10_000, 10), (100_000, 10), (1_000_000, 10), (5000, 200)]
 
@@ -45,9 +46,9 @@ def threads_and_layouts(shapes: list[tuple[int, int]], seconds: float) -> None:
         }
         time.sleep(0.3)  # until the threads of NumPy's BLAS stop spinning
         found = median_seconds(calls, seconds)
-        times = [figure(1e3 * value) for value in found.values()]
-        rows.append([f"{n:,}", p, *times[:2], f"{found['one'] / found['two']:.2f}", *times[2:]])
-    print_table(["n", "p", "1 thread", "2 threads", "gain", "Fortran order", "float32"], rows)
+        ratios = [f"{found[name] / found['two']:.2f}" for name in ("one", "fortran", "single")]
+        rows.append([f"{n:,}", p, *ratios])
+    print_table(["n", "p", "1 thread", "Fortran order", "float32"], rows)
 
 
 def thread_ceiling(seconds: float) -> None:
@@ -73,9 +74,7 @@ def largest_case(n: int, seconds: float) -> None:
     time.sleep(0.3)
     calls = {"whole": lambda: lstkern.solve(X, y), "tenth": lambda: lstkern.solve(*tenth[:2])}
     ours = median_seconds(calls, seconds)
-    plain = median_seconds({"X @ b": lambda: X @ np.ones(9), "X.T @ X": lambda: X.T @ X}, seconds)
-    rows = [[f"time over that of `{k}`", f"{ours['whole'] / v:.1f}"] for k, v in plain.items()]
-    rows.append(["time over that of a tenth of the rows", f"{ours['whole'] / ours['tenth']:.1f}"])
+    rows = [["time over that of a tenth of the rows", f"{ours['whole'] / ours['tenth']:.1f}"]]
     if sys.platform == "linux":
         peak = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, str(n)])
         rows.append(["peak memory beyond the input, over the size of X", f"{float(peak):.2f}"])
