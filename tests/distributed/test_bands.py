@@ -130,6 +130,13 @@ def test_a_gap_is_named_whether_or_not_the_pilot_meets_it(row):
         fit_of(X, y)
 
 
+def test_a_kept_row_that_overflows_is_named_as_the_cause():
+    X, y = problem()
+    y[5] = 1e250
+    with pytest.raises(ValueError, match="overflows double precision"):
+        fit_of(X, y, min_kept=N, sample_size=100)
+
+
 @pytest.mark.parametrize("bands", [0, 10])
 def test_ties_that_fill_the_band_are_counted(bands, monkeypatch):
     monkeypatch.setattr(_settle, "_MOST_BANDS", bands)

@@ -93,7 +93,9 @@ class Band:
             guess.params, guess.depth.center_span.middle, guess.depth.reach.middle
         )
         whitening = np.linalg.inv(guess.metric)
-        inverse = whitening @ np.linalg.pinv(whole.triangle[:-1, :-1] @ whitening, _NO_RANK)
+        factor = whole.triangle[:-1, :-1] @ whitening
+        factor[~np.isfinite(factor)] = 0  # sums that have overflowed give no step
+        inverse = whitening @ np.linalg.pinv(factor, _NO_RANK)
         visits = [self._visit(guess.params)]
         while not cycle_of(visits) and len(visits) < MOST_STEPS and time.monotonic() < deadline:
             params, _, now = visits[-1]

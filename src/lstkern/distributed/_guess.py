@@ -16,6 +16,7 @@ from lstkern.distributed._counting import Bounds
 from lstkern.distributed._depth import Depth, Rule
 from lstkern.distributed._sample import Sample
 from lstkern.distributed._sifting import Kept, Question, Sieve
+from lstkern.distributed._visits import check_finite
 
 # The rows that a pass lists take at most 64 MB.
 MOST_LISTED_CELLS = 1 << 23
@@ -123,6 +124,7 @@ class Gauge:
 
     def least_squares(self, params: Floats, kept: Kept) -> Floats:
         """What the kept rows leave open stays as it is."""
+        check_finite(kept.triangle)
         return np.array(self.kernel.step(kept.triangle, kept.size, params)[0])
 
     def question(self, sieve: Sieve, part: float) -> Question:

@@ -31,6 +31,8 @@ from lstkern.distributed._sifting import Question, Sifted
 
 # The pilot reads one partition from the first of these counts, and two from the second.
 _PARTITIONS_FOR_PILOT = (4, 16)
+# Another pass follows in any case, so listing more of the pilot's band would only add traffic.
+_MOST_OF_BAND = 0.1
 
 
 class HeadStart(NamedTuple):
@@ -82,13 +84,12 @@ def sample_with_head_start(
     partitions: Partitions, size: int, request: Request, threads: int
 ) -> tuple[Sample, HeadStart | None]:
     """The sample is the same with or without a head start."""
-    if (gauge := _pilot(partitions, size, request, threads)) is not None:
-        guess = gauge.guess(gauge.start)
-        question = gauge.question(guess.sieve, FIRST_PART)
-        # A band that is complete from the sample's guess needs no better one.
-        if question.share < 1 and not gauge.start.depth.exact:
-            surveying = request.seed, share_of(partitions, size), size
-            merge = functools.partial(_merge_both, question)
-            survey, sifted = partitions.reduce(_both, merge, question, *surveying)
-            return completed(survey, partitions, request.seed), HeadStart(gauge, guess, sifted)
-    return draw_sample(partitions, size, request.seed), None
+    gauge = _pilot(partitions, size, request, threads)
+    if gauge is None or gauge.start.depth.exact:
+        return draw_sample(partitions, size, request.seed), None
+    guess = gauge.guess(gauge.start)
+    question = gauge.question(guess.sieve, FIRST_PART)
+    question = question._replace(share=min(question.share, _MOST_OF_BAND))
+    merge, share = functools.partial(_merge_both, question), share_of(partitions, size)
+    survey, sifted = partitions.reduce(_both, merge, question, request.seed, share, size)
+    return completed(survey, partitions, request.seed), HeadStart(gauge, guess, sifted)

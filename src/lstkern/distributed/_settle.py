@@ -31,7 +31,8 @@ def settle(
             on_progress(1 - 0.5 ** len(partitions.bytes_by_pass))
 
     near = (head_start and head_start.approximate(gauge, deadline)) or gauge.start
-    guess, depth, steps, last_doubt = gauge.guess(near), near.depth, 0, math.inf
+    guess, depth, steps = gauge.guess(near), near.depth, 0
+    last_doubt = math.inf if near is gauge.start else 1.0
     for _ in range(_MOST_BANDS):
         question = gauge.question(guess.sieve, FIRST_PART if near is gauge.start else LATER_PART)
         doubt = gauge.share_in_doubt(guess.sieve)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
+from lstkern._base.overflow import quietly
 from lstkern._base.triangle import merge_triangles
 from lstkern._base.types import Floats, Ints
 from lstkern._inputs.data import Data
@@ -47,6 +48,7 @@ class Kept(NamedTuple):
     def _residuals(self, params: Floats) -> Floats:
         return np.asarray(self.triangle[:, -1] - self.triangle[:, :-1] @ params)
 
+    @quietly
     def squares(self, params: Floats) -> float:
         return float(np.sum(self._residuals(params) ** 2))
 

@@ -31,7 +31,7 @@ from lstkern.distributed._pilot import sample_with_head_start
 from lstkern.distributed._rows import RowRule
 from lstkern.distributed._sample import Sample
 from lstkern.distributed._settle import settle
-from lstkern.distributed._visits import Settled
+from lstkern.distributed._visits import Settled, check_finite
 from lstkern.plugin import Strategy
 
 
@@ -141,10 +141,7 @@ def _fit_from(
     data, (working, depth, kept) = sample.data, settled.visit
     params, unit = np.array(gauge.kernel.to_caller(working)), gauge.kernel.residual_unit()
     objective = settled.visit.objective * unit * unit
-    if not np.isfinite([objective, *params]).all():
-        raise ValueError(
-            "the fit or its sum of squares overflows double precision: rescale the data"
-        )
+    check_finite(np.r_[objective, params])
 
     free = {j - data.intercept for j in gauge.kernel.step(kept.triangle, kept.size, working)[1]}
     redundant = sorted(free & {*outcome["redundant"]})

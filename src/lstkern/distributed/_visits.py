@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from lstkern._base.types import Floats
 from lstkern.distributed._depth import Depth
 from lstkern.distributed._sifting import Kept
@@ -32,6 +34,13 @@ class Settled(NamedTuple):
     @classmethod
     def on(cls, cycle: Sequence[Visit], steps: int) -> "Settled":
         return cls(min(cycle, key=lambda member: member.objective), len(cycle), steps)
+
+
+def check_finite(values: Floats) -> None:
+    if not np.isfinite(values).all():
+        raise ValueError(
+            "the fit or its sum of squares overflows double precision: rescale the data"
+        )
 
 
 def cycle_of(visits: Sequence[Visit]) -> Sequence[Visit]:
