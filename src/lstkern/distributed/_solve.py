@@ -57,8 +57,9 @@ def solve(
 ) -> DistributedFit:
     """Fit Dask arrays or data frames, which may be larger than memory.
 
-    The strategy searches a random sample in memory, and its fit is then settled on all rows in a
-    few passes. It runs on the active scheduler, and needs the extra ``dask``.
+    The strategy searches a random sample in memory, and its fit is then settled on all rows. That
+    usually reads the data two or three times. It runs on the active scheduler, and needs the
+    extra ``dask``.
 
     Parameters
     ----------
