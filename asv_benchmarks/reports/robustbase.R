@@ -1,15 +1,20 @@
 # Usage: Rscript robustbase.R METHOD ROWS COLUMNS CASES FILE
 # FILE holds each case's table [X, y] as doubles, by column. Prints a line a case: the seconds that
-# the fit took, then its parameters (NaN if it failed).
+# the fit took, then its parameters (NaN if it failed). lmrob_errors adds their standard errors.
 suppressMessages(library(robustbase))
 arguments <- commandArgs(trailingOnly = TRUE)
 n <- as.integer(arguments[2])
 p <- as.integer(arguments[3])
 methods <- list(
   ltsReg = function(X, y) ltsReg(X, y, mcd = FALSE)$coefficients,
-  lmrob = function(X, y) lmrob.fit(cbind(1, X), y, lmrob.control())$coefficients
+  lmrob = function(X, y) lmrob.fit(cbind(1, X), y, lmrob.control())$coefficients,
+  lmrob_errors = function(X, y) {
+    found <- lmrob.fit(cbind(1, X), y, lmrob.control())
+    c(found$coefficients, if (is.matrix(found$cov)) sqrt(diag(found$cov)) else rep(NaN, p))
+  }
 )
 fit <- methods[[arguments[1]]]
+width <- if (arguments[1] == "lmrob_errors") 2 * p else p
 set.seed(0)
 for (warm_up in 1:3) invisible(suppressWarnings(fit(matrix(rnorm(100), 50), rnorm(50))))
 source <- file(arguments[5], "rb")
@@ -18,7 +23,7 @@ for (case in seq_len(as.integer(arguments[4]))) {
   X <- table[, -p, drop = FALSE]
   y <- table[, p]
   start <- Sys.time()
-  params <- tryCatch(suppressWarnings(fit(X, y)), error = function(e) rep(NaN, p))
+  params <- tryCatch(suppressWarnings(fit(X, y)), error = function(e) rep(NaN, width))
   seconds <- as.numeric(Sys.time() - start, units = "secs")
   cat(sprintf("%.17g", c(seconds, replace(params, is.na(params), NaN))), "\n")
 }

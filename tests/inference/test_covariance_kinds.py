@@ -134,6 +134,14 @@ def test_a_level_of_one_row_gets_the_others_variance():
     assert fit.stderr[-1] == pytest.approx(fit.with_covariance("classical").stderr[-1], rel=0.02)
 
 
+def test_by_default_a_rare_level_whose_rows_happen_to_agree_is_not_overtrusted():
+    X, y = panel()
+    X, y = np.c_[np.r_[X, X[[0, 0, 0]]], np.arange(N + 3) >= N], np.r_[y, 5, 5.001, 5.002]
+    fit = lstkern.solve(X, y, alpha=1e6)
+    classical, plain = (fit.with_covariance(kind).stderr[-1] for kind in ("classical", "HC"))
+    assert plain < 0.3 * classical < 0.8 * classical < fit.stderr[-1] < classical
+
+
 def test_clusters_in_every_form():
     X, y = panel()
     table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "firm": [f"f{k}" for k in FIRM], "y": y})

@@ -24,6 +24,9 @@ def table():
     [
         "a = b, 2 * c = 0.2",
         ["a - b", "c = 0.1"],
+        "-a == -b, -c = -1e-1",
+        "a = b = b + c - 0.1",
+        "(a - b) / 2 = 0, 3 * (c + 1) - c = 3.2",
         "a = b, c = 0.1, a + c = b + 0.1",
         ([[0, 1, -1, 0], [0, 0, 0, 1]], [0, 0.1]),
         (np.array([[0, 1e-9, -1e-9, 0], [0, 0, 0, 1e9]]), [0, 1e8]),
@@ -45,7 +48,7 @@ def test_a_hypothesis_in_every_form(table, hypothesis):
 def test_one_constraint_is_the_t_test(table, kind):
     fit = lstkern.from_formula("y ~ a * c + C(g) + np.exp(b)", table, alpha=3, **kind)
     for j, name in enumerate(fit.param_names):
-        for hypothesis in (f"`{name}` = 0", np.eye(len(fit.params))[j]):
+        for hypothesis in (f"`{name}` = 0", f"0=2*{name}", np.eye(len(fit.params))[j]):
             test = fit.wald_test(hypothesis)
             assert_allclose([test.statistic, test.pvalue], [fit.tvalues[j] ** 2, fit.pvalues[j]])
     assert fit.wald_test("C(g)[T.q] = C(g)[T.r], np.exp(b) = 0").df_num == 2
@@ -58,6 +61,10 @@ def test_one_constraint_is_the_t_test(table, kind):
         ("a * b = 0", "cannot be read"),
         ("a = ", "cannot be read"),
         ("a / 0 = 1", "cannot be read"),
+        ("a >= 0", "cannot be read"),
+        ("a b = 0", "cannot be read"),
+        ("a.b = 0", "'a.b' is no parameter"),
+        ("a = 1e999", "cannot be read"),
         ("a > 0", "cannot be read"),
         ("", "constrains no parameter"),
         ("a = a", "constrains no parameter"),

@@ -1,7 +1,4 @@
-import math
-
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -10,20 +7,6 @@ from scipy import stats
 import lstkern
 import reference
 from benchmarks.scenarios import draw
-from reports.coverage import ERRORS, coverage
-
-
-@pytest.mark.parametrize("errors", ERRORS)
-@pytest.mark.parametrize(
-    ("n", "p", "low", "high"), [(100, 5, 93, 97), (60, 3, 93, 97), (25, 5, 90, 99)]
-)
-def test_coverage_of_slopes(errors, n, p, low, high):
-    assert low <= coverage(n, p, errors, samples=1000).slopes <= high
-
-
-@pytest.mark.parametrize("alpha", [2, 4.5])
-def test_coverage_of_the_intercept(alpha):
-    assert 92 <= coverage(400, 3, "Gaussian", alpha, samples=600).intercept <= 98
 
 
 @pytest.mark.parametrize("alpha", [1, 3, 4.5])
@@ -128,20 +111,6 @@ def test_a_literal_fit_has_no_valid_covariance():
         fit.cov_params()
     assert "std error" not in fit.summary()
     assert np.isfinite(fit.bootstrap(5).stderr).all()
-
-
-def test_the_summary():
-    x, y = reference.line_with_outliers()
-    name = "<script>$a$ &\n\x1b[31m"
-    summary = lstkern.solve(pd.DataFrame({name: x}, index=x.astype(int) + 100), y).summary()
-    assert repr(summary) == str(summary)
-    assert "Trimmed rows:     108, 116, 124, 132, 140" in summary
-    assert "Breakdown point:  50.0%" in summary
-    row = next(line for line in summary.splitlines() if line.startswith(r"<script>$a$ &\n\x1b"))
-    assert math.isclose(float(row.split()[2]), 2, abs_tol=0.01)
-    page = summary._repr_html_()
-    assert "<script>" not in page
-    assert "&lt;script&gt;<span>$</span>a<span>$</span> &amp;" in page
 
 
 @pytest.mark.parametrize(

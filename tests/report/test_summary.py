@@ -35,6 +35,20 @@ def fit():
     return lstkern.solve(pd.DataFrame(X[:, 1:], columns=NAMES), X[:, 0] - 1e6 * X[:, 1])
 
 
+def test_the_summary():
+    x, y = reference.line_with_outliers()
+    name = "<script>$a$ &\n\x1b[31m"
+    summary = lstkern.solve(pd.DataFrame({name: x}, index=x.astype(int) + 100), y).summary()
+    assert repr(summary) == str(summary)
+    assert "Trimmed rows:     108, 116, 124, 132, 140" in summary
+    assert "Breakdown point:  50.0%" in summary
+    row = next(line for line in summary.splitlines() if line.startswith(r"<script>$a$ &\n\x1b"))
+    assert float(row.split()[2]) == pytest.approx(2, abs=0.01)
+    page = summary._repr_html_()
+    assert "<script>" not in page
+    assert "&lt;script&gt;<span>$</span>a<span>$</span> &amp;" in page
+
+
 def test_the_table_has_t_and_never_a_pvalue_of_zero(fit):
     summary = fit.summary()
     assert summary.splitlines()[2].split()[:5] == ["coefficient", "std", "error", "t", "p-value"]

@@ -51,7 +51,8 @@ class Basis(NamedTuple):
         """The coordinates of weighted rows of the data: one column for each."""
         shifted, first = np.empty((data.p, len(rows))), int(data.intercept)
         shifted[:first] = 1
-        values = data.X.take(rows, axis=0) if data.X.flags.c_contiguous else data.X[rows]
+        # `take` is the faster, but would first copy all of an array that is not laid out by rows.
+        values = data.X.take(rows, 0, mode="clip") if data.X.flags.c_contiguous else data.X[rows]
         np.subtract(values.T, self.shifts[first:, None], out=shifted[first:])
         if data.weights is not None:
             shifted *= np.sqrt(data.weights[rows])

@@ -8,10 +8,10 @@ import numpy as np
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
-from lstkern._inference.crossing import window_width
+from lstkern._inference.crossing import Window
 from lstkern._inference.dependence import Meat, cluster_meat, serial_meat
 from lstkern._inference.kinds import Kind
-from lstkern._inference.noise import Noise, Residuals
+from lstkern._inference.noise import Noise, Residuals, sample_of
 from lstkern._inference.roots import classical_root, sandwich_root
 from lstkern._inference.sums import Cut, FittedRows, Sums, basis_and_sums, row_scores
 
@@ -41,11 +41,12 @@ class Covariance(NamedTuple):
         return np.asarray(scores.T @ self.basis.whiten(np.eye(len(self.basis.shifts))))
 
 
-def cut_of(residuals: Residuals, noise: Noise, n_summed: int) -> Cut:
+def cut_of(residuals: Residuals, noise: Noise, n_summed: int, asked: Kind) -> Cut:
     """`n_summed` counts the rows that the sums will cover."""
-    can_cross = residuals.kept < residuals.n and residuals.cutoff > 0
-    width = window_width(n_summed) if can_cross else 0.0
-    return Cut(residuals.center, residuals.mad, residuals.cutoff, noise.deviation or 1.0, width)
+    center, window = residuals.center, None
+    if residuals.kept < residuals.n and residuals.cutoff > 0:
+        window = Window.around(sample_of(residuals), center, residuals.cutoff, n_summed)
+    return Cut(center, residuals.mad, noise.deviation or 1.0, window, asked.cov_type is None)
 
 
 def covariance_of_rows(

@@ -6,6 +6,7 @@ cross pull the plane further, so a slope's error is 1 / (1 - rate) times that of
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,21 +29,36 @@ def gaussian_rate(z: float) -> float:
     return z * math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / _within(z) if z < 40 else 0.0
 
 
-def window_width(n: int) -> float:
-    """Half the width of the window around the cut-off, as a share of the cut-off."""
-    return min(_WIDEST, _WIDTH_AT_200_ROWS * float((n / 200) ** -0.2))
+class Window(NamedTuple):
+    """The kernel that counts the rows at the cut-off."""
 
+    center: float
+    cutoff: float
+    width: float  # to each side, as a share of the cut-off
+    outer_weight: float = 1.0  # of the rows beyond the cut-off
 
-def rows_in_window(
-    residuals: Floats, center: float, cutoff: float, width: float
-) -> tuple[Ints, Floats]:
-    """The positions of the rows near the cut-off, and what each adds to the count of crossings."""
-    deviations = residuals - center
-    np.abs(deviations, out=deviations)
-    near = np.flatnonzero((deviations > (1 - width) * cutoff) & (deviations < (1 + width) * cutoff))
-    # A row pulls with its residual, which at the cut-off is center + or - cutoff.
-    pulls = np.maximum(1 + np.sign(residuals[near] - center) * (center / cutoff), 0)
-    return near, pulls / (2 * width)
+    @staticmethod
+    def around(residuals: Floats, center: float, cutoff: float, n: int) -> "Window":
+        """For a count over n rows, of which `residuals` may be a sample.
+
+        Clean errors thin out away from the centre. So where the outer half holds more rows than
+        the inner, the surplus is a group of outliers, which is too far off to cross.
+        """
+        window = Window(center, cutoff, min(_WIDEST, _WIDTH_AT_200_ROWS * (n / 200) ** -0.2))
+        near = residuals[window.rows(residuals)[0]]
+        outer = int(np.count_nonzero(np.abs(near - center) > cutoff))
+        return window._replace(outer_weight=min((len(near) - outer + 1) / (outer + 1), 1.0))
+
+    def rows(self, residuals: Floats) -> tuple[Ints, Floats]:
+        """The positions of the rows within it, and what each adds to the count."""
+        center, cutoff, width, outer_weight = self
+        inner, outer = (1 - width) * cutoff, (1 + width) * cutoff
+        above = (residuals > center + inner) & (residuals < center + outer)
+        near = np.flatnonzero(above | ((residuals < center - inner) & (residuals > center - outer)))
+        deviations = residuals[near] - center
+        # A row pulls with its residual, which at the cut-off is center + or - cutoff.
+        pulls = np.maximum(1 + np.sign(deviations) * (center / cutoff), 0)
+        return near, pulls * np.where(np.abs(deviations) > cutoff, outer_weight, 1) / (2 * width)
 
 
 @functools.lru_cache(maxsize=16)

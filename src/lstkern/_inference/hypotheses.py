@@ -1,16 +1,15 @@
-"""Linear hypotheses: those that a caller writes, those of terms, and those of nested models."""
+"""Linear hypotheses: those of constraints, of terms and of nested models, and their statistic."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from lstkern._base.extras import require
 from lstkern._base.triangle import column_lengths, independent_columns, merge_triangles
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
 from lstkern._inference.sums import FittedRows
-from lstkern._inputs.arrays import Term, to_floats
+from lstkern._inputs.arrays import Term
 from lstkern._inputs.data import Data, design_of
 
 # At a smaller angle to the span of the others, a constraint or a column says nothing new. It
@@ -25,48 +24,6 @@ class Hypothesis(NamedTuple):
 
     directions: Floats  # one orthonormal row per constraint
     departures: Floats  # of the fit from the hypothesis, along each direction
-
-
-def _parsed(hypothesis: Any, names: Sequence[str]) -> tuple[Any, Any]:
-    parser = require("formulaic.utils.constraints", "formula", "a hypothesis in words")
-    errors = require("formulaic.errors", "formula", "a hypothesis in words")
-    try:
-        found = parser.LinearConstraints.from_spec(hypothesis, list(names))
-    except KeyError as error:
-        reason = f"{error} is no parameter"
-    except (errors.FormulaicError, ArithmeticError, RuntimeError, SyntaxError, TypeError) as error:
-        reason = str(error).strip().partition("\n")[0].rstrip(".")
-    else:
-        return found.constraint_matrix, found.constraint_values
-    raise ValueError(
-        f"the hypothesis {hypothesis!r} cannot be read: {reason}. The parameters are "
-        f"{list(names)}; put backticks around a name that holds spaces or signs, as in `a:b` = 0"
-    )
-
-
-def read_constraints(hypothesis: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
-    """The matrix and values of `matrix @ params = values`."""
-    texts = hypothesis if isinstance(hypothesis, (list, tuple)) else [hypothesis]
-    if all(isinstance(text, str) for text in texts):
-        matrix, values = _parsed(", ".join(texts), names)
-    elif isinstance(hypothesis, tuple) and len(hypothesis) == 2 and np.ndim(hypothesis[0]):
-        matrix, values = hypothesis
-    else:
-        matrix, values = hypothesis, 0.0
-    matrix = np.atleast_2d(to_floats(matrix, "the hypothesis").values).astype(float)
-    values = to_floats(np.ravel(values), "the hypothesis").values.astype(float)
-    if matrix.ndim != 2 or matrix.shape[1] != len(names):
-        raise ValueError(
-            f"the hypothesis must have one column for each of the {len(names)} parameters "
-            f"{list(names)}, but its shape is {matrix.shape}"
-        )
-    if len(values) not in (1, len(matrix)):
-        raise ValueError(f"the hypothesis has {len(matrix)} constraints, but {len(values)} values")
-    if not (np.isfinite(matrix).all() and np.isfinite(values).all()):
-        raise ValueError("the hypothesis holds NaN or infinity")
-    if not matrix.any():
-        raise ValueError("the hypothesis constrains no parameter")
-    return matrix, np.broadcast_to(values, len(matrix))
 
 
 def of_constraints(basis: Basis, params: Floats, matrix: Floats, values: Floats) -> Hypothesis:
@@ -123,7 +80,7 @@ def of_nested_model(
 
     Spans are compared rather than names, so a line is nested in a spline.
     """
-    large, kept, rank = rows.data, np.flatnonzero(rows.kept), len(basis.used)
+    large, kept, rank = rows.data, rows.kept_positions, len(basis.used)
     _check_same_rows(small, large)
     gap = _offset(large) - _offset(small)
     origin = design_of(small.X[rows.in_data(kept[:1])], small.intercept) * small.intercept

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern._base.types import Floats, Ints
-from lstkern._inference.crossing import gaussian_rate, rows_in_window, unsmoothed, window_width
+from lstkern._inference.crossing import Window, gaussian_rate, unsmoothed
 
 # A sample of this many residuals gives the crossing rate to about a tenth of a percent.
 _SAMPLE_ROWS = 1 << 15
@@ -48,6 +48,10 @@ def some_of(count: int, most: int) -> Ints:
         return np.arange(count)
     edges = np.arange(most + 1) * count // most
     return np.random.default_rng(0).integers(edges[:-1], edges[1:])
+
+
+def sample_of(residuals: Residuals) -> Floats:
+    return residuals.values[some_of(len(residuals.values), _SAMPLE_ROWS)]
 
 
 def _deviations(residuals: Residuals) -> Floats:
@@ -98,9 +102,9 @@ def _pooled_rate(residuals: Residuals, scale: float) -> float:
     if not residuals.cutoff > 1e-6 * scale > 0:
         return 0.0
     gaussian, size = gaussian_rate(residuals.cutoff / scale), len(residuals.values)
-    width, kept = window_width(size), residuals.kept * size / residuals.n
-    _, weights = rows_in_window(residuals.values, residuals.center, residuals.cutoff, width)
-    counted = float(unsmoothed(np.array(weights.sum() / kept), width))
+    window = Window.around(residuals.values, residuals.center, residuals.cutoff, size)
+    width, kept = window.width, residuals.kept * size / residuals.n
+    counted = float(unsmoothed(np.array(window.rows(residuals.values)[1].sum() / kept), width))
     tolerance = (_RATE_DOUBT * (1 - gaussian)) ** 2
     trust = tolerance / (tolerance + max(gaussian * kept, 1) / (2 * width * kept**2))
     # The count may treble the Gaussian standard error, but no more.
@@ -126,8 +130,7 @@ def measure_noise(residuals: Residuals) -> Noise:
     deviation, median_error = _kept_deviation(residuals), _MEDIAN_ERROR * residuals.mad
     if residuals.kept == residuals.n:
         return Noise(deviation, 0.0, median_error, 1.0)
-    values = residuals.values
-    sample = residuals._replace(values=values[some_of(len(values), _SAMPLE_ROWS)])
+    sample = residuals._replace(values=sample_of(residuals))
     scale = error_scale(sample)
     rate, widening = _pooled_rate(sample, scale), _overfit_widening(sample, scale)
     return Noise(deviation, rate, median_error, widening)

@@ -10,7 +10,7 @@ at the centre. The centre is a median, and its own error adds to the scores alon
 import numpy as np
 
 from lstkern._base.types import Floats
-from lstkern._inference.crossing import unsmoothed
+from lstkern._inference.crossing import Window, unsmoothed
 from lstkern._inference.noise import Noise
 from lstkern._inference.sums import Cut, Sums
 
@@ -19,6 +19,7 @@ _MEAN_SIZE = 0.83
 # One minus a rate is known no better than its own noise, so it is held above half of that, within
 # these limits. At the upper one, which a single row reaches, the error doubles.
 _LEAST_SLACK, _MOST_SLACK = 0.05, 0.5
+_FEW_ROWS = 2.0
 
 
 def classical_root(total: Floats, kept: int, n: int, noise: Noise) -> Floats:
@@ -37,15 +38,20 @@ def classical_root(total: Floats, kept: int, n: int, noise: Noise) -> Floats:
     return np.asarray(root * noise.widening)
 
 
-def _crossing_terms(sums: Sums, width: float) -> tuple[Floats, Floats]:
+def _crossing_terms(sums: Sums, window: Window | None) -> tuple[Floats, Floats]:
     """K and k. Each eigenvalue of K is the crossing rate of one direction."""
-    if not sums.crossing_gram.any():
+    if window is None or not sums.crossing_gram.any():
         return sums.crossing_gram, sums.crossing_total
     counted, axes = np.linalg.eigh(sums.crossing_gram)
     doubt = np.sqrt(np.abs(np.einsum("ij,ij->j", axes, sums.crossing_noise @ axes)))
     # A rate that is too low costs more coverage than one that is too high gives back, the more
-    # so the nearer it is to 1. So each is raised by its standard error times itself.
-    rates = unsmoothed(counted, width) * (1 + doubt)
+    # so the nearer it is to 1. So each is raised for its noise, and a high one further.
+    own = unsmoothed(counted + doubt / 2, window.width) * (1 + doubt / 2)
+    # A count that rests on one or two rows is no sign of a noisy group, whose density would be
+    # flat across the window. It gets the correction that suits all rows together.
+    pooled = counted * unsmoothed(counted.mean(), window.width) / counted.mean()
+    row_counts = np.divide(counted, doubt, out=np.zeros_like(doubt), where=doubt > 0) ** 2
+    rates = own + (pooled - own) * (_FEW_ROWS / np.maximum(row_counts, _FEW_ROWS)) ** 2
     rates = np.minimum(rates, 1 - np.clip(doubt / 2, _LEAST_SLACK, _MOST_SLACK))
     gains = np.divide(rates, counted, out=np.zeros_like(rates), where=counted > 0)
     return (axes * rates) @ axes.T, axes @ (gains * (sums.crossing_total @ axes))
@@ -56,7 +62,7 @@ def sandwich_root(sums: Sums, meat: Floats, cut: Cut, n: int, noise: Noise) -> F
     identity = np.eye(len(sums.gram))
     if not all(np.isfinite(each).all() for each in (meat, *sums)):
         return np.full_like(identity, np.nan)
-    crossing, pull = _crossing_terms(sums, cut.width)
+    crossing, pull = _crossing_terms(sums, cut.window)
     central_row = sums.central_total / max(sums.central_count, 1)
     derivative = identity - crossing + np.outer(pull, central_row)
     mix = np.column_stack([identity, pull * (noise.median_error / cut.unit / n)])

@@ -5,6 +5,8 @@ the unit of `FittedRows`. A row's score is u r if it is kept and 0 if not, follo
 the centre that it lies on, with which every row pulls on the median.
 """
 
+import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,14 +15,19 @@ import numpy as np
 from lstkern._base.memory import check_memory
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.basis import Basis, basis_by_qr
-from lstkern._inference.crossing import rows_in_window
+from lstkern._inference.crossing import Window
 from lstkern._inference.noise import some_of
 from lstkern._inputs.data import Data
 
 # A block of this many cells stays in the processor's cache through all the products made of it.
-_BLOCK_CELLS = 1 << 15
+_BLOCK_CELLS = 40_000
 # A row of leverage nearer to 1 than this fixes a parameter alone, and its residual is rounding.
+# The pooled deviation stands in for it.
 _LONE_ROW = 1e-8
+# Above this leverage a row shares its direction with fewer than seven, whose residuals are too
+# often small by chance. A guarded row's variance is at least twice its leverage times the pooled
+# one, which keeps the intervals of a factor's rare level near their nominal coverage.
+_HIGH_LEVERAGE = 0.15
 # From this many kept rows a sample of them gives the first basis, and saves a pass of QR.
 _MANY_ROWS = 1 << 17
 _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN = 1 << 13, 200
@@ -33,18 +40,23 @@ class Cut(NamedTuple):
 
     center: float
     mad: float
-    cutoff: float
     unit: float  # the kept rows' deviation
-    width: float  # of the window around the cut-off; 0 if no row can cross
+    window: Window | None  # None if no row can cross
+    guarded: bool  # whether rows of high leverage borrow variance from the others
 
 
-class FittedRows(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class FittedRows:
     """The per-row arrays cover the rows that took part."""
 
     data: Data
     residuals: Floats  # weighted
     kept: Bools
     cut: Cut
+
+    @functools.cached_property
+    def kept_positions(self) -> Ints:
+        return np.flatnonzero(self.kept)
 
     def in_data(self, positions: Ints) -> Ints:
         return positions if self.data.rows is None else self.data.rows[positions]
@@ -106,9 +118,9 @@ def leverages(coordinates: Floats) -> Floats:
 def _crossing_sums(rows: FittedRows, basis: Basis) -> tuple[Floats, Floats, Floats]:
     rank, cut = len(basis.used), rows.cut
     gram, total, noise = np.zeros((rank, rank)), np.zeros(rank), np.zeros((rank, rank))
-    if not cut.width:
+    if cut.window is None:
         return gram, total, noise
-    near, weights = rows_in_window(rows.residuals, cut.center, cut.cutoff, cut.width)
+    near, weights = cut.window.rows(rows.residuals)
     for block, u in rows.whitened(basis, near):
         # A trimmed row would add to the Gram matrix as it came in, which bounds its pull.
         u /= np.where(rows.kept[near[block]], 1, np.sqrt(1 + leverages(u)))
@@ -120,15 +132,23 @@ def _crossing_sums(rows: FittedRows, basis: Basis) -> tuple[Floats, Floats, Floa
     return gram, total, noise
 
 
+def _errors(residuals: Floats, leverage: Floats, cut: Cut) -> Floats:
+    """Each residual as it would be if its row were left out of the fit."""
+    errors = residuals / (cut.unit * (1 - leverage))
+    if (high := np.flatnonzero(leverage > _HIGH_LEVERAGE)).size:
+        least = np.sqrt(np.minimum(2 * leverage[high], 1)) * cut.guarded
+        guarded = np.copysign(np.maximum(np.abs(errors[high]), least), errors[high])
+        errors[high] = np.where(1 - leverage[high] < _LONE_ROW, 1, guarded)
+    return errors
+
+
 def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
-    rank, cut, kept = len(basis.used), rows.cut, np.flatnonzero(rows.kept)
+    rank, cut, kept = len(basis.used), rows.cut, rows.kept_positions
     gram, meat = np.zeros((rank, rank)), np.zeros((rank + 1, rank + 1))
     totals, central_count = np.zeros((rank, 3)), 0
     for block, u in rows.whitened(basis, kept):
-        residuals = rows.residuals[kept[block]]
-        deviations, spare = residuals - cut.center, 1 - leverages(u)
-        errors = residuals / (cut.unit * spare)
-        errors[spare < _LONE_ROW] = 1  # the other rows' deviation stands in
+        residuals = rows.residuals.take(kept[block])
+        deviations, errors = residuals - cut.center, _errors(residuals, leverages(u), cut)
         central = np.abs(deviations) <= cut.mad
         factors = np.array([np.ones(len(errors)), central, np.sign(deviations) * errors])
         totals += u @ factors.T
@@ -143,7 +163,7 @@ def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
 
 def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, Sums]:
     """One pass where a sample of the rows shows their shape, and QR before it elsewhere."""
-    data, kept = rows.data, rows.in_data(np.flatnonzero(rows.kept))
+    data, kept = rows.data, rows.in_data(rows.kept_positions)
     size = max(_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN * data.p)
     if len(kept) >= max(_MANY_ROWS, 4 * size):
         pilot = basis_by_qr(data, kept[some_of(len(kept), size)], redundant, len(kept) / size)
@@ -158,7 +178,7 @@ def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, S
 
 def row_scores(rows: FittedRows, basis: Basis) -> Floats:
     """One column per row that took part, in the data's order."""
-    shape, kept = (len(basis.used) + 1, len(rows.residuals)), np.flatnonzero(rows.kept)
+    shape, kept = (len(basis.used) + 1, len(rows.residuals)), rows.kept_positions
     check_memory(8 * shape[0] * shape[1], "the covariance")
     scores = np.zeros(shape)
     for block, u in rows.whitened(basis, kept):

@@ -280,6 +280,10 @@ class Fit(Reported):
     def outlier_map(self) -> OutlierMap:
         """Return each row's robust distance among the predictors, and what kind of point it is.
 
+        Distances come from scikit-learn's minimum covariance determinant. It is fitted to a sample
+        of ``max(2000, 10 * p)`` rows, without dummy and mostly constant columns. Their cut-off is
+        the root of the 97.5% point of chi-squared.
+
         Returns
         -------
         OutlierMap
@@ -365,10 +369,11 @@ class Fit(Reported):
     def _extras(self) -> Extras:
         return Extras.of(self._data)
 
+    @quietly
     def _fitted_rows(self) -> FittedRows:
         data, facts = self._unchanged_data(), self._residual_facts()
         kept = self.inlier_mask if data.rows is None else self.inlier_mask[data.rows]
-        return FittedRows(data, facts.values, kept, cut_of(facts, self._noise, data.n))
+        return FittedRows(data, facts.values, kept, cut_of(facts, self._noise, data.n, self._kind))
 
     def _measure_covariance(self) -> Covariance:
         redundant = self._parameters_of("redundant_columns")

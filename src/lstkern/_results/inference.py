@@ -11,13 +11,13 @@ from lstkern._base.errors import warn
 from lstkern._base.overflow import quietly
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
+from lstkern._inference.constraints import read_constraints
 from lstkern._inference.covariance import Covariance
 from lstkern._inference.distributions import f_pvalue, t_interval, t_pvalues
 from lstkern._inference.hypotheses import (
     Hypothesis,
     of_constraints,
     of_term,
-    read_constraints,
     wald_statistic,
 )
 from lstkern._inference.kinds import Kind
@@ -206,9 +206,9 @@ class Inference(Estimate):
         Parameters
         ----------
         hypothesis : str, list of str, array or tuple
-            Equations in the `param_names`, such as ``"x1 = x2, x3 = 0"``, with backticks around a
-            name that holds spaces or signs. Or a matrix R with one column per parameter, for
-            ``R @ params = 0``. Or a tuple ``(R, values)``, for ``R @ params = values``.
+            Equations in the `param_names`, such as ``"x1 = x2, x3 = 0"``. A name may be put in
+            backticks, and must be if it is a number. Or a matrix R with one column per parameter,
+            for ``R @ params = 0``. Or a tuple ``(R, values)``, for ``R @ params = values``.
 
         Returns
         -------

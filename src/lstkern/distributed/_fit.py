@@ -215,7 +215,8 @@ class DistributedFit(Reported):
         data = dataclasses.replace(
             sample.data, rows=np.flatnonzero(sample.uniform).astype(np.int32)
         )
-        rows = _rows.fitted_rows(data, rule, cut_of(self._residual_facts(), self._noise, data.n))
+        cut = cut_of(self._residual_facts(), self._noise, data.n, kind)
+        rows = _rows.fitted_rows(data, rule, cut)
         fit = dataclasses.replace(self, _kind=kind)
         sandwiches = fit._sandwich(rows if kind.cov_type is None else None)
         passes = list(partitions.bytes_by_pass)
@@ -238,7 +239,7 @@ class DistributedFit(Reported):
             cut, meat = sample.cut, Meat(sums.meat)
         else:
             partitions, _, rule = self._live(self._source)
-            cut = cut_of(self._residual_facts(), self._noise, n)
+            cut = cut_of(self._residual_facts(), self._noise, n, self._kind)
             sums, meat = sums_of_all(partitions, rule, cut, self._basis, self.cov_type == "cluster")
         inner = sandwich_root(sums, meat.matrix, cut, n, self._noise)
         return {self.cov_type: (inner, meat.n_clusters)}
