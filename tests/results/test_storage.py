@@ -116,3 +116,17 @@ def test_a_pickle_names_no_private_module(name):
 def test_a_result_is_frozen(name):
     with pytest.raises(dataclasses.FrozenInstanceError):
         stored(name).params = None
+
+
+def test_what_format_1_stored_has_the_inference_that_came_later():
+    new = lstkern.solve(X, Y, alpha=4.5)
+    for name in ("fit", "formula_fit", "distributed_fit"):
+        fit = stored(name)
+        assert_allclose(fit.to_frame(), new.to_frame(), rtol=1e-6)
+        assert_allclose(fit.anova(), new.anova(), rtol=1e-6)
+        if name != "distributed_fit":
+            by_week = (each.with_covariance(clusters=np.arange(21) // 7) for each in (fit, new))
+            assert_allclose(*(each.stderr for each in by_week))
+            assert_allclose(fit.rows().astype(float), new.rows().astype(float))
+    assert "17 kept" in stored("summary").to_latex()
+    assert "17 kept" in stored("summary").to_markdown()

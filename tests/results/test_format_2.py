@@ -1,0 +1,75 @@
+"""The samples that tests/stored_samples.py wrote open whole."""
+
+import dataclasses
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import stored_samples
+from lstkern._cli import main
+
+SAMPLES = Path(__file__).parents[1] / "data" / "format_2"
+ROWS = stored_samples.table()
+TRIMMED = [0, 10, 20, 30, 40, 50]
+FITS = {"fit": ("HAC", 51), "formula_fit": ("cluster", 5), "distributed_fit": ("cluster", 9)}
+
+
+def stored(name):
+    return pickle.loads((SAMPLES / f"{name}.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return stored_samples.results()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_fits_keep_their_offset_weights_and_covariance(name, fresh):
+    fit, new = stored(name), fresh[name]
+    assert (fit.cov_type, fit.df_resid) == FITS[name]
+    assert fit.coef[0] == pytest.approx(2, abs=0.1)
+    assert_allclose(fit.to_frame(), new.to_frame(), rtol=1e-6)
+    extras = {"weights": 1, "offset": ROWS.known if name == "fit" else None}
+    assert_allclose(fit.predict_interval(ROWS, **extras), new.predict_interval(ROWS, **extras))
+    assert_allclose(fit.anova(), new.anova(), rtol=1e-6)
+    assert "53 kept" in fit.summary()
+    if name != "distributed_fit":
+        assert fit.rows().query("outlier").index.tolist() == ROWS.index[TRIMMED].tolist()
+        assert_allclose(fit.with_covariance("HC").stderr, new.with_covariance("HC").stderr)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_other_results_open_whole(fresh):
+    fit = stored("fit")
+    assert_allclose(stored("fits").params, fresh["fits"].params)
+    assert_allclose(stored("estimator").predict(ROWS[["x", "known"]]), fit.fittedvalues, atol=0.2)
+    assert np.isfinite(stored("bootstrap").conf_int()).all()
+    assert stored("wald_test").pvalue == pytest.approx(fit.wald_test("x = 2").pvalue)
+    assert_allclose(stored("alpha_path").params[stored("alpha_path").chosen], fit.params)
+    assert "HAC (maxlags 2)" in stored("summary").to_latex()
+
+
+@pytest.mark.parametrize("name", [*FITS, "fits", "bootstrap", "wald_test", "alpha_path"])
+def test_a_record_has_every_field_and_names_no_extra_or_private_module(name):
+    record = stored(name)
+    assert vars(record).keys() == {field.name for field in dataclasses.fields(record)}
+
+    class Plain(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.partition(".")[0] in ("lstkern", "numpy", "builtins", "datetime")
+            assert not module.startswith("lstkern._")
+            return super().find_class(module, name)
+
+    with (SAMPLES / f"{name}.pickle").open("rb") as file:
+        assert type(Plain(file).load()) is type(record)
+
+
+def test_json_keeps_its_keys(capsys):
+    assert main(stored_samples.COMMAND) == 0
+    now, then = json.loads(capsys.readouterr().out), json.loads((SAMPLES / "fit.json").read_text())
+    assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
+    assert now["stderr"] == pytest.approx(then["stderr"])
