@@ -212,8 +212,10 @@ Cost Judge::cost(const Split& split) {
   const Mask all = Mask::all(n), trimmed = all.without(split.kept());
   double rest = cheapest_label_cost(trimmed, all, split, false);
   if (trimmed_count > 0) {
-    const double by_distance = distance_cost(trimmed, split.residuals(), variance(split));
-    rest += std::min(by_distance, own_plane_cost(trimmed, split, by_distance, cost.own_plane));
+    rest += distance_cost(trimmed, split.residuals(), variance(split));
+    // A second plane that takes over in one region of X is a bend, so its labels save nothing.
+    const double labels = label_cost(trimmed_count, n);
+    rest = std::min(rest, labels + own_plane_cost(trimmed, split, rest - labels, cost.own_plane));
     // A parameter that the bulk leaves open could fit one trimmed row, so that row is free.
     rest *=
         1 - real(std::clamp<Index>(rank_ - split.rank(), 0, trimmed_count)) / real(trimmed_count);
