@@ -51,6 +51,7 @@ def test_one_predictor_adds_the_lines_and_names_stay_text():
     np.testing.assert_allclose(lines["least squares"], np.polyfit(x, y, 1))
 
 
+@pytest.mark.slow
 def test_many_rows_are_thinned_and_dummies_are_no_leverage():
     X, y, _, clean = draw("leverage", 300_000, 3)
     fit = lstkern.solve(np.column_stack([X, np.arange(300_000) % 50 == 0]), y)
@@ -61,6 +62,7 @@ def test_many_rows_are_thinned_and_dummies_are_no_leverage():
         assert 200 < sum(len(each.get_offsets()) for each in axes.collections) < 40_000
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
 @pytest.mark.parametrize(
     "change",
