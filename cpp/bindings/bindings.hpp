@@ -43,6 +43,7 @@ inline std::vector<std::string> names_of(const Doubts& doubts) {
   if (doubts.near_tie) names.emplace_back("near_tie");
   if (doubts.two_planes) names.emplace_back("two_planes");
   if (doubts.crowded) names.emplace_back("crowded");
+  if (doubts.tied) names.emplace_back("tied");
   if (doubts.bends) names.emplace_back("bend");
   return names;
 }

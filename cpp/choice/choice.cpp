@@ -15,6 +15,8 @@ constexpr double kClearMajority = 1.67;
 constexpr std::size_t kMostRivals = 2;
 // An exact fit of more spare rows than this is no accident.
 constexpr Index kFewSpareRows = 3;
+// Ties are common in counts and ratings. They explain a fit only if it keeps less than this share.
+constexpr double kSlimShare = 2.0 / 3;
 // Each round can give a curve back one of the pieces that it has lost.
 constexpr int kMostReadmissions = 4;
 
@@ -235,6 +237,8 @@ Choice Chooser::choose(const Leads& leads) {
   choice.doubts.crowded = std::any_of(unheld_.begin(), unheld_.end(), [&](const Contender& other) {
     return differ_clearly(*other.split, *winner.split);
   });
+  choice.doubts.tied = real(winner.split->count()) < kSlimShare * real(design_.n()) &&
+                       !choice.fit.candidate.depth.exact && rests_on_ties(*winner.split);
   choice.doubts.two_planes = has_second_plane(ranked[0]);
   choice.doubts.bends =
       (bend_won_ && winner.split == usual) || bends_along_fitted_values(*winner.split);

@@ -29,21 +29,6 @@ double margin_for(const Split& usual) {
   return small < kClear ? small : std::max(kClear, kDoubtPerRow * real(design.n()));
 }
 
-// Whether over a third of the bulk has one response, as where it is censored or often zero. A plane
-// along that value looks precise, but says nothing of the other rows.
-bool rests_on_ties(const Split& split) {
-  const Source& source = split.design().source();
-  Vector responses;
-  split.kept().for_each(
-      [&](Index i) { responses.push_back(source.value(i, source.predictors())); });
-  std::sort(responses.begin(), responses.end());
-  const std::size_t third = std::max<std::size_t>(responses.size() / 3, 1);
-  for (std::size_t k = third; k < responses.size(); ++k) {
-    if (responses[k] == responses[k - third]) return true;
-  }
-  return false;
-}
-
 // How unlikely it is that `added` continues the bulk in X, as the end of a curve does, in nats: the
 // log of the widest jump in squared distance from the centre, going outward from the bulk's edge.
 double isolation(const Mask& added, const Split& bulk) {

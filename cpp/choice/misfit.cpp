@@ -168,6 +168,19 @@ Misfit best_misfit(const Split& split, const double* direction, double enough) {
   return best;
 }
 
+bool rests_on_ties(const Split& split) {
+  const Source& source = split.design().source();
+  Vector responses;
+  split.kept().for_each(
+      [&](Index i) { responses.push_back(source.value(i, source.predictors())); });
+  std::sort(responses.begin(), responses.end());
+  const std::size_t third = std::max<std::size_t>(responses.size() / 3, 1);
+  for (std::size_t k = third; k < responses.size(); ++k) {
+    if (responses[k] == responses[k - third]) return true;
+  }
+  return false;
+}
+
 bool bends_along_fitted_values(const Split& split) {
   const Vector roots = root_weights(split);
   const Vector places =

@@ -19,4 +19,8 @@ Misfit best_misfit(const Split& split, const double* direction, double enough);
 // Whether the bulk's residuals curve along the fitted values, clearly and by enough to matter.
 bool bends_along_fitted_values(const Split& split);
 
+// Whether over a third of the bulk has one response, as where it is censored or often zero. A plane
+// along that value looks precise, but says nothing of the other rows.
+bool rests_on_ties(const Split& split);
+
 }  // namespace lstkern

@@ -28,9 +28,10 @@ struct Doubts {
   bool near_tie = false;    // a clearly different fit is about as well supported
   bool two_planes = false;  // about as many rows lie on a second plane
   bool crowded = false;     // a better plane has outliers too close for any cut-off to hold it
+  bool tied = false;        // the fit follows one value of the response, and trims much of the rest
   bool bends = false;       // the rows follow a curve
 
-  bool need_warning() const { return near_tie || two_planes || crowded; }
+  bool need_warning() const { return near_tie || two_planes || crowded || tied; }
 };
 
 struct Rival {

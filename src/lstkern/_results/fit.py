@@ -68,8 +68,8 @@ class Fit(Reported):
 
         - ``strategy``, ``options`` and ``literal`` say what searched.
         - ``alpha_chosen`` is true under ``alpha="auto"``. ``doubts`` then lists what the choice
-          noticed, among "near_tie", "two_planes", "crowded" and "bend", and ``rivals`` holds the
-          parameters and alpha of each clearly different fit that is nearly as well supported.
+          noticed, among "near_tie", "two_planes", "crowded", "tied" and "bend". ``rivals`` holds
+          the parameters and alpha of each clearly different fit that is nearly as well supported.
         - ``stop_reason`` is "finished", "time_limit" or "step_limit".
         - ``settled`` says whether the fit is settled. ``cycle_length`` is 1 for a fixed point, and
           0 if the fit is not settled.

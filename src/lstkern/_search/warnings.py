@@ -22,6 +22,10 @@ _DOUBTS = {
         "the fit is in doubt: most rows lie closer to a different plane, but the others crowd it "
         "so that no cut-off holds it"
     ),
+    "tied": (
+        "the fit is in doubt: it follows one value that y takes very often, as a censored response "
+        "does, and trims much of the rest; a larger min_kept keeps more"
+    ),
 }
 
 
