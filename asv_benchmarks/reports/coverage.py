@@ -19,7 +19,8 @@ VARIANCES = [
     for errors in ("Gaussian", "two groups", "deviation x")
     for share in (0, 0.1)
 ] + [Design("lognormal x")]
-DEPENDENCE = [Design("clusters", 400), Design("AR(1) 0.5", 500)]
+# Each with a multiple of SAMPLES. Clustered intervals fall short by little more than its error.
+DEPENDENCE = [(Design("clusters", 400), 3), (Design("AR(1) 0.5", 500), 1)]
 SIZES = [Design("Gaussian", n, p) for n, p in ((40, 2), (100, 5), (200, 10))]
 HARD = [
     (Design("two groups", 40), {}),
@@ -136,7 +137,10 @@ def run(quick: bool, _output: Path) -> None:
         [*header, "classical", "default", "lmrob"],
         [[*variance_row(design, count), peer(design)] for design in VARIANCES],
     )
-    print_table(["errors", "n", "lstkern"], [dependence_row(each, count) for each in DEPENDENCE])
+    print_table(
+        ["errors", "n", "lstkern"],
+        [dependence_row(design, times * count) for design, times in DEPENDENCE],
+    )
     print_table(
         ["n", "p", "clean", "30% at 8 deviations", "wald_test", "compare"],
         [size_row(design, count) for design in SIZES],
