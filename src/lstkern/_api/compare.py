@@ -29,10 +29,10 @@ def compare(small: Fit, large: Fit) -> WaldTest:
     --------
     >>> import lstkern
     >>> import numpy as np
-    >>> x = np.linspace(0, 3, 40)
-    >>> y = x**2 + 0.2 * np.sin(40 * x)
-    >>> line, curve = lstkern.solve(x, y), lstkern.solve(np.c_[x, x**2], y)
-    >>> lstkern.compare(line, curve).pvalue < 0.001
+    >>> x, z, noise = np.random.default_rng(0).standard_normal((3, 100))
+    >>> y = 2 * x + z + noise
+    >>> small, large = lstkern.solve(x, y), lstkern.solve(np.c_[x, z], y)
+    >>> lstkern.compare(small, large).pvalue < 0.001
     True
     """
     for fit in (small, large):
