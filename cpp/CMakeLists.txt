@@ -20,6 +20,7 @@ add_library(kernel STATIC
   kernel/qr.cpp
   kernel/row_factor.cpp
   kernel/scaling.cpp
+  kernel/scores.cpp
   kernel/select.cpp
   kernel/stage.cpp
   kernel/stepper.cpp
@@ -65,7 +66,8 @@ pybind11_add_module(_core NO_EXTRAS
   bindings/module.cpp
   bindings/partition.cpp
   bindings/primitives.cpp
-  bindings/problem.cpp)
+  bindings/problem.cpp
+  bindings/scores.cpp)
 target_link_libraries(_core PRIVATE kernel)
 target_compile_definitions(_core PRIVATE
   LSTKERN_VERSION="${SKBUILD_PROJECT_VERSION_FULL}"

@@ -24,5 +24,6 @@ PYBIND11_MODULE(_core, module) {
   register_job(module);
   register_batch(module);
   register_partition(module);
+  register_scores(module);
   register_primitives(module);
 }

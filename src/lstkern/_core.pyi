@@ -125,6 +125,20 @@ class Partition:
 def measure(data: Data, /) -> Coordinates: ...
 def rare_levels(sample: Data, size: int, /) -> list[tuple[list[int], list[float], bool]]: ...
 def band(values: Floats, low: float, high: float, /) -> tuple[int, Floats]: ...
+def sum_scores(
+    data: Data,
+    shifts: Floats,
+    basis: Floats,
+    kept: Bools,
+    residuals: Floats,
+    center: float,
+    mad: float,
+    unit: float,
+    guarded: bool,
+    threads: int,
+    on_main_thread: bool,
+    /,
+) -> Floats: ...
 def solve_many(
     data: Data,
     group_starts: Ints | None,

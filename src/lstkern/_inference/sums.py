@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.memory import check_memory
+from lstkern._base.threads import default_threads, on_main_thread
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.basis import Basis, basis_by_qr
 from lstkern._inference.crossing import Window
@@ -21,13 +23,6 @@ from lstkern._inputs.data import Data
 
 # A block of this many cells stays in the processor's cache through all the products made of it.
 _BLOCK_CELLS = 40_000
-# A row of leverage nearer to 1 than this fixes a parameter alone, and its residual is rounding.
-# The pooled deviation stands in for it.
-_LONE_ROW = 1e-8
-# Above this leverage a row shares its direction with fewer than seven, whose residuals are too
-# often small by chance. A guarded row's variance is at least twice its leverage times the pooled
-# one, which keeps the intervals of a factor's rare level near their nominal coverage.
-_HIGH_LEVERAGE = 0.15
 # From this many kept rows a sample of them gives the first basis, and saves a pass of QR.
 _MANY_ROWS = 1 << 17
 _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN = 1 << 13, 200
@@ -132,33 +127,27 @@ def _crossing_sums(rows: FittedRows, basis: Basis) -> tuple[Floats, Floats, Floa
     return gram, total, noise
 
 
-def _errors(residuals: Floats, leverage: Floats, cut: Cut) -> Floats:
-    """Each residual as it would be if its row were left out of the fit."""
-    errors = residuals / (cut.unit * (1 - leverage))
-    if (high := np.flatnonzero(leverage > _HIGH_LEVERAGE)).size:
-        least = np.sqrt(np.minimum(2 * leverage[high], 1)) * cut.guarded
-        guarded = np.copysign(np.maximum(np.abs(errors[high]), least), errors[high])
-        errors[high] = np.where(1 - leverage[high] < _LONE_ROW, 1, guarded)
-    return errors
-
-
 def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
-    rank, cut, kept = len(basis.used), rows.cut, rows.kept_positions
-    gram, meat = np.zeros((rank, rank)), np.zeros((rank + 1, rank + 1))
-    totals, central_count = np.zeros((rank, 3)), 0
-    for block, u in rows.whitened(basis, kept):
-        residuals = rows.residuals.take(kept[block])
-        deviations, errors = residuals - cut.center, _errors(residuals, leverages(u), cut)
-        central = np.abs(deviations) <= cut.mad
-        factors = np.array([np.ones(len(errors)), central, np.sign(deviations) * errors])
-        totals += u @ factors.T
-        central_count += int(np.count_nonzero(central))
-        gram += u @ u.T
-        u *= errors
-        meat[:-1, :-1] += u @ u.T
-    meat[-1] = meat[:, -1] = np.r_[totals[:, 2], len(rows.residuals)]
-    total, central_total = totals[:, 0], totals[:, 1]
-    return Sums(gram, total, central_total, central_count, *_crossing_sums(rows, basis), meat)
+    rank, cut = len(basis.used), rows.cut
+    upper = _core.sum_scores(
+        rows.data.for_kernel(),
+        basis.shifts,
+        basis.matrix,
+        rows.kept,
+        rows.residuals,
+        cut.center,
+        cut.mad,
+        cut.unit,
+        cut.guarded,
+        default_threads(),
+        on_main_thread(),
+    )
+    # Beside the Gram matrix of u stand a column for all kept rows, and one for the central ones.
+    plain, scores = np.triu(upper) + np.triu(upper, 1).swapaxes(1, 2)
+    meat = scores[: rank + 1, : rank + 1]
+    meat[-1, -1] = len(rows.residuals)
+    totals = plain[:rank, rank], plain[:rank, rank + 1], plain[rank, rank + 1]
+    return Sums(plain[:rank, :rank], *totals, *_crossing_sums(rows, basis), meat)
 
 
 def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, Sums]:

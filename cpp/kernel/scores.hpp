@@ -1,0 +1,27 @@
+// The sums over a fit's kept rows that its covariance is made from.
+//
+// Write u for the coordinates of a weighted row in a basis in which the kept rows are about
+// orthonormal, h = u'u for its leverage, and e for its residual as if it were left out of the fit.
+#pragma once
+
+#include "kernel/design.hpp"
+
+namespace lstkern {
+
+struct ScoreRule {
+  double center, mad;  // of the weighted residuals
+  double unit;         // e is in this unit
+  bool guarded;        // whether rows of high leverage borrow variance from the others
+};
+
+// Upper triangles, row-major with the width padded(rank + 2).
+struct ScoreSums {
+  Vector rows;    // of [u, 1, whether the row is within a MAD of the centre]
+  Vector scores;  // of [u e, the side of the centre that the row lies on]
+};
+
+// `basis` has `rank` rows of the design's width, with 0 for the response. `residuals` are weighted.
+ScoreSums sum_scores(const Design& design, const Mask& kept, const double* basis, Index rank,
+                     const double* residuals, ScoreRule rule);
+
+}  // namespace lstkern
