@@ -4,7 +4,18 @@ import argparse
 import importlib
 from pathlib import Path
 
-REPORTS = ("peers", "plain", "speed", "accuracy", "default", "paper", "coverage", "scale", "files")
+REPORTS = (
+    "peers",
+    "plain",
+    "speed",
+    "accuracy",
+    "default",
+    "paper",
+    "coverage",
+    "scale",
+    "files",
+    "panels",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

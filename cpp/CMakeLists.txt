@@ -1,4 +1,8 @@
 add_library(kernel STATIC
+  absorb/correction.cpp
+  absorb/layout.cpp
+  absorb/medians.cpp
+  absorb/sweep.cpp
   choice/choice.cpp
   choice/contest.cpp
   choice/cost.cpp
@@ -60,6 +64,7 @@ if(LSTKERN_X86_64)
 endif()
 
 pybind11_add_module(_core NO_EXTRAS
+  bindings/absorb.cpp
   bindings/batch.cpp
   bindings/data.cpp
   bindings/job.cpp

@@ -42,6 +42,7 @@ def results():
         "formula_fit": lstkern.from_formula(
             "y ~ center(x) + size", rows, clusters=["shop", "day"], **extras
         ),
+        "absorbed_fit": lstkern.from_formula("y ~ x | shop + day", rows, clusters="shop", **extras),
         "distributed_fit": lstkern.distributed.solve(lazy, "y", clusters="shop", **extras),
         "fits": lstkern.solve_many(X, np.c_[y, 2 * y]),
         "estimator": lstkern.LSTRegressor().fit(X, y),

@@ -1,5 +1,6 @@
 #include <Eigen/Core>
 
+#include "bindings/absorb.hpp"
 #include "bindings/bindings.hpp"
 #include "choice/choice.hpp"
 
@@ -23,6 +24,7 @@ PYBIND11_MODULE(_core, module) {
   register_problem(module);
   register_job(module);
   register_batch(module);
+  register_absorb(module);
   register_partition(module);
   register_scores(module);
   register_primitives(module);

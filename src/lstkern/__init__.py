@@ -12,6 +12,7 @@ from lstkern._base.config import get_include, show_config
 from lstkern._base.errors import FitWarning, StrategyError
 from lstkern._core import VERSION as __version__
 from lstkern._report.summary import Summary
+from lstkern._results.absorbed import AbsorbedFit
 from lstkern._results.alpha_path import AlphaPath
 from lstkern._results.bootstrap import Bootstrap
 from lstkern._results.fit import Fit
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 # LSTRegressor is left out so that `from lstkern import *` does not need scikit-learn.
 __all__ = [
+    "AbsorbedFit",
     "AlphaPath",
     "Bootstrap",
     "Fit",

@@ -12,6 +12,7 @@ NON_FINITE: str
 TIE_SLACK: float
 EXACT_MARGIN: float
 USUAL_ALPHA: float
+SWEPT_TOGETHER: int
 
 # These exist for the type checker alone.
 Coordinates: TypeAlias = tuple[list[list[float]], float]
@@ -53,6 +54,32 @@ class Settings:
     def __init__(
         self, alpha: float | None, min_kept: int, literal: bool, threads: int, time_limit: float, /
     ) -> None: ...
+
+class Panel:
+    def __init__(
+        self, codes: Ints, counts: Sequence[int], threads: int, on_main_thread: bool, /
+    ) -> None: ...
+    def close(self) -> None: ...
+    def take_off_origins(self, table: Floats, origins: Floats) -> None: ...
+    def polish(self, values: Floats, rounds: int) -> None: ...
+    def sweep(
+        self, table: Floats, kept: Bools, weights: Floats | None, effects: Floats, swept: Floats
+    ) -> bool: ...
+    def gram(self, table: Floats, kept: Bools, weights: Floats | None, /) -> Floats: ...
+    def combine(self, table: Floats, coefficients: Floats, result: Floats) -> None: ...
+    def correct(
+        self,
+        residuals: Floats,
+        kept: Bools | None,
+        weights: Floats | None,
+        effects: Floats,
+        corrected: Floats,
+    ) -> None: ...
+    def trim(
+        self, corrected: Floats, alpha: float, min_kept: int, least_cutoff: float, /
+    ) -> tuple[float, float, float, Bools]: ...
+
+def connected_parts(first: Ints, second: Ints, first_count: int, second_count: int, /) -> Ints: ...
 
 class Plan:
     def __init__(self, capsule: object, options: Sequence[float], seed: int, /) -> None: ...

@@ -42,6 +42,14 @@ def test_fits_keep_their_offset_weights_and_covariance(name, fresh):
         assert_allclose(fit.with_covariance("HC").stderr, new.with_covariance("HC").stderr)
 
 
+def test_an_absorbed_fit_keeps_its_effects(fresh):
+    fit, new = stored("absorbed_fit"), fresh["absorbed_fit"]
+    assert fit.outliers.tolist() == TRIMMED
+    assert_allclose(fit.to_frame(), new.to_frame(), rtol=1e-6)
+    assert_allclose(fit.predict(ROWS), new.predict(ROWS))
+    assert fit.effects["shop"] == pytest.approx(new.effects["shop"])
+
+
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_other_results_open_whole(fresh):
     fit = stored("fit")
@@ -53,7 +61,9 @@ def test_other_results_open_whole(fresh):
     assert "HAC (maxlags 2)" in stored("summary").to_latex()
 
 
-@pytest.mark.parametrize("name", [*FITS, "fits", "bootstrap", "wald_test", "alpha_path"])
+@pytest.mark.parametrize(
+    "name", [*FITS, "absorbed_fit", "fits", "bootstrap", "wald_test", "alpha_path"]
+)
 def test_a_record_has_every_field_and_names_no_extra_or_private_module(name):
     record = stored(name)
     assert vars(record).keys() == {field.name for field in dataclasses.fields(record)}

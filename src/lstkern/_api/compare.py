@@ -2,6 +2,7 @@
 
 from lstkern._base.overflow import quietly
 from lstkern._inference.hypotheses import of_nested_model
+from lstkern._results.absorbed import AbsorbedFit
 from lstkern._results.fit import Fit
 from lstkern._results.wald import WaldTest
 
@@ -41,6 +42,8 @@ def compare(small: Fit, large: Fit) -> WaldTest:
                 f"compare takes two fits from solve or from_formula, not a {type(fit).__name__}; "
                 "for a distributed fit use its wald_test"
             )
+        if isinstance(fit, AbsorbedFit):
+            raise ValueError("compare cannot take absorbed effects: use the large fit's wald_test")
     redundant = small._parameters_of("redundant_columns")
     columns = [j for j in range(len(small.params)) if j not in redundant]
     rows, basis = large._fitted_rows(), large._valid_covariance().basis

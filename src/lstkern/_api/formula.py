@@ -10,6 +10,7 @@ from lstkern._api.solve import solve
 from lstkern._base.extras import require
 from lstkern._inputs.formula.model import evaluate_formula
 from lstkern._results.fit import Fit
+from lstkern._search.registry import resolve
 from lstkern.plugin import Strategy
 
 
@@ -20,6 +21,7 @@ def from_formula(
     *,
     weights: Any = None,
     offset: Any = None,
+    absorb: Any = None,
     cov_type: str | None = None,
     clusters: Any = None,
     maxlags: int | None = None,
@@ -38,6 +40,7 @@ def from_formula(
     ----------
     formula : str
         A response, ``~`` and terms, in the syntax of formulaic. Add ``- 1`` for no intercept.
+        Columns after a bar, as in ``"y ~ x | firm + year"``, have their effects absorbed.
     data : data frame or dict
         A frame of pandas, polars or Arrow, a structured array, or a dict of columns.
     strategy : str or Strategy, default "auto"
@@ -45,8 +48,8 @@ def from_formula(
     weights : str or array-like of shape (n,), optional
         Inverse variances, or the name of the column that holds them. A dot in the formula leaves
         that column out.
-    offset, cov_type, clusters, maxlags : optional
-        As in `solve`. The offset and the clusters may name columns, which a dot leaves out.
+    offset, absorb, cov_type, clusters, maxlags : optional
+        As in `solve`. A dot leaves out the columns that they name.
     missing : {"drop", "raise"}, default "drop"
         Whether a row with a gap is left out, and counted in ``fit.info["n_dropped"]``, or is an
         error.
@@ -90,9 +93,13 @@ def from_formula(
     if context is None:
         caller = sys._getframe(1)
         context = ChainMap(dict(caller.f_locals), caller.f_globals)
-    given = check_modelling(strategy, arguments, offset, cov_type, clusters, maxlags)
-    model = evaluate_formula(formula, data, weights, missing, context, given.clusters, given.offset)
-    evaluated = {"offset": model.offset, "clusters": model.clusters}
+    given = check_modelling(strategy, arguments, offset, cov_type, clusters, maxlags, absorb)
+    model = evaluate_formula(
+        formula, data, weights, missing, context, given.clusters, given.offset, given.absorb
+    )
+    if model.absorb and "absorb" in resolve(strategy).options:
+        raise ValueError("a strategy that has an option named absorb cannot absorb effects")
+    evaluated = {"offset": model.offset, "clusters": model.clusters, "absorb": model.absorb}
     described = evaluated | {"cov_type": cov_type, "maxlags": maxlags}
     return solve(
         model.X,

@@ -1,4 +1,4 @@
-"""The arguments that describe the offset and the errors."""
+"""The arguments that describe the offset, the effects and the errors."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ class Modelling(NamedTuple):
     offset: Any
     clusters: Any
     options: Mapping[str, Any]  # the strategy's
+    absorb: Any = None
 
 
 def check_modelling(
@@ -21,12 +22,15 @@ def check_modelling(
     cov_type: Any,
     clusters: Any,
     maxlags: Any,
+    absorb: Any = None,
 ) -> Modelling:
     """A strategy that has an option of one of these names gets it, as it did in release 0.1.0."""
-    if offset is None and cov_type is None and clusters is None and maxlags is None:
+    if offset is cov_type is clusters is maxlags is absorb is None:
         return Modelling(DEFAULT_KIND, None, None, options)
     ours = {"offset": offset, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
+    ours["absorb"] = absorb
     given = [name for name, value in ours.items() if value is not None]
     taken = {name: ours.pop(name) for name in given if name in resolve(strategy).options}
     kind = check_kind(ours.get("cov_type"), ours.get("clusters"), ours.get("maxlags"))
-    return Modelling(kind, ours.get("offset"), ours.get("clusters"), {**options, **taken})
+    options = {**options, **taken}
+    return Modelling(kind, ours.get("offset"), ours.get("clusters"), options, ours.get("absorb"))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from lstkern._api.absorbed import check_absorbed, solve_absorbed
 from lstkern._api.modelling import check_modelling
 from lstkern._base.arguments import drops_missing
 from lstkern._base.errors import warn
@@ -27,6 +28,7 @@ def solve(
     fit_intercept: bool = True,
     weights: Any = None,
     offset: Any = None,
+    absorb: Any = None,
     cov_type: str | None = None,
     clusters: Any = None,
     maxlags: int | None = None,
@@ -65,6 +67,10 @@ def solve(
     offset : array-like of shape (n,) or str, optional
         A known part of the response, which enters the fitted values with a coefficient of 1. It
         may name a column of a data frame X, which is then no predictor.
+    absorb : array-like of shape (n,) or str, or list, dict or data frame of them, optional
+        Factors, each with a label per row, whose levels get an effect each without dummy columns.
+        They may name columns, as `offset` may. The effects take the place of the intercept, and
+        the result is an `AbsorbedFit`.
     cov_type : {"classical", "HC", "cluster", "HAC"}, optional
         What standard errors allow for: nothing but one variance; unequal variances; those and any
         dependence within clusters; or those and dependence between nearby rows. It never changes
@@ -111,16 +117,21 @@ def solve(
     >>> fit.outliers
     array([9])
     """
-    model = check_modelling(strategy, options, offset, cov_type, clusters, maxlags)
+    model = check_modelling(strategy, options, offset, cov_type, clusters, maxlags, absorb)
     request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
     drop_missing = drops_missing(missing)
-    data = check_data(
-        X, y, weights, fit_intercept, drop_missing, clusters=model.clusters, offset=model.offset
-    ).narrowed(drop_missing)
-    check_kind_suits(model.kind, data)
-    with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
-        outcome = search(data, request, thread_count(n_jobs), on_progress)
-    fit = Fit(**fit_fields(data, request, outcome, model.kind))
+    if model.absorb is None:
+        data = check_data(
+            X, y, weights, fit_intercept, drop_missing, clusters=model.clusters, offset=model.offset
+        ).narrowed(drop_missing)
+        check_kind_suits(model.kind, data)
+        with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
+            outcome = search(data, request, thread_count(n_jobs), on_progress)
+        fit = Fit(**fit_fields(data, request, outcome, model.kind))
+    else:
+        data, factors = check_absorbed(X, y, weights, drop_missing, model)
+        with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
+            fit = solve_absorbed(data, factors, request, model, thread_count(n_jobs), on_progress)
     for message in fit.info["warnings"]:
         warn(message)
     return fit

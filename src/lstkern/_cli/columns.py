@@ -45,6 +45,7 @@ ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {
     "weights": _weights,
     "offset": numbers,
     "clusters": read_labels,
+    "absorb": read_labels,
 }
 
 

@@ -112,12 +112,15 @@ def fit_table(table: Table, options: Namespace) -> Fit:
     arguments = {name: getattr(options, name) for name in _PLAIN_ARGUMENTS} | strategy_options
     taken = []
     for argument, names in _named_columns(options).items():
-        found = columns.find_all(table, names) if argument == "clusters" else [table.find(*names)]
+        several = argument in ("clusters", "absorb")
+        found = columns.find_all(table, names) if several else [table.find(*names)]
         values = [columns.ROW_ARGUMENTS[argument](table, column) for column in found]
         if (options.missing or ("drop" if options.formula else "raise")) == "raise":
             for column, cells in zip(found, values, strict=True):
                 columns.refuse_gaps(table, column, cells)
         arguments[argument] = values[0] if len(values) == 1 else values
+        if argument == "absorb":
+            arguments[argument] = {table.names[j]: v for j, v in zip(found, values, strict=True)}
         taken += found
     fit = (_fit_formula if options.formula else _fit_columns)(table, options, taken, **arguments)
     return replace(fit, _data=replace(fit._data, row_labels=np.arange(1, len(table) + 1)))

@@ -53,6 +53,12 @@ def as_json(fit: Fit) -> str:
         "warnings",
     ):
         result[name] = fit.info[name]
+    if fit.effects:
+        result["n_singletons"] = fit.info["n_singletons"]
+        result["effects"] = {
+            name: {str(level): effect for level, effect in effects.items()}
+            for name, effects in fit.effects.items()
+        }
     return json.dumps(_finite(result), indent=2, allow_nan=False)
 
 

@@ -86,7 +86,9 @@ class Data:
             if self.weights is not None:
                 used[block] &= self.weights[rows] > 0
             if drop_missing:
-                used[block] &= ~(np.isnan(self.X[rows]).any(axis=1) | np.isnan(self.y[rows]))
+                if (gaps := np.isnan(self.X[rows])).any():  # row by row is far slower
+                    used[block] &= ~gaps.any(axis=1)
+                used[block] &= ~np.isnan(self.y[rows])
                 for labels in self.clusters:
                     used[block] &= labels.codes[rows] >= 0
         return self if used.all() else replace(self, rows=self.used_rows()[used].astype(np.int32))

@@ -45,6 +45,18 @@ def _as_text(present: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     return present
 
 
+def _distinct(present: np.ndarray[Any, Any]) -> tuple[np.ndarray[Any, Any], Ints]:
+    """As `numpy.unique`. Integers from a short range need no sorting."""
+    if present.dtype.kind == "i" and len(present):
+        low = int(present.min())
+        if (span := int(present.max()) - low + 1) <= 4 * len(present):
+            offsets, occurs = present.astype(np.intp, copy=False) - low, np.zeros(span, dtype=bool)
+            occurs[offsets] = True
+            values = (np.flatnonzero(occurs) + low).astype(present.dtype)
+            return values, offsets if len(values) == span else (np.cumsum(occurs) - 1)[offsets]
+    return np.unique(present, return_inverse=True)
+
+
 def _narrowest(values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     """A list's labels in a NumPy type, if one holds them exactly."""
     typed = np.array(values.tolist())
@@ -65,7 +77,9 @@ def read_labels(labels: Any, what: str, n_rows: int, row_labels: Any) -> Labels:
             raise TypeError(f"the labels in {what} cannot be sorted: {error}") from None
         values = _narrowest(values) if is_list else values
     else:
-        values, found = np.unique(cells.present, return_inverse=True)
+        values, found = _distinct(cells.present)
+    if len(found) == n_rows:
+        return Labels(found, values, cells.name)
     codes = np.full(n_rows, -1)
     codes[~cells.gaps] = found
     return Labels(codes, values, cells.name)

@@ -33,6 +33,11 @@ class Uncertainty(NamedTuple):
     crossing_rate: float
 
 
+class Absorption(NamedTuple):
+    levels: dict[str, int]  # how many each factor has
+    within_r_squared: float
+
+
 class Findings(NamedTuple):
     param_names: tuple[str, ...]
     params: Floats
@@ -47,6 +52,7 @@ class Findings(NamedTuple):
     spread_follows: str | None  # what the spread of the residuals depends on, if anything
     rivals: list[RivalFacts]
     info: Mapping[str, Any]
+    absorption: Absorption | None = None
 
 
 def _covariance(uncertainty: Uncertainty) -> str:
@@ -68,6 +74,13 @@ def facts_of(fit: Findings) -> list[list[str]]:
     if info["n_dropped"]:
         rows += f", and {info['n_dropped']:,} dropped for gaps or zero weight"
     facts = [["Formula", fit.formula]] if fit.formula else []
+    explained = f"{fit.r_squared:.4f}"
+    if fit.absorption is not None:
+        factors = (f"{name} ({count:,} levels)" for name, count in fit.absorption.levels.items())
+        facts.append(["Absorbed effects", ", ".join(factors)])
+        explained += f" ({fit.absorption.within_r_squared:.4f} within)"
+        if info["n_singletons"]:
+            rows += f", and {info['n_singletons']:,} left out as alone in a level"
     facts += [
         ["Strategy", info["strategy"] + (" (literal)" if info["literal"] else "")],
         ["Alpha", f"{fit.alpha:g}" + " (chosen from the data)" * info["alpha_chosen"]],
@@ -79,7 +92,7 @@ def facts_of(fit: Findings) -> list[list[str]]:
     facts += [
         ["Objective Q", f"{fit.objective:.6g}"],
         ["Scale", f"{fit.scale:.6g}"],
-        ["Robust R squared", f"{fit.r_squared:.4f}"],
+        ["Robust R squared", explained],
         ["Breakdown point", f"{fit.breakdown_point:.1%}"],
     ]
     if labels := fit.trimmed_labels:
@@ -107,6 +120,21 @@ def table_of(fit: Findings) -> list[list[str]]:
     return [["", *columns], *map(list, zip(fit.param_names, *columns.values(), strict=True))]
 
 
+def _absorption_notes(info: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if lost := info["n_lost_levels"]:
+        notes.append(
+            f"in {lost:,} of the levels no two rows agree, so all are trimmed, and the effect is "
+            "only their median"
+        )
+    if info["n_parts"] > 1:
+        notes.append(
+            f"the levels form {info['n_parts']:,} parts that no row connects, so effects can be "
+            "compared only within a part; the slopes are not affected"
+        )
+    return notes
+
+
 def notes_of(fit: Findings) -> list[str]:
     notes = list(fit.info["warnings"])
     if fit.info["stop_reason"] == "time_limit":
@@ -114,6 +142,8 @@ def notes_of(fit: Findings) -> list[str]:
     if not fit.info["settled"]:
         notes.append("the fit is not settled, so it has no standard errors; use the bootstrap")
     notes += doubt_notes(fit.param_names, fit.params, fit.rivals, "bend" in fit.info["doubts"])
+    if fit.absorption is not None:
+        notes += _absorption_notes(fit.info)
     if fit.spread_follows is not None:
         notes.append(
             f"the spread of the residuals depends on {fit.spread_follows}, so the noisier rows "

@@ -13,9 +13,8 @@ from lstkern._search.request import Request
 from lstkern._search.warnings import fit_warnings
 
 
-def fit_fields(data: Data, request: Request, outcome: _core.Outcome, kind: Kind) -> dict[str, Any]:
-    residuals, mask = per_row(data, outcome)
-    n, warnings = data.n, fit_warnings(data, outcome, mask)
+def common_fields(data: Data, outcome: _core.Outcome, kind: Kind) -> dict[str, Any]:
+    """Those that a fit with absorbed effects gets in the same way."""
     return {
         "params": outcome["params"],
         "objective": outcome["objective"],
@@ -23,12 +22,17 @@ def fit_fields(data: Data, request: Request, outcome: _core.Outcome, kind: Kind)
         "mad": outcome["mad"],
         "cutoff": outcome["cutoff"],
         "alpha": outcome["alpha"],
-        "info": search_info(request, outcome, n, data.p, len(data.y) - n, warnings),
         "fit_intercept": data.intercept,
         "feature_names": data.names,
-        "residuals": residuals,
-        "inlier_mask": mask,
         "_encoder": encoder_of(data),
         "_kind": kind,
         "_data": data.detached(),
     }
+
+
+def fit_fields(data: Data, request: Request, outcome: _core.Outcome, kind: Kind) -> dict[str, Any]:
+    fields, (residuals, mask) = common_fields(data, outcome, kind), per_row(data, outcome)
+    n, warnings = data.n, fit_warnings(data, outcome, mask)
+    fields["info"] = search_info(request, outcome, n, data.p, len(data.y) - n, warnings)
+    fields["residuals"], fields["inlier_mask"] = residuals, mask
+    return fields

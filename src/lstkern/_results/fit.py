@@ -1,6 +1,7 @@
 """The result of `solve`."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from lstkern._base.arguments import seed_from, whole_number
 from lstkern._base.overflow import quietly
-from lstkern._base.progress import Progress
+from lstkern._base.progress import OnProgress, Progress
 from lstkern._base.threads import thread_count
 from lstkern._base.types import Bools, Floats, Ints, RandomState
 from lstkern._inference.covariance import Covariance, covariance_of_rows, cut_of
@@ -34,6 +35,7 @@ from lstkern._results.reported import Reported
 from lstkern._results.storage import DATA
 from lstkern._search.alternatives import fits_along_alpha, own_plane, path_alphas, settled_rival
 from lstkern._search.refit import refit_resamples, request_again
+from lstkern._search.request import Request
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,6 +123,11 @@ class Fit(Reported):
         return result
 
     @cached_property
+    def effects(self) -> dict[str, dict[Any, float]]:
+        """The absorbed effects. It is empty, except in an `AbsorbedFit`."""
+        return {}
+
+    @cached_property
     @quietly
     def fittedvalues(self) -> Floats:
         """The fitted value of each row, with its offset. A gap in a predictor gives NaN."""
@@ -173,7 +180,7 @@ class Fit(Reported):
                [1., 2.]])
         """
         others, request = path_alphas(alphas, self.alpha), request_again(self.info, self.alpha)
-        found = fits_along_alpha(self._unchanged_data(), request, others, thread_count(n_jobs))
+        found = self._fits_along(request, others, thread_count(n_jobs))
         chosen = int(np.searchsorted(others, self.alpha))
         found.insert(chosen, (self.alpha, self.params, self.info["n_kept"]))
         along, params, kept = map(np.array, zip(*found, strict=True))
@@ -272,10 +279,11 @@ class Fit(Reported):
         request = request_again(self.info, "auto" if self.info["alpha_chosen"] else self.alpha)
         request = request._replace(seed=seed_from(random_state))
         gross = np.abs(self._residual_sample()) > 2 * max(self.cutoff, 3 * self.scale)
-        draw = Resampler(data.used_rows(), gross, self._clusters_to_resample(clusters))
+        codes = self._clusters_to_resample(clusters)
+        draw, threads = Resampler(data.used_rows(), gross, codes), thread_count(n_jobs)
         with Progress(progress, "bootstrap") as on_progress:
-            threads = thread_count(n_jobs)
-            return Bootstrap(refit_resamples(data, draw, request, count, threads, on_progress))
+            found = self._refit_resamples(draw, codes, request, count, threads, on_progress)
+        return Bootstrap(found)
 
     def outlier_map(self) -> OutlierMap:
         """Return each row's robust distance among the predictors, and what kind of point it is.
@@ -295,7 +303,7 @@ class Fit(Reported):
         >>> fit.outlier_map().kind[-1]
         'bad leverage'
         """
-        return OutlierMap(*classify_rows(self._unchanged_data(), self.inlier_mask))
+        return OutlierMap(*classify_rows(self._design_data(), self.inlier_mask))
 
     def plot(
         self, kind: str | None = None, *, ax: Any = None, predictors: Any = None, n_labels: int = 5
@@ -366,12 +374,32 @@ class Fit(Reported):
         check_unchanged(self._data, self.params, self.residuals, self.inlier_mask, slack)
         return self._data
 
+    def _design_data(self) -> Data:
+        """The data with the predictors that determine the slopes."""
+        return self._unchanged_data()
+
+    def _fits_along(
+        self, request: Request, alphas: Sequence[float], threads: int
+    ) -> list[tuple[float, Floats, int]]:
+        return fits_along_alpha(self._unchanged_data(), request, alphas, threads)
+
+    def _refit_resamples(
+        self,
+        draw: Callable[[np.random.Generator], Ints],
+        clusters: Ints | None,
+        request: Request,
+        count: int,
+        threads: int,
+        on_progress: OnProgress,
+    ) -> Floats:
+        return refit_resamples(self._data, draw, request, count, threads, on_progress)
+
     def _extras(self) -> Extras:
         return Extras.of(self._data)
 
     @quietly
     def _fitted_rows(self) -> FittedRows:
-        data, facts = self._unchanged_data(), self._residual_facts()
+        data, facts = self._design_data(), self._residual_facts()
         kept = self.inlier_mask if data.rows is None else self.inlier_mask[data.rows]
         return FittedRows(data, facts.values, kept, cut_of(facts, self._noise, data.n, self._kind))
 

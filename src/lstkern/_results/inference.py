@@ -51,7 +51,8 @@ class Inference(Estimate):
         """
         if self.cov_type == "cluster":
             return max((self._covariance.n_clusters or 0) - 1, 1)
-        return max(int(self.info["n_kept"]) - len(self._covariance.basis.used), 1)
+        fitted = len(self._covariance.basis.used) + self._effects_rank()
+        return max(int(self.info["n_kept"]) - fitted, 1)
 
     @quietly
     def cov_params(self) -> Floats:
@@ -257,9 +258,12 @@ class Inference(Estimate):
         columns = {field: [getattr(test, field) for test in tests] for field in fields}
         return data_frame(columns, [term.name for term in terms], "anova()")
 
+    def _effects_rank(self) -> int:
+        return 0
+
     @cached_property
     def _kind_in_use(self) -> Kind:
-        return self._kind.resolved(self.info["n_rows"], self.info["rank"])
+        return self._kind.resolved(self.info["n_rows"], self.info["rank"] + self._effects_rank())
 
     @cached_property
     @quietly

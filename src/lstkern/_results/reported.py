@@ -8,7 +8,7 @@ from typing import Any
 from lstkern._base.arguments import checked_level
 from lstkern._inference.spread import Spread
 from lstkern._report.doubts import RivalFacts
-from lstkern._report.findings import LISTED_ROWS, Findings, Uncertainty
+from lstkern._report.findings import LISTED_ROWS, Absorption, Findings, Uncertainty
 from lstkern._report.frames import data_frame
 from lstkern._report.summary import Summary, summarise
 from lstkern._results.inference import Inference
@@ -101,8 +101,12 @@ class Reported(Inference):
                 spread_follows=self._spread_follows() if settled else None,
                 rivals=self._describe_rivals(),
                 info=self.info,
+                absorption=self._absorption(),
             )
         )
+
+    def _absorption(self) -> Absorption | None:
+        return None
 
     def _uncertainty(self, level: float) -> Uncertainty:
         return Uncertainty(

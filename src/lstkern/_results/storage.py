@@ -11,6 +11,7 @@ from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import load_encoder
 from lstkern._inputs.labels import Labels
 from lstkern._results.migrations import MIGRATIONS, State
+from lstkern._search.absorbed.effects import Effects
 
 FORMAT_VERSION = 2
 
@@ -64,6 +65,10 @@ def _load_data(state: dict[str, Any]) -> Data:
 
 DATA = Codec(_dump_data, _load_data)
 ENCODER = Codec(lambda encoder: encoder.stored(), load_encoder)
+EFFECTS = Codec(
+    lambda effects: [e._replace(levels=_plain_labels(e.levels))._asdict() for e in effects],
+    lambda states: tuple(Effects(**state) for state in states),
+)
 LEFT_OUT = Codec(lambda _: None, lambda _: None)
 
 

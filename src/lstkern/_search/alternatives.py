@@ -14,7 +14,7 @@ from lstkern._base.threads import default_threads
 from lstkern._base.types import Floats, Ints
 from lstkern._inputs.data import Data
 from lstkern._search.request import Request, check_request
-from lstkern._search.run import search
+from lstkern._search.run import GivenPlane, search
 
 # The trimmed rows have a plane of their own if it holds this share of them ...
 _OWN_SHARE = 2 / 3
@@ -37,9 +37,7 @@ class Found(NamedTuple):
 
 def settled_rival(data: Data, request: Request, rival: Mapping[str, Any]) -> Found:
     """The whole fit for an entry of ``info["rivals"]``, which holds just its plane and alpha."""
-    given = request.strategy._replace(
-        search=lambda problem, _: problem.from_original(rival["params"])
-    )
+    given = request.strategy._replace(search=GivenPlane(np.array(rival["params"])))
     request = request._replace(alpha=rival["alpha"])
     outcome = search(data, request._replace(strategy=given, options={}), default_threads())
     return Found(data, request, outcome)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,12 +19,42 @@ from lstkern._base.threads import default_threads, on_main_thread
 from lstkern._base.types import Floats
 from lstkern._inputs.data import Data
 from lstkern._search.request import Request
+from lstkern._search.singletons import find_singletons, may_have_singletons
 from lstkern.plugin import Problem
+
+
+@dataclasses.dataclass(frozen=True)
+class GivenPlane:
+    """A strategy that proposes just these parameters, in the caller's units."""
+
+    params: Floats
+
+    def __call__(self, problem: Problem, _: object) -> Floats:
+        return problem.from_original(self.params)
 
 
 def search(
     data: Data, request: Request, threads: int, on_progress: OnProgress = None
 ) -> _core.Outcome:
+    began = time.monotonic()
+    first = _search(data, request, threads, on_progress)
+    # A min_kept of 0 asks for the paper's definition, in which every row counts.
+    if not may_have_singletons(first) or request.min_kept == 0:
+        return first
+    if (singletons := find_singletons(data)) is None:
+        return first
+    strategy = request.strategy
+    if isinstance(strategy.search, GivenPlane):
+        strategy = strategy._replace(
+            search=GivenPlane(strategy.search.params[singletons.remaining])
+        )
+    min_kept = request.min_kept and max(request.min_kept - singletons.size, 1)
+    time_left = max(began + request.time_limit - time.monotonic(), 1e-9)
+    request = request._replace(strategy=strategy, min_kept=min_kept, time_limit=time_left)
+    return singletons.whole_outcome(_search(singletons.others, request, threads, None), first)
+
+
+def _search(data: Data, request: Request, threads: int, on_progress: OnProgress) -> _core.Outcome:
     check_workspace(data.n, data.p, threads)
     plan = request.plan()
     reports: dict[str, Any] = {}
@@ -42,6 +74,10 @@ def search(
 
 def objective_at(data: Data, params: Floats, alpha: float, min_kept: int | None) -> float:
     """Q at `params`, with no search."""
+    if min_kept != 0 and (singletons := find_singletons(data)) is not None:
+        min_kept = min_kept and max(min_kept - singletons.size, 1)
+        of_others = objective_at(singletons.others, params[singletons.remaining], alpha, min_kept)
+        return of_others + singletons.squares(params)
     threads = default_threads()
     check_workspace(data.n, data.p, threads)
     settings = _core.Settings(alpha, -1 if min_kept is None else min_kept, True, threads, math.inf)

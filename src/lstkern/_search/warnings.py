@@ -80,6 +80,27 @@ def fit_warnings(data: Data, outcome: _core.Outcome, mask: Bools) -> list[str]:
     return messages + doubt_warnings(outcome["doubts"])
 
 
+def absorbed_warnings(
+    data: Data, outcome: _core.Outcome, absorbed: Sequence[int], effects_rank: int
+) -> list[str]:
+    """For a fit with absorbed effects, whose outcome is aligned with the caller's rows."""
+    messages = []
+    if absorbed:
+        messages.append(
+            f"left out as absorbed by the effects, with coefficient 0: "
+            f"{_listed(data.describe_column, absorbed)} (constant within levels, or a sum of such)"
+        )
+    collinear = [column for column in outcome["redundant"] if column not in absorbed]
+    # The rows that the effects leave to the slopes.
+    n, p = data.n - effects_rank, data.p - len(absorbed)
+    min_kept = outcome["min_kept"] * n // data.n
+    unsupported = outcome["unsupported"]
+    messages += design_warnings(data.describe_column, collinear, unsupported, n, p, min_kept)
+    if outcome["exact"]:
+        messages += tie_warnings(data.y[outcome["mask"]], outcome["kept"], data.n)
+    return messages + doubt_warnings(outcome["doubts"])
+
+
 def _listed(describe_column: Callable[[int], str], columns: Sequence[int]) -> str:
     return ", ".join(describe_column(column) for column in columns)
 

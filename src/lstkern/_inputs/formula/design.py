@@ -12,8 +12,8 @@ from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.formula.libraries import formulaic, pandas
 from lstkern._inputs.formula.scope import Value
 
-# formulaic holds a few copies of what it codes, so it gets this many cells at a time.
-_BLOCK_CELLS = 1 << 22
+# formulaic holds a few copies of what it codes, so it gets at most this much at a time.
+_BLOCK_CELLS, _BLOCK_ROWS = 1 << 22, 1 << 17
 
 
 def with_levels_in_use(value: Value, used: Bools) -> Value:
@@ -124,7 +124,7 @@ def predictors(
     """Some columns of the coded rows, with NaN in the rows that are not used."""
     check_memory(8 * len(used) * len(columns), "the formula's matrix of predictors")
     X = np.full((len(used), len(columns)), np.nan)
-    rows, size = np.flatnonzero(used), _BLOCK_CELLS // (len(columns) + 1)
+    rows, size = np.flatnonzero(used), min(_BLOCK_CELLS // (len(columns) + 1), _BLOCK_ROWS)
     for start in range(0, len(rows) if columns else 0, size):
         block = rows[start : start + size]
         X[block] = np.asarray(code_rows(spec, values, block).__wrapped__)[:, columns]

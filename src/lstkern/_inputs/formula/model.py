@@ -10,6 +10,7 @@ from lstkern._base.arguments import drops_missing
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.arrays import Labelled, check_same_rows
 from lstkern._inputs.data import as_vector, check_weights, named_numbers
+from lstkern._inputs.factors import Factor, factor_names, factor_of_columns, read_factors
 from lstkern._inputs.formula import design
 from lstkern._inputs.formula.encoder import FormulaEncoder, Record
 from lstkern._inputs.formula.libraries import formulaic
@@ -32,6 +33,7 @@ class Model(NamedTuple):
     intercept: bool
     clusters: tuple[Labels, ...] | None
     offset: Labelled | None
+    absorb: list[Factor] | None
 
 
 def evaluate_formula(
@@ -42,11 +44,12 @@ def evaluate_formula(
     context: Mapping[str, Any],
     clusters: Any = None,
     offset: Any = None,
+    absorb: Any = None,
 ) -> Model:
-    """`weights`, `clusters` and `offset` are values or names of columns, which a dot leaves out."""
+    """`weights` and the last three are values, or names of columns that a dot leaves out."""
     frame, drop_missing = frame_for_formula(data), drops_missing(missing)
     reserved = [name for name in (weights, offset) if isinstance(name, str)]
-    reserved += cluster_names(clusters)
+    reserved += cluster_names(clusters) + factor_names(absorb, frame.n)
     weights, offset = _per_row(frame, weights, "weights"), _per_row(frame, offset, "offset")
     labels = read_clusters(clusters, frame.n, frame.index, frame)
     wanted = np.ones(frame.n, dtype=bool)
@@ -60,10 +63,15 @@ def evaluate_formula(
             wanted &= ~np.isnan(offset.values)
     try:
         parsed = parse(formula, frame, reserved)
+        factors = [factor_of_columns(frame, columns) for columns in parsed.absorbed]
+        if absorb is not None:
+            factors += read_factors(absorb, frame.n, frame.index, frame)
+        for factor in factors if drop_missing else ():
+            wanted &= factor.codes >= 0
         X, y, intercept = _evaluate(formula, parsed, frame, context, wanted, drop_missing)
     except FormulaError as error:
         raise error.explained(formula) from error.__cause__
-    return Model(X, y, weights, intercept, labels or None, offset)
+    return Model(X, y, weights, intercept, labels or None, offset, factors or None)
 
 
 def _per_row(frame: Frame, values: Any, what: str) -> Labelled | None:

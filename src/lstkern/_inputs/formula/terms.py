@@ -26,6 +26,10 @@ from lstkern._inputs.frames import Frame
 # reach the limit on parameters.
 _MOST_PRODUCTS = 25 * MOST_PARAMETERS
 _POWERS = ("**", "^")
+_AFTER_THE_BAR = (
+    "after '|' come the columns whose effects are absorbed, joined by + or, for their "
+    "combinations, by ':'; for a logical or, write I(a | b)"
+)
 _PLACEHOLDER = re.compile(r"\bvariable_\d+\b")
 
 
@@ -33,12 +37,13 @@ class ParsedFormula(NamedTuple):
     response: Variable
     terms: list[Any]  # formulaic's; each factor is a number, or a key of `variables`
     variables: dict[str, Variable]
+    absorbed: list[tuple[str, ...]]  # the columns of each factor after the bar
 
 
 class FormulaColumns(NamedTuple):
     names: list[str]  # the columns that the formula mentions
     has_dot: bool
-    as_factors: set[str]  # the columns that C() takes directly
+    as_factors: set[str]  # the columns that C() takes directly, and those after the bar
     unknown: list[str]  # the names outside any call that are no columns
 
 
@@ -79,6 +84,34 @@ def _is_bare_name(variable: Variable) -> bool:
     return variable.expression is not None and variable.name is not None
 
 
+def _split_at_bar(tokens: list[Variable | str]) -> tuple[list[Variable | str], ...]:
+    """The tokens before a bar that is outside all brackets, and those from the bar on."""
+    for k, token in enumerate(tokens):
+        if token == "|" and tokens[:k].count("(") == tokens[:k].count(")"):
+            return tokens[:k], tokens[k:]
+    return tokens, []
+
+
+def _label_column(part: Variable | str) -> str:
+    if isinstance(part, Variable):
+        if part.expression is None or [part.text] == [f"C({name})" for name in part.columns]:
+            return part.columns[0]
+        if part.name is not None:
+            raise FormulaError(f"the data have no column {part.text!r} for the absorbed effects")
+    raise FormulaError(_AFTER_THE_BAR)
+
+
+def _absorbed(tokens: Sequence[Variable | str]) -> list[tuple[str, ...]]:
+    """From the bar on. fixest writes a^b for the combinations that formulaic writes as a:b."""
+    if len(tokens) % 2 or any(sign not in ("+", ":", "^") for sign in tokens[2::2]):
+        raise FormulaError(_AFTER_THE_BAR)
+    factors: list[tuple[str, ...]] = []
+    for sign, part in zip(tokens[::2], tokens[1::2], strict=True):
+        crossed = factors.pop() if sign in (":", "^") else ()
+        factors.append((*crossed, _label_column(part)))
+    return list(dict.fromkeys(factors))
+
+
 def formula_columns(formula: str, has_column: HasColumn) -> FormulaColumns:
     """What a formula asks of a table, for a caller that reads only those columns."""
     try:
@@ -89,7 +122,8 @@ def formula_columns(formula: str, has_column: HasColumn) -> FormulaColumns:
     return FormulaColumns(
         list(dict.fromkeys(name for variable in variables for name in variable.columns)),
         "." in tokens,
-        {name for v in variables if v.expression for name in v.expression.factor_columns},
+        {name for v in variables if v.expression for name in v.expression.factor_columns}
+        | {name for v in _split_at_bar(tokens)[1] if isinstance(v, Variable) for name in v.columns},
         [variable.text for variable in variables if _is_bare_name(variable)],
     )
 
@@ -105,8 +139,8 @@ def _check_operators(tokens: Sequence[Variable | str]) -> None:
     for before, token in zip(["", *tokens], tokens, strict=False):
         if isinstance(token, str) and "|" in token and token[0] not in "'\"":
             raise FormulaError(
-                "a part after '|' is not supported: for an effect per level of g, add C(g) as a "
-                "term, and for a logical or, write I(a | b)"
+                "'|' goes once, outside all brackets, as in 'y ~ x | firm + year'; for a logical "
+                "or, write I(a | b)"
             )
         if token in _POWERS and isinstance(before, Variable):
             raise FormulaError(
@@ -184,11 +218,12 @@ def _expand(tokens: Sequence[Variable | str], others: Sequence[Variable]) -> lis
 
 
 def parse(formula: str, frame: Frame, reserved: Collection[str]) -> ParsedFormula:
-    """A dot stands for every column but the `reserved` ones and those of the response."""
-    tokens = _tokens(formula, frame.__contains__)
+    """A dot stands for every column but the `reserved` ones, the response and the absorbed."""
+    tokens, from_bar = _split_at_bar(_tokens(formula, frame.__contains__))
     _check_operators(tokens)
+    absorbed = _absorbed(from_bar)
     response = _response(formula, tokens)
-    taken = {*reserved, *response.columns}
+    taken = {*reserved, *response.columns, *itertools.chain(*absorbed)}
     others = [Variable(name) for name in frame.names if name not in taken] if "." in tokens else []
     expanded = _expand(tokens, others)
 
@@ -209,4 +244,4 @@ def parse(formula: str, frame: Frame, reserved: Collection[str]) -> ParsedFormul
     for token in tokens[tokens.index(response) + 1 :]:
         if isinstance(token, Variable) and _is_bare_name(token) and token.text not in variables:
             warn(f"the formula removes {token.text!r}, but the data have no such column")
-    return ParsedFormula(response, terms, variables)
+    return ParsedFormula(response, terms, variables, absorbed)

@@ -1,0 +1,185 @@
+// The passes over the rows of a fit with absorbed effects. Python owns the arrays.
+#include "bindings/absorb.hpp"
+
+#include "absorb/correction.hpp"
+#include "absorb/medians.hpp"
+
+namespace lstkern {
+namespace {
+
+// Written in place, so never converted.
+using Output = py::array_t<double, py::array::c_style>;
+using Weights = std::optional<Array<double>>;
+
+void require_codes(const Row* codes, Index n, Index count) {
+  require(std::all_of(codes, codes + n, [&](Row code) { return code >= 0 && code < count; }),
+          "a code is out of range");
+}
+
+Layout layout_of(const Array<Row>& codes, const std::vector<Index>& counts, Team& team) {
+  const auto factors = static_cast<Index>(counts.size());
+  require(factors > 0 && codes.ndim() == 2 && codes.shape(0) == factors && codes.shape(1) > 0,
+          "codes need one row per factor");
+  for (Index f = 0; f < factors; ++f) require_codes(codes.data(f), codes.shape(1), counts[f]);
+  require(std::is_sorted(codes.data(), codes.data() + codes.shape(1)),
+          "the rows must be sorted by the leading factor");
+  return Layout(codes.data(), codes.shape(1), counts, team);
+}
+
+// For one Python thread, which calls close() when it is done.
+class Panel {
+ public:
+  Panel(const Array<Row>& codes, const std::vector<Index>& counts, int threads, bool on_main_thread)
+      : watch_(make_poll(on_main_thread, py::none())),
+        team_(threads, watch_),
+        layout_(layout_of(codes, counts, team_)),
+        trimmer_(layout_.n(), team_) {}
+
+  void close() { team_.dismiss(); }
+
+  void take_off_origins(Output table, Output origins) {
+    const Index width = width_of(table, layout_.n());
+    require(width_of(origins, layout_.leading_levels()) == width, "the widths differ");
+    double *values = table.mutable_data(), *out = origins.mutable_data();
+    const py::gil_scoped_release release;
+    lstkern::take_off_origins(layout_, values, width, out);
+  }
+
+  void polish(Output values, Index rounds) {
+    require(values.size() == layout_.n(), "values need n entries");
+    double* out = values.mutable_data();
+    const py::gil_scoped_release release;
+    lstkern::polish(layout_, out, rounds);
+  }
+
+  bool sweep(const Array<double>& table, const Array<bool>& kept, const Weights& weights,
+             Output effects, Output swept) {
+    const Index width = width_of(table, layout_.n());
+    require(width_of(effects, layout_.levels()) == width && width_of(swept, layout_.n()) == width,
+            "the widths differ");
+    const Weighting weighting = weighting_of(&kept, weights);
+    double *found = effects.mutable_data(), *out = swept.mutable_data();
+    const py::gil_scoped_release release;
+    return lstkern::sweep(layout_, weighting, table.data(), width, found, out);
+  }
+
+  Output gram(const Array<double>& table, const Array<bool>& kept, const Weights& weights) {
+    const Index width = width_of(table, layout_.n());
+    const Weighting weighting = weighting_of(&kept, weights);
+    Output gram({width, width});
+    double* out = gram.mutable_data();
+    {
+      const py::gil_scoped_release release;
+      weighted_gram(layout_, weighting, table.data(), width, out);
+    }
+    return gram;
+  }
+
+  void combine(const Array<double>& table, const Array<double>& coefficients, Output result) {
+    const Index width = width_of(table, layout_.n());
+    require(coefficients.size() == width && result.size() == layout_.n(), "the sizes differ");
+    const double *values = table.data(), *factors = coefficients.data();
+    double* out = result.mutable_data();
+    const py::gil_scoped_release release;
+    layout_.share_levels(0, [&](Index first, Index end) {
+      for (Index i = layout_.begin(first); i < layout_.begin(end); ++i) {
+        double sum = 0;
+        for (Index j = 0; j < width; ++j) sum += values[i * width + j] * factors[j];
+        out[i] = sum;
+      }
+    });
+  }
+
+  void correct(Output residuals, const std::optional<Array<bool>>& kept, const Weights& weights,
+               Output effects, Output corrected) {
+    require(residuals.size() == layout_.n() && corrected.size() == layout_.n() &&
+                effects.size() == layout_.levels(),
+            "the sizes differ");
+    const Weighting weighting = weighting_of(kept ? &*kept : nullptr, weights);
+    double *values = residuals.mutable_data(), *shifts = effects.mutable_data();
+    double* out = corrected.mutable_data();
+    const py::gil_scoped_release release;
+    correct_residuals(layout_, weighting, values, shifts, out);
+  }
+
+  // The centre, MAD and cut-off, and the mask. The cut-off is at least `least_cutoff`.
+  py::tuple trim(const Array<double>& corrected, double alpha, Index min_kept,
+                 double least_cutoff) {
+    const Index n = layout_.n();
+    require(corrected.size() == n && min_kept <= n, "the sizes differ");
+    Array<bool> mask(n);
+    Flag* kept = reinterpret_cast<Flag*>(mask.mutable_data());
+    const double* values = corrected.data();
+    Depth depth;
+    {
+      const py::gil_scoped_release release;
+      double* copy = trimmer_.residuals();
+      layout_.share_levels(0, [&](Index first, Index end) {
+        std::transform(values + layout_.begin(first), values + layout_.begin(end),
+                       copy + layout_.begin(first),
+                       [](double value) { return std::isnan(value) ? kInfinity : value; });
+      });
+      depth = trimmer_.trim({alpha, min_kept}, kTieSlack);
+      trimmer_.mask().write_flags(kept);
+      if (depth.cutoff < least_cutoff) {
+        depth.cutoff = least_cutoff;
+        for (Index i = 0; i < n; ++i) kept[i] = std::abs(values[i] - depth.center) <= least_cutoff;
+      }
+      trim_lone_rows(layout_, kept);
+    }
+    return py::make_tuple(depth.center, depth.mad, depth.cutoff, mask);
+  }
+
+ private:
+  static Index width_of(const py::array& table, Index rows) {
+    require(table.ndim() == 2 && table.shape(0) == rows && table.shape(1) % kSweptTogether == 0,
+            "a table has the wrong shape");
+    return table.shape(1);
+  }
+
+  Weighting weighting_of(const Array<bool>* kept, const Weights& weights) const {
+    require((!kept || kept->size() == layout_.n()) && (!weights || weights->size() == layout_.n()),
+            "masks and weights need n entries");
+    return {kept ? reinterpret_cast<const Flag*>(kept->data()) : nullptr,
+            weights ? weights->data() : nullptr};
+  }
+
+  Watch watch_;
+  Team team_;
+  Layout layout_;
+  Trimmer trimmer_;
+};
+
+Array<Row> parts_of(const Array<Row>& first, const Array<Row>& second, Index first_count,
+                    Index second_count) {
+  require(first.size() == second.size() && first_count >= 0 && second_count >= 0,
+          "the sizes differ");
+  require_codes(first.data(), first.size(), first_count);
+  require_codes(second.data(), second.size(), second_count);
+  const Rows parts =
+      connected_parts(first.data(), second.data(), first.size(), first_count, second_count);
+  return Array<Row>(static_cast<Index>(parts.size()), parts.data());
+}
+
+}  // namespace
+
+void register_absorb(py::module_& module) {
+  const auto in = [](const char* name) { return py::arg(name); };
+  const auto out = [](const char* name) { return py::arg(name).noconvert(); };
+  module.attr("SWEPT_TOGETHER") = kSweptTogether;
+  module.def("connected_parts", &parts_of);
+  py::class_<Panel>(module, "Panel")
+      .def(py::init<const Array<Row>&, const std::vector<Index>&, int, bool>())
+      .def("close", &Panel::close)
+      .def("take_off_origins", &Panel::take_off_origins, out("table"), out("origins"))
+      .def("polish", &Panel::polish, out("values"), in("rounds"))
+      .def("sweep", &Panel::sweep, in("table"), in("kept"), in("weights"), out("effects"),
+           out("swept"))
+      .def("gram", &Panel::gram)
+      .def("combine", &Panel::combine, in("table"), in("coefficients"), out("result"))
+      .def("correct", &Panel::correct, out("residuals"), in("kept"), in("weights"), out("effects"),
+           out("corrected"))
+      .def("trim", &Panel::trim);
+}
+
+}  // namespace lstkern
