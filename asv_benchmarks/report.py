@@ -15,6 +15,7 @@ REPORTS = (
     "scale",
     "files",
     "panels",
+    "wide",
 )
 
 if __name__ == "__main__":

@@ -33,6 +33,10 @@ add_library(kernel STATIC
   kernel/thread_problem.cpp
   kernel/triangle.cpp
   kernel/trimmer.cpp
+  penalised/curvature.cpp
+  penalised/fold.cpp
+  penalised/net.cpp
+  penalised/nets.cpp
   simd/dispatch.cpp
   simd/loops_portable.cpp)
 target_include_directories(kernel PUBLIC . include)
@@ -70,6 +74,7 @@ pybind11_add_module(_core NO_EXTRAS
   bindings/job.cpp
   bindings/module.cpp
   bindings/partition.cpp
+  bindings/penalised.cpp
   bindings/primitives.cpp
   bindings/problem.cpp
   bindings/scores.cpp)

@@ -49,6 +49,8 @@ def results():
         "bootstrap": fit.bootstrap(5),
         "wald_test": fit.wald_test("x = 2"),
         "alpha_path": fit.alpha_path([3, 6]),
+        "sparse_fit": lstkern.solve_sparse(rows[["x", "known", "w"]], rows.y, missing="drop"),
+        "elastic_net": lstkern.LSTElasticNet().fit(X, y),
         "summary": fit.summary(),
     }
 

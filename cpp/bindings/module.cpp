@@ -27,5 +27,6 @@ PYBIND11_MODULE(_core, module) {
   register_absorb(module);
   register_partition(module);
   register_scores(module);
+  register_penalised(module);
   register_primitives(module);
 }

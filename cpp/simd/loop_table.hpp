@@ -1,6 +1,7 @@
 // Gathers the loops of one instruction set. Include a pack_*.hpp first.
 #pragma once
 
+#include "simd/column_loops.hpp"
 #include "simd/matrix_loops.hpp"
 #include "simd/order_loops.hpp"
 #include "simd/packing_loops.hpp"
@@ -21,7 +22,9 @@ constexpr Loops loop_table(const char* name) {
           cholesky<PackStrip>,
           update,
           downdate,
-          solved_squares};
+          solved_squares,
+          dot,
+          add_centred};
 }
 
 }  // namespace

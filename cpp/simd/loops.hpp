@@ -93,6 +93,12 @@ struct Loops {
   void (*solved_squares)(const double* rows, const Row* picks, Index count, Index width,
                          const double* factor, const double* inverse_pivots, Index size,
                          double* block, double* out);
+
+  double (*dot)(const double* a, const double* b, Index width);
+
+  // target += factor * (values - center) * weights
+  void (*add_centred)(double* target, const double* values, double center, double factor,
+                      const double* weights, Index width);
 };
 
 extern const Loops kPortableLoops;

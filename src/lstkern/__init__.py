@@ -8,6 +8,7 @@ from lstkern._api.formula import from_formula
 from lstkern._api.many import solve_many
 from lstkern._api.objective import objective
 from lstkern._api.solve import solve
+from lstkern._api.sparse import solve_sparse
 from lstkern._base.config import get_include, show_config
 from lstkern._base.errors import FitWarning, StrategyError
 from lstkern._core import VERSION as __version__
@@ -18,13 +19,16 @@ from lstkern._results.bootstrap import Bootstrap
 from lstkern._results.fit import Fit
 from lstkern._results.fits import Fits
 from lstkern._results.outlier_map import OutlierMap
+from lstkern._results.penalty_path import PenaltyPath
+from lstkern._results.sparse import SparseFit
 from lstkern._results.wald import WaldTest
 from lstkern._search.registry import register_strategy, strategies
 
 if TYPE_CHECKING:
+    from lstkern._sklearn import LSTElasticNet as LSTElasticNet
     from lstkern._sklearn import LSTRegressor as LSTRegressor
 
-# LSTRegressor is left out so that `from lstkern import *` does not need scikit-learn.
+# The estimators are left out so that `from lstkern import *` does not need scikit-learn.
 __all__ = [
     "AbsorbedFit",
     "AlphaPath",
@@ -33,6 +37,8 @@ __all__ = [
     "FitWarning",
     "Fits",
     "OutlierMap",
+    "PenaltyPath",
+    "SparseFit",
     "StrategyError",
     "Summary",
     "WaldTest",
@@ -45,13 +51,14 @@ __all__ = [
     "show_config",
     "solve",
     "solve_many",
+    "solve_sparse",
     "strategies",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "LSTRegressor":
-        return _import_module("lstkern._sklearn").LSTRegressor
+    if name in ("LSTElasticNet", "LSTRegressor"):
+        return getattr(_import_module("lstkern._sklearn"), name)
     if name in ("distributed", "testing"):
         return _import_module(f"lstkern.{name}")
     raise AttributeError(f"module 'lstkern' has no attribute {name!r}")

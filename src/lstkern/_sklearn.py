@@ -1,21 +1,23 @@
-"""The scikit-learn estimator."""
+"""The scikit-learn estimators."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from lstkern._api.solve import solve
+from lstkern._api.sparse import solve_sparse
 from lstkern._base.extras import require
 from lstkern._base.memory import check_parameters
 from lstkern._base.types import Alpha, Floats, RandomState
-from lstkern._inputs.arrays import to_floats
+from lstkern._inputs.arrays import Labelled, to_floats
 from lstkern._inputs.frames import library_of
+from lstkern._penalised.request import FEWEST_ROWS
 from lstkern._results.storage import FORMAT_VERSION, current_state
 from lstkern.plugin import Strategy
 
 if not TYPE_CHECKING:
-    require("sklearn", "sklearn", "LSTRegressor")
+    require("sklearn", "sklearn", "LSTRegressor or LSTElasticNet")
 
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -35,7 +37,56 @@ def _with_gaps(value: Any, what: str) -> Any:
     return type(value).from_arrays(list(table.values.T), names=table.names)
 
 
-class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class _LinearRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    # A grid worth searching. Its presence also tells scikit-learn's checks that alpha is no
+    # penalty, which they would set to 0.01.
+    alphas = (3.0, 4.5, 6.0)
+
+    def _validated(self, X: Any, y: Any, fewest_rows: int) -> Any:
+        X, y = _with_gaps(X, "X"), _with_gaps(y, "y")
+        return validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest_rows, **_VALID_X)
+
+    def _named(self, X: Any) -> Labelled:
+        names = getattr(self, "feature_names_in_", None)
+        return to_floats(X, "X")._replace(names=None if names is None else tuple(names))
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the response of new rows.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (m, k)
+            The predictors.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The fitted values.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> model = lstkern.LSTRegressor().fit([[0], [1], [2], [3], [4]], [1, 3, 5, 7, 99])
+        >>> model.predict([[10]]).round(6)
+        array([21.])
+        """
+        check_is_fitted(self)
+        X = validate_data(self, _with_gaps(X, "X"), reset=False, **_VALID_X)
+        return np.asarray(X @ self.coef_ + self.intercept_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "format": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(current_state(self, state))
+
+
+class LSTRegressor(_LinearRegressor):
     """A scikit-learn regressor that resists outliers in up to half of the rows.
 
     It fits by `solve`, and does not keep the training data. It needs the extra ``sklearn``.
@@ -88,10 +139,6 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     __module__ = "lstkern"
 
-    # A grid worth searching. Its presence also tells scikit-learn's checks that alpha is no
-    # penalty, which they would set to 0.01.
-    alphas = (3.0, 4.5, 6.0)
-
     def __init__(
         self,
         strategy: str | Strategy = "auto",
@@ -138,14 +185,11 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> model.coef_.round(6)
         array([2.])
         """
-        X, y = _with_gaps(X, "X"), _with_gaps(y, "y")
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_VALID_X)
-        names = getattr(self, "feature_names_in_", None)
+        X, y = self._validated(X, y, fewest_rows=2)
         arguments = self.get_params(deep=False)
         options = arguments.pop("strategy_options") or {}
         check_parameters(X.shape[1] + bool(self.fit_intercept))
-        table = to_floats(X, "X")._replace(names=None if names is None else tuple(names))
-        fit = solve(table, y, weights=weights, **arguments, **options)
+        fit = solve(self._named(X), y, weights=weights, **arguments, **options)
         self.coef_ = fit.coef
         self.intercept_ = fit.intercept
         self.inlier_mask_ = fit.inlier_mask
@@ -154,37 +198,97 @@ class LSTRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.objective_ = fit.objective
         return self
 
-    def predict(self, X: Any) -> Floats:
-        """Predict the response of new rows.
+
+class LSTElasticNet(_LinearRegressor):
+    """A scikit-learn lasso, ridge or elastic net that resists outliers.
+
+    It fits by `solve_sparse`, which standardises the predictors on the kept rows, so it needs no
+    scaler before it. It does not keep the training data. It needs the extra ``sklearn``.
+
+    Parameters
+    ----------
+    penalty : "cv" or float, default="cv"
+        The strength of the penalty, which `ElasticNet` calls alpha. "cv" chooses it.
+    l1_ratio : float, default=1.0
+        1 gives the lasso, 0 gives ridge regression, and values between give the elastic net.
+    alpha : "auto" or float, default="auto"
+        The cut-off in raw MADs. It is not the penalty.
+    min_kept, refit, folds, random_state, n_jobs
+        As in `solve_sparse`.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (k,)
+        The slopes, in the units of X.
+    intercept_ : float
+        The intercept.
+    inlier_mask_ : ndarray of bool, of shape (n,)
+        True for the training rows that were kept.
+    penalty_, alpha_ : float
+        The penalty and the cut-off that were used.
+    path_ : PenaltyPath
+        The fits and their cross-validated errors along the penalty.
+    n_features_in_ : int
+        The number of predictors.
+    feature_names_in_ : ndarray of str
+        The names of the predictors, if X had names.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> X = [[0, 1], [1, 0], [2, 0], [3, 1], [4, 1], [5, 0], [6, 1], [7, 0], [8, 0]]
+    >>> model = lstkern.LSTElasticNet().fit(X, [1, 3, 5, 70, 9, 11, 13, 15, 17])
+    >>> model.coef_.round(3)
+    array([2., 0.])
+    """
+
+    __module__ = "lstkern"
+
+    def __init__(
+        self,
+        penalty: float | Literal["cv"] = "cv",
+        *,
+        l1_ratio: float = 1.0,
+        alpha: Alpha = "auto",
+        min_kept: int | None = None,
+        refit: bool = False,
+        folds: int | None = None,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.penalty = penalty
+        self.l1_ratio = l1_ratio
+        self.alpha = alpha
+        self.min_kept = min_kept
+        self.refit = refit
+        self.folds = folds
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any) -> "LSTElasticNet":
+        """Fit the model.
 
         Parameters
         ----------
-        X : array-like or data frame of shape (m, k)
-            The predictors.
+        X : array-like, sparse matrix or data frame of shape (n, k)
+            The predictors. A sparse matrix is made dense.
+        y : array-like of shape (n,)
+            The response.
 
         Returns
         -------
-        ndarray of shape (m,)
-            The fitted values.
+        LSTElasticNet
+            This estimator.
 
         Examples
         --------
         >>> import lstkern
-        >>> model = lstkern.LSTRegressor().fit([[0], [1], [2], [3], [4]], [1, 3, 5, 7, 99])
-        >>> model.predict([[10]]).round(6)
-        array([21.])
+        >>> X = [[0], [1], [2], [3], [4], [5], [6], [7], [8]]
+        >>> lstkern.LSTElasticNet(0.5).fit(X, [1, 3, 5, 70, 9, 11, 13, 15, 17]).penalty_
+        0.5
         """
-        check_is_fitted(self)
-        X = validate_data(self, _with_gaps(X, "X"), reset=False, **_VALID_X)
-        return np.asarray(X @ self.coef_ + self.intercept_)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "format": FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(current_state(self, state))
+        X, y = self._validated(X, y, FEWEST_ROWS)
+        fit = solve_sparse(self._named(X), y, **self.get_params(deep=False))
+        self.coef_, self.intercept_, self.inlier_mask_ = fit.coef, fit.intercept, fit.inlier_mask
+        self.penalty_, self.alpha_, self.path_ = fit.penalty, fit.alpha, fit.path
+        return self

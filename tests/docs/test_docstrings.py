@@ -18,7 +18,9 @@ MEMBERS = (property, functools.cached_property)
 
 def public_objects():
     """By name: the functions and classes, and the methods and properties that we define."""
-    found = {"lstkern.LSTRegressor": lstkern.LSTRegressor}
+    found = {
+        f"lstkern.{name}": getattr(lstkern, name) for name in ("LSTRegressor", "LSTElasticNet")
+    }
     for module in (lstkern, lstkern.distributed, lstkern.plugin, lstkern.testing):
         for name in module.__all__:
             value = getattr(module, name)

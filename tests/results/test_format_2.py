@@ -62,7 +62,7 @@ def test_other_results_open_whole(fresh):
 
 
 @pytest.mark.parametrize(
-    "name", [*FITS, "absorbed_fit", "fits", "bootstrap", "wald_test", "alpha_path"]
+    "name", [*FITS, "absorbed_fit", "fits", "bootstrap", "wald_test", "alpha_path", "sparse_fit"]
 )
 def test_a_record_has_every_field_and_names_no_extra_or_private_module(name):
     record = stored(name)
@@ -76,6 +76,17 @@ def test_a_record_has_every_field_and_names_no_extra_or_private_module(name):
 
     with (SAMPLES / f"{name}.pickle").open("rb") as file:
         assert type(Plain(file).load()) is type(record)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_penalised_fits_open_whole():
+    fit, model = stored("sparse_fit"), stored("elastic_net")
+    assert fit.outliers.tolist() == TRIMMED
+    assert_allclose(fit.coef, [2, 1, 0], atol=0.1)
+    assert_allclose(fit.predict(ROWS), model.predict(ROWS[["x", "known"]]), atol=0.1)
+    assert_allclose(fit.path.params[fit.path.chosen], fit.params)
+    assert model.path_.penalties[model.path_.chosen] == model.penalty_
+    assert "53 kept" in fit.summary()
 
 
 def test_json_keeps_its_keys(capsys):

@@ -53,11 +53,13 @@ def _check_width(table: Table, options: Namespace) -> None:
     if count > MOST_PARAMETERS:
         raise ValueError(
             f"the table's {len(table.header):,} columns would give {count:,} parameters, past the "
-            f"limit of {MOST_PARAMETERS:,}: choose some with --predictors or --formula"
+            f"limit of {MOST_PARAMETERS:,}: choose some with --predictors or --formula, "
+            "or let --penalty cv select them"
         )
 
 
-def _fit_columns(table: Table, options: Namespace, taken: list[int], **arguments: Any) -> Fit:
+def read_columns(table: Table, options: Namespace, taken: list[int]) -> tuple[Labelled, Labelled]:
+    """The predictors and the target."""
     target = table.find(options.target)
     if options.predictors is None:
         predictors = columns.others(table, [target, *taken], options)
@@ -76,9 +78,13 @@ def _fit_columns(table: Table, options: Namespace, taken: list[int], **arguments
     if options.missing != "drop":
         for column, values in zip([target, *predictors], [y, *X.T], strict=True):
             columns.refuse_gaps(table, column, values)
+    names = tuple(table.names[column] for column in predictors)
+    return Labelled(X, names), Labelled(y, (table.names[target],))
+
+
+def _fit_columns(table: Table, options: Namespace, taken: list[int], **arguments: Any) -> Fit:
     return solve(
-        Labelled(X, tuple(table.names[column] for column in predictors)),
-        Labelled(y, (table.names[target],)),
+        *read_columns(table, options, taken),
         fit_intercept=not options.no_intercept,
         missing=options.missing or "raise",
         **arguments,

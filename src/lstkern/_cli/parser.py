@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from lstkern import _core
@@ -40,11 +41,14 @@ def _delimiter(text: str) -> str:
     return delimiter
 
 
-def _alpha(text: str) -> float | str:
-    try:
-        return text if text == "auto" else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected a number or auto, not {text!r}") from None
+def _number_or(word: str) -> Callable[[str], float | str]:
+    def parse(text: str) -> float | str:
+        try:
+            return text if text == word else float(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected a number or {word}, not {text!r}") from None
+
+    return parse
 
 
 def _count(text: str) -> int:
@@ -81,11 +85,24 @@ def _add_errors(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--maxlags", type=_count, metavar="ROWS", help="the reach of HAC errors")
 
 
+def _add_penalty(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("penalty (for any number of predictors)")
+    group.add_argument("--penalty", type=_number_or("cv"), help="its strength, or cv to choose it")
+    group.add_argument(
+        "--l1-ratio", type=float, metavar="SHARE", help="1 for the lasso (the default), 0 for ridge"
+    )
+    group.add_argument("--folds", type=_count, metavar="COUNT", help="default: 10")
+    group.add_argument("--refit", action="store_true", help="least squares on the selected columns")
+
+
 def _add_search(fit: argparse.ArgumentParser) -> None:
     group = fit.add_argument_group("search")
     group.add_argument("--strategy", default="auto", help="see lstkern strategies; default: auto")
     group.add_argument(
-        "--alpha", type=_alpha, default="auto", help="the cut-off in MADs, or auto (the default)"
+        "--alpha",
+        type=_number_or("auto"),
+        default="auto",
+        help="the cut-off in MADs, or auto (the default)",
     )
     group.add_argument("--min-kept", type=int, metavar="ROWS", help="the fewest rows to keep")
     group.add_argument("--random-state", type=int, default=0, metavar="SEED", help="default: 0")
@@ -143,6 +160,7 @@ def make_parser() -> argparse.ArgumentParser:
     fit.add_argument("file", help="CSV, TSV, Excel or Parquet; - for standard input")
     _add_model(fit)
     _add_errors(fit)
+    _add_penalty(fit)
     _add_search(fit)
     _add_input(fit)
     _add_limits(fit)

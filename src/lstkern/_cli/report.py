@@ -8,6 +8,7 @@ from typing import Any
 from lstkern import _core
 from lstkern._cli.messages import tell
 from lstkern._results.fit import Fit
+from lstkern._results.sparse import SparseFit
 from lstkern._results.storage import FORMAT_VERSION
 
 
@@ -20,13 +21,23 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_json(fit: Fit) -> str:
+def _sparse_entries(fit: SparseFit) -> dict[str, Any]:
+    names = fit.param_names
+    attributes = "penalty l1_ratio cv_error cv_r_squared center mad alpha converged"
+    facts = "refit n_rows n_kept n_dropped min_kept warnings"
+    return {
+        "coefficients": {names[j]: float(fit.params[j]) for j in (0, *fit.selected + 1)},
+        "trimmed_rows": (fit.outliers + 1).tolist(),
+        **{name: getattr(fit, name) for name in attributes.split()},
+        **{name: fit.info[name] for name in facts.split()},
+    }
+
+
+def _entries(fit: Fit) -> dict[str, Any]:
     def by_name(values: Any) -> dict[str, float]:
         return dict(zip(fit.param_names, values.tolist(), strict=True))
 
     result = {
-        "format_version": FORMAT_VERSION,
-        "lstkern_version": _core.VERSION,
         "coefficients": by_name(fit.params),
         "stderr": by_name(fit.stderr) if fit.info["settled"] else None,
         "cov_type": fit.cov_type,
@@ -59,11 +70,17 @@ def as_json(fit: Fit) -> str:
             name: {str(level): effect for level, effect in effects.items()}
             for name, effects in fit.effects.items()
         }
-    return json.dumps(_finite(result), indent=2, allow_nan=False)
+    return result
 
 
-def as_text(fit: Fit) -> str:
-    if find_spec("scipy") is not None:
+def as_json(fit: Fit | SparseFit) -> str:
+    versions = {"format_version": FORMAT_VERSION, "lstkern_version": _core.VERSION}
+    entries = _sparse_entries(fit) if isinstance(fit, SparseFit) else _entries(fit)
+    return json.dumps(_finite(versions | entries), indent=2, allow_nan=False)
+
+
+def as_text(fit: Fit | SparseFit) -> str:
+    if isinstance(fit, SparseFit) or find_spec("scipy") is not None:
         return str(fit.summary())
     tell("note", 'intervals need SciPy: pip install "lstkern[cli]"')
     return str(fit._summary(None))

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from lstkern._results.fit import Fit
+from lstkern._results.sparse import SparseFit
 from lstkern._tables.table import Table
 from lstkern._tables.writing import write_table
 
@@ -44,7 +45,7 @@ def replacing(name: str) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_rows(path: Path, table: Table, fit: Fit) -> None:
+def write_rows(path: Path, table: Table, fit: Fit | SparseFit) -> None:
     """The table, with two more columns. They are empty for a row that took no part."""
     absent = np.isnan(fit.outlyingness)
     added = {"residual": fit.residuals, "outlier": ~fit.inlier_mask}

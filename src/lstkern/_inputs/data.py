@@ -221,6 +221,7 @@ def check_data(
     *,
     clusters: Any = None,
     offset: Any = None,
+    any_width: bool = False,
 ) -> Data:
     """Check shapes and types. The kernel finds NaN and infinity as it reads the rows.
 
@@ -232,7 +233,7 @@ def check_data(
         raise TypeError("y must hold the response, not None")
     intercept = true_or_false("fit_intercept", fit_intercept)
     shape: Any = getattr(X, "shape", ())
-    if len(shape) == 2:  # before any copy is made
+    if len(shape) == 2 and not any_width:  # before any copy is made
         check_parameters(shape[1] + intercept)
     tables = {} if X is None else {"X": as_matrix(X)}
     response = to_floats(y, "Y") if many else as_vector(y, "y")

@@ -67,24 +67,34 @@ def _covariance(uncertainty: Uncertainty) -> str:
     return f"classical (assumes one variance{reason})"
 
 
-def facts_of(fit: Findings) -> list[list[str]]:
-    info = fit.info
+def rows_fact(info: Mapping[str, Any]) -> list[str]:
     trimmed = info["n_rows"] - info["n_kept"]
     rows = f"{info['n_rows']:,} ({info['n_kept']:,} kept, {trimmed:,} trimmed)"
     if info["n_dropped"]:
         rows += f", and {info['n_dropped']:,} dropped for gaps or zero weight"
+    if info.get("n_singletons"):  # only a fit with absorbed effects has any
+        rows += f", and {info['n_singletons']:,} left out as alone in a level"
+    return ["Rows", rows]
+
+
+def trimmed_facts(labels: list[str], info: Mapping[str, Any]) -> list[list[str]]:
+    unlisted = info["n_rows"] - info["n_kept"] - len(labels)
+    more = f" and {unlisted:,} more" if unlisted else ""
+    return [["Trimmed rows", ", ".join(labels) + more]] if labels else []
+
+
+def facts_of(fit: Findings) -> list[list[str]]:
+    info = fit.info
     facts = [["Formula", fit.formula]] if fit.formula else []
     explained = f"{fit.r_squared:.4f}"
     if fit.absorption is not None:
         factors = (f"{name} ({count:,} levels)" for name, count in fit.absorption.levels.items())
         facts.append(["Absorbed effects", ", ".join(factors)])
         explained += f" ({fit.absorption.within_r_squared:.4f} within)"
-        if info["n_singletons"]:
-            rows += f", and {info['n_singletons']:,} left out as alone in a level"
     facts += [
         ["Strategy", info["strategy"] + (" (literal)" if info["literal"] else "")],
         ["Alpha", f"{fit.alpha:g}" + " (chosen from the data)" * info["alpha_chosen"]],
-        ["Rows", rows],
+        rows_fact(info),
     ]
     if fit.uncertainty is not None:
         facts.append(["Covariance", _covariance(fit.uncertainty)])
@@ -95,10 +105,7 @@ def facts_of(fit: Findings) -> list[list[str]]:
         ["Robust R squared", explained],
         ["Breakdown point", f"{fit.breakdown_point:.1%}"],
     ]
-    if labels := fit.trimmed_labels:
-        more = f" and {trimmed - len(labels):,} more" if trimmed > len(labels) else ""
-        facts.append(["Trimmed rows", ", ".join(labels) + more])
-    return facts
+    return facts + trimmed_facts(fit.trimmed_labels, info)
 
 
 def _cells(values: Floats, layout: str) -> list[str]:

@@ -12,7 +12,7 @@ from lstkern._report.canvas import Panel, plain_text
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 KEPT, TRIMMED, _GOOD_LEVERAGE, _VERTICAL = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-_CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
+CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
 # A running median needs this many rows in each of its steps to show a bend rather than noise.
 _ROWS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS = 15, 3, 20
 
@@ -79,7 +79,7 @@ class Panels:
         self._cutoffs(axes)
         name = "Robust distance (no continuous predictors)"
         if np.isfinite(limit):
-            axes.axvline(limit, **_CUTOFF_LINE)
+            axes.axvline(limit, **CUTOFF_LINE)
             name = "Robust distance of the predictors"
         panel.finish("Outlier map", name, self._residual_name, self._labels(marked))
 
@@ -126,8 +126,8 @@ class Panels:
 
     def _cutoffs(self, axes: Any) -> None:
         if self._shows_cutoff:
-            axes.axhline(self._fit.center - self._fit.cutoff, **_CUTOFF_LINE, label="cut-off")
-            axes.axhline(self._fit.center + self._fit.cutoff, **_CUTOFF_LINE)
+            axes.axhline(self._fit.center - self._fit.cutoff, **CUTOFF_LINE, label="cut-off")
+            axes.axhline(self._fit.center + self._fit.cutoff, **CUTOFF_LINE)
 
     def _least_squares(self, x: Floats, y: Floats) -> tuple[float, float]:
         data = self._data

@@ -72,6 +72,9 @@ class Summary(str):
         return self._markdown
 
 
-def summarise(fit: Findings) -> Summary:
-    parts = Parts(table_of(fit), facts_of(fit), notes_of(fit))
+def summary_of(parts: Parts) -> Summary:
     return Summary(as_text(parts), as_html(parts), as_latex(parts), as_markdown(parts))
+
+
+def summarise(fit: Findings) -> Summary:
+    return summary_of(Parts(table_of(fit), facts_of(fit), notes_of(fit)))

@@ -29,6 +29,16 @@ class Extras(NamedTuple):
         return Extras(data.weights is not None, data.offset is not None, data.offset_name)
 
 
+def parameter_names(
+    given: tuple[str, ...] | None, width: int, fit_intercept: bool
+) -> tuple[str, ...]:
+    names = given or tuple(f"x{j}" for j in range(width))
+    intercept = "intercept"
+    while intercept in names:
+        intercept = f"({intercept})"
+    return (intercept, *names) if fit_intercept else names
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate(Stored, ABC):
     _CODECS = Stored._CODECS | {"_encoder": ENCODER}
@@ -71,11 +81,7 @@ class Estimate(Stored, ABC):
     @property
     def param_names(self) -> tuple[str, ...]:
         """A name for each of `params`. Unnamed predictors are x0, x1 and so on."""
-        names = self.feature_names or tuple(f"x{j}" for j in range(len(self.coef)))
-        intercept = "intercept"
-        while intercept in names:
-            intercept = f"({intercept})"
-        return (intercept, *names) if self.fit_intercept else names
+        return parameter_names(self.feature_names, len(self.coef), self.fit_intercept)
 
     @property
     def converged(self) -> bool:

@@ -1,0 +1,90 @@
+// Elastic nets on masks, for solve_sparse.
+#include "bindings/bindings.hpp"
+#include "penalised/nets.hpp"
+
+namespace lstkern {
+namespace {
+
+Columns columns_of(const Array<double>& values, Index n) {
+  require(n > 0 && values.ndim() == 2 && values.shape(0) > 0 && values.shape(1) == padded(n),
+          "the columns must be padded to whole packs, with the response last");
+  require(values.shape(0) <= std::numeric_limits<Row>::max(), "there are too many columns");
+  return {values.data(), n, values.shape(0) - 1, values.shape(1)};
+}
+
+// Nets, and the array that they view. For one Python thread.
+class OpenNets {
+ public:
+  OpenNets(Array<double> values, Index n, int threads, bool on_main_thread)
+      : values_(std::move(values)),
+        columns_(columns_of(values_, n)),
+        watch_(make_poll(on_main_thread, py::none())),
+        nets_(columns_, std::max(1, threads), watch_) {}
+
+  void move_to(const Array<bool>& masks, bool warm) {
+    require(masks.ndim() == 2 && masks.shape(1) == columns_.n, "masks need n columns");
+    for (Index i = 0; i < masks.shape(0); ++i) {
+      require(std::count(masks.data(i), masks.data(i) + columns_.n, true) > 0, "a mask is empty");
+    }
+    const py::gil_scoped_release release;
+    nets_.move_to(masks.data(), masks.shape(0), warm);
+  }
+
+  double steepest() const {
+    double most = 0;
+    for (Index i = 0; i < nets_.count(); ++i) most = std::max(most, nets_[i].steepest());
+    return most;
+  }
+
+  py::tuple solve(double lasso, double ridge, double tolerance) {
+    require(lasso >= 0 && ridge >= 0 && std::isfinite(lasso + ridge), "the penalty is not valid");
+    Array<double> residuals({nets_.count(), columns_.width});
+    double* out = residuals.mutable_data();
+    bool converged;
+    {
+      const py::gil_scoped_release release;
+      converged = nets_.solve({lasso, ridge, tolerance}, out);
+    }
+    return py::make_tuple(residuals, converged);
+  }
+
+  // The selected columns, their slopes per unit of the column, and per standard deviation.
+  py::tuple slopes(Index index) const {
+    require(index >= 0 && index < nets_.count(), "no such net");
+    const Net& net = nets_[index];
+    const Vector& all = net.slopes();
+    const Index count = columns_.k - std::count(all.begin(), all.end(), 0.0);
+    Array<Index> selected(count);
+    Array<double> plain(count), standardised(count);
+    for (Index j = 0, i = 0; j < columns_.k; ++j) {
+      if (all[j] == 0) continue;
+      selected.mutable_data()[i] = j;
+      plain.mutable_data()[i] = all[j] * net.fold().gain(j);
+      standardised.mutable_data()[i++] = all[j];
+    }
+    return py::make_tuple(selected, plain, standardised);
+  }
+
+  void close() { nets_.dismiss(); }
+
+ private:
+  Array<double> values_;
+  Columns columns_;
+  Watch watch_;
+  Nets nets_;
+};
+
+}  // namespace
+
+void register_penalised(py::module_& module) {
+  module.attr("LANES") = kLanes;
+  py::class_<OpenNets>(module, "Nets")
+      .def(py::init<Array<double>, Index, int, bool>())
+      .def("move_to", &OpenNets::move_to)
+      .def("steepest", &OpenNets::steepest)
+      .def("solve", &OpenNets::solve)
+      .def("slopes", &OpenNets::slopes)
+      .def("close", &OpenNets::close);
+}
+
+}  // namespace lstkern

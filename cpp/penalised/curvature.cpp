@@ -1,0 +1,152 @@
+#include "penalised/curvature.hpp"
+
+#include <iterator>
+#include <numeric>
+
+namespace lstkern {
+namespace {
+
+// Added to the ridge, per column, so that dependent columns still have a factor. It bends the
+// direction of a step, and not the point at which steps end.
+constexpr double kDamping = 1e-12;
+// Columns or pivots between two looks at the watch.
+constexpr Index kBatch = 32;
+
+// Without a ridge, the form by rows would divide by the damping alone. But the lasso selects
+// about n columns at most.
+bool goes_by_rows(const Fold& fold, Index count, double ridge) {
+  return ridge > 0 && count > fold.columns().n;
+}
+
+Rows difference(const Rows& from, const Rows& taken) {
+  Rows rest;
+  std::set_difference(from.begin(), from.end(), taken.begin(), taken.end(),
+                      std::back_inserter(rest));
+  return rest;
+}
+
+}  // namespace
+
+const double* RowProducts::of(const Fold& fold, const Rows& columns, Watch& watch) {
+  const Index width = fold.columns().width;
+  if (held_.empty()) std::fill_n(products_.reserve(width * width), width * width, 0.0);
+  add(fold, difference(columns, held_), 1, watch);
+  add(fold, difference(held_, columns), -1, watch);
+  held_ = columns;
+  return products_.data();
+}
+
+void RowProducts::add(const Fold& fold, const Rows& columns, double sign, Watch& watch) {
+  const Index width = fold.columns().width, total = static_cast<Index>(columns.size());
+  Buffer batch(kBatch * width);
+  Row picks[kBatch];
+  std::iota(picks, picks + kBatch, 0);
+  for (Index first = 0; first < total; first += kBatch) {
+    watch.check();
+    const Index count = std::min(kBatch, total - first);
+    for (Index i = 0; i < count; ++i) fold.write(columns[first + i], &batch[i * width]);
+    loops().add_outer(batch.data(), picks, count, width, sign, products_.data());
+  }
+}
+
+double Curvature::cost(const Fold& fold, const RowProducts& products, Index count, double ridge) {
+  const double n = real(fold.columns().n), a = real(count);
+  if (goes_by_rows(fold, count, ridge)) {
+    return n * n * (real(products.distance(count)) / 2 + n / 6);
+  }
+  return a * a * (n / 2 + a / 6);
+}
+
+bool Curvature::factor(const Fold& fold, RowProducts& products, const Rows& columns, double ridge,
+                       Watch& watch) {
+  const Index count = static_cast<Index>(columns.size());
+  fold_ = &fold;
+  columns_ = &columns;
+  dropped_.assign(count, false);
+  by_rows_ = goes_by_rows(fold, count, ridge);
+  ridge_ = ridge + kDamping * real(count);
+  size_ = by_rows_ ? fold.columns().n : count;
+  width_ = padded(size_);
+  double* gram = gram_.reserve(width_ * width_);
+  std::fill_n(factor_.reserve(width_ * width_), width_ * width_, 0.0);
+  scratch_.reserve(std::max(width_, fold.columns().width));
+
+  if (by_rows_) {
+    std::copy_n(products.of(fold, columns, watch), width_ * width_, gram);
+  } else {
+    std::fill_n(gram, width_ * width_, 0.0);
+    for (Index i = 0; i < count; ++i) {
+      if (i % kBatch == 0) watch.check();
+      fold.write(columns[i], scratch_.data());
+      for (Index j = i; j < count; ++j) {
+        gram[i * width_ + j] = fold.covariance(columns[j], scratch_.data());
+      }
+    }
+  }
+  const double diagonal = by_rows_ ? ridge_ * real(fold.size()) : ridge_;
+  for (Index i = 0; i < size_; ++i) gram[i * width_ + i] += diagonal;
+  for (Index first = 0; first < size_; first += kBatch) {
+    watch.check();
+    const Index last = std::min(size_, first + kBatch);
+    if (!(loops().cholesky(gram, first, last, width_, 0, factor_.data()) > 0)) return false;
+  }
+  return true;
+}
+
+bool Curvature::drop(Index position) {
+  dropped_[position] = true;
+  if (by_rows_) {
+    fold_->write((*columns_)[position], scratch_.data());
+    return loops().downdate(factor_.data(), size_, width_, scratch_.data());
+  }
+  // The column's row and column become the identity's, and the rows below absorb what it held.
+  double* row = &factor_[position * width_];
+  for (Index i = 0; i <= position; ++i) factor_[i * width_ + position] = 0;
+  std::copy_n(row, width_, scratch_.data());
+  std::fill_n(row, width_, 0.0);
+  row[position] = 1;
+  loops().update(factor_.data(), size_, width_, scratch_.data());
+  return true;
+}
+
+// Solves R'R x = v in place.
+void Curvature::substitute(double* v) const {
+  for (Index i = 0; i < size_; ++i) {
+    const Index start = i - i % kLanes;
+    const double* row = factor_.data() + i * width_;
+    const double solved = v[i] / row[i];
+    loops().add_scaled(v + start, row + start, -solved, width_ - start);
+    v[i] = solved;
+  }
+  for (Index i = size_; i-- > 0;) {
+    const Index start = i - i % kLanes;
+    const double* row = factor_.data() + i * width_;
+    const double known = std::exchange(v[i], 0.0);
+    v[i] = (known - loops().dot(row + start, v + start, width_ - start)) / row[i];
+  }
+}
+
+void Curvature::solve(const Vector& g, Vector& d) {
+  const Rows& columns = *columns_;
+  double* v = scratch_.data();
+  std::fill_n(v, width_, 0.0);
+  if (!by_rows_) {
+    std::copy(g.begin(), g.end(), v);
+    substitute(v);
+    d.assign(v, v + size_);
+    return;
+  }
+  // By Woodbury's identity, d = (g - Z'(ZZ' + m ridge I)^-1 Z g) / ridge.
+  for (std::size_t i = 0; i < g.size(); ++i) fold_->add(columns[i], g[i], v);
+  substitute(v);
+  // The constant direction has the least curvature, so rounding gathers there.
+  const double m = real(fold_->size());
+  const double mean = loops().dot(v, fold_->weights(), width_) / m;
+  loops().add_scaled(v, fold_->weights(), -mean, width_);
+  d.resize(g.size());
+  for (std::size_t i = 0; i < g.size(); ++i) {
+    d[i] = dropped_[i] ? 0 : (g[i] - m * fold_->covariance(columns[i], v)) / ridge_;
+  }
+}
+
+}  // namespace lstkern

@@ -1,0 +1,68 @@
+// The elastic net on one fold of m rows, in its standardised columns Z:
+//
+//   minimise  |y - mean(y) - Z b|^2 / 2m  +  lasso |b|_1  +  ridge |b|^2 / 2
+//
+// Coordinate descent runs on a working set of columns. It crawls where they are nearly dependent,
+// as in spectra. So whenever it has cost as much as a Newton step on the nonzero slopes would, that
+// step is taken.
+#pragma once
+
+#include "penalised/curvature.hpp"
+
+namespace lstkern {
+
+struct Penalty {
+  double lasso, ridge;
+  // How far the optimality conditions may be off, relative to the penalty's own gradient.
+  double tolerance;
+};
+
+class Net {
+ public:
+  explicit Net(const Columns& columns);
+
+  Fold& fold() { return fold_; }
+  const Fold& fold() const { return fold_; }
+  const Vector& slopes() const { return slopes_; }
+
+  // Call when the fold has changed. If `warm`, descent will resume from the present slopes.
+  void restart(bool warm);
+
+  // Brings the covariances of these columns with the residuals up to date. Threads may scan
+  // different columns at once. Call it for all columns after restart() and descend().
+  void scan(Index first, Index count);
+
+  // The least lasso weight at which no column would enter.
+  double steepest() const;
+
+  // Starts a working set for a new penalty, from the nonzero slopes and the likeliest others.
+  void aim(const Penalty& penalty);
+
+  // Adds columns that break the optimality conditions to the working set. False if none does.
+  bool admit_violators();
+
+  // Minimises over the working set. False if it gave up.
+  bool descend(Curvature& curvature, Watch& watch);
+
+  // Of all n rows. `out` takes a whole column.
+  void write_residuals(double* out) const;
+
+ private:
+  bool admit(double threshold);
+  double slack() const;
+  double sweep(const Rows& columns);
+  void list_active();
+  void newton(Curvature& curvature, Watch& watch);
+  double change_of_objective(const Vector& move);
+  void apply(const Vector& move);
+
+  Fold fold_;
+  RowProducts products_;
+  Penalty penalty_{};
+  Vector slopes_;
+  Buffer covariances_, residuals_, shift_;
+  Rows working_, active_;  // both increase
+  double rounding_ = 0;
+};
+
+}  // namespace lstkern

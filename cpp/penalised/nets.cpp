@@ -1,0 +1,79 @@
+#include "penalised/nets.hpp"
+
+namespace lstkern {
+namespace {
+
+// A block of this many values stays in the first-level cache while every net reads it.
+constexpr Index kBlockValues = 2048;
+// Blocks that a thread takes at a time.
+constexpr Index kBlocksPerTask = 8;
+
+}  // namespace
+
+Nets::Nets(const Columns& columns, int threads, Watch& watch)
+    : columns_(columns),
+      block_(padded(divide_up(kBlockValues, columns.width))),
+      workspaces_(threads),
+      team_(threads, watch) {}
+
+// Calls visit(first column, count, workspace).
+template <class Visit>
+void Nets::for_each_block(Visit visit) {
+  const Index stretch = block_ * kBlocksPerTask;
+  team_.run(divide_up(columns_.k, stretch), [&](Index task, int worker) {
+    team_.watch().check();
+    const Index end = std::min(columns_.k, (task + 1) * stretch);
+    for (Index first = task * stretch; first < end; first += block_) {
+      visit(first, std::min(block_, end - first), workspaces_[worker]);
+    }
+  });
+}
+
+void Nets::scan(const std::vector<Net*>& nets) {
+  for_each_block([&](Index first, Index count, Workspace&) {
+    for (Net* net : nets) net->scan(first, count);
+  });
+}
+
+void Nets::move_to(const bool* masks, Index count, bool warm) {
+  count_ = 0;  // in case of an interruption
+  std::vector<Net*> nets;
+  for (Index i = 0; i < count; ++i) {
+    if (i == static_cast<Index>(nets_.size())) nets_.push_back(std::make_unique<Net>(columns_));
+    nets.push_back(nets_[i].get());
+    nets[i]->fold().move_to(masks + i * columns_.n);
+  }
+  for_each_block([&](Index first, Index size, Workspace& workspace) {
+    const double* values = columns_.column(first);
+    double* squares = workspace.squares.reserve(block_ * columns_.width);
+    for (Index i = 0, end = size * columns_.width; i < end; ++i) squares[i] = values[i] * values[i];
+    for (Net* net : nets) net->fold().measure(first, size, squares);
+  });
+  team_.run(count, [&](Index i, int) { nets[i]->restart(warm); });
+  scan(nets);
+  count_ = count;
+}
+
+bool Nets::solve(const Penalty& penalty, double* residuals) {
+  std::vector<Net*> unsolved;
+  for (Index i = 0; i < count_; ++i) unsolved.push_back(nets_[i].get());
+  std::atomic<bool> converged{true};
+  for (bool first = true; !unsolved.empty(); first = false) {
+    team_.run(static_cast<Index>(unsolved.size()), [&](Index i, int worker) {
+      Net& net = *unsolved[i];
+      if (first) net.aim(penalty);
+      if (!first && !net.admit_violators()) {
+        unsolved[i] = nullptr;
+      } else if (!net.descend(workspaces_[worker].curvature, team_.watch())) {
+        converged = false;
+      }
+    });
+    unsolved.erase(std::remove(unsolved.begin(), unsolved.end(), nullptr), unsolved.end());
+    if (!unsolved.empty()) scan(unsolved);
+  }
+  team_.run(count_,
+            [&](Index i, int) { nets_[i]->write_residuals(residuals + i * columns_.width); });
+  return converged;
+}
+
+}  // namespace lstkern

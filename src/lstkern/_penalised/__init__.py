@@ -1,0 +1,1 @@
+"""Penalised LST: elastic nets on masks, and the search for the mask and the penalty."""

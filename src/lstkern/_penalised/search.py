@@ -1,0 +1,131 @@
+"""The search for the mask.
+
+With more predictors than rows, a weak penalty fits any rows closely, outliers too. So a step
+cross-validates the mask along the path, and trims the held-out residuals at the best penalty.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Bools, Ints
+from lstkern._penalised.path import Nets
+from lstkern._penalised.request import Request
+from lstkern._penalised.starts import (
+    FURTHER_PEELINGS,
+    USUAL_PEELING,
+    central_rows,
+    ordinary_responses,
+    peeled,
+)
+from lstkern._penalised.trimming import Depth, trim
+from lstkern._penalised.validation import Validation, validate
+
+# The loss is flat near its least, so a coarse path judges rows as well as a fine one.
+_PER_DECADE = 5
+# Later steps only move rows that lie at the cut-off.
+_MOST_STEPS = 8
+# A search from fewer rows must bring the loss down to the first share. One that keeps more rows may
+# raise the loss of the others by the second, which is within the noise of cross-validation.
+_CLEARLY_BETTER, _NO_WORSE = 0.95, 1.2
+# While more than this share of the variance is unexplained, outliers may be hiding in it.
+_UNEXPLAINED = 0.3
+# The last cut-off, in reaches of the bulk. Good rows at the edge of X are predicted worse than the
+# rest, and trimming them would make that worse still.
+_GENEROUS = 1.5
+
+
+class Judgement(NamedTuple):
+    """A mask, and the held-out residuals that it is the depth mask of."""
+
+    depth: Depth
+    evidence: Validation
+    barred: Bools  # rows that were trimmed for their predictors, whatever their residuals
+
+
+class _Rule(NamedTuple):
+    allowed: Bools
+    alpha: float | None = None
+    margin: float = 1.0
+
+
+class _Search:
+    def __init__(self, nets: Nets, folds: Ints, least: int, on_step: Callable[[], None]) -> None:
+        self._nets, self._folds, self._least, self._on_step = nets, folds, least, on_step
+        self._seen: dict[bytes, Validation] = {}
+
+    def judge(self, evidence: Validation, rule: _Rule) -> Judgement:
+        depth = trim(evidence.held_out[rule.allowed], rule.alpha, self._least, rule.margin)
+        mask = rule.allowed.copy()
+        mask[rule.allowed] = depth.mask
+        return Judgement(depth._replace(mask=mask), evidence, ~rule.allowed)
+
+    def settle(self, mask: Bools, rule: _Rule) -> Judgement:
+        """Steps until a mask comes back. Of a cycle, it takes the member that keeps most."""
+        steps: dict[bytes, Judgement] = {}
+        while (key := mask.tobytes()) not in steps and len(steps) < _MOST_STEPS:
+            if key not in self._seen:
+                self._seen[key] = validate(self._nets, mask, self._folds, _PER_DECADE)
+                self._on_step()
+            steps[key] = self.judge(self._seen[key], rule)
+            mask = steps[key].depth.mask
+        cycle = list(steps.values())[list(steps).index(key) if key in steps else -1 :]
+        return max(cycle, key=_size)
+
+
+def _size(judgement: Judgement) -> int:
+    return int(np.count_nonzero(judgement.depth.mask))
+
+
+def _loses_less(first: Judgement, second: Judgement, rows: Bools, share: float) -> bool:
+    cap = min(first.evidence.cap, second.evidence.cap)
+    return first.evidence.loss(rows, cap) <= share * second.evidence.loss(rows, cap)
+
+
+def _spares(wide: Judgement, best: Judgement) -> bool:
+    """A flexible fit can bend to a group of outliers. The other rows then show it."""
+    return _loses_less(wide, best, best.depth.mask, _NO_WORSE)
+
+
+def find_mask(nets: Nets, folds: Ints, request: Request, on_step: Callable[[], None]) -> Judgement:
+    columns, least = nets.columns, request.min_kept
+    search, every = _Search(nets, folds, least, on_step), np.ones(columns.n, dtype=bool)
+    y, rng = columns.response, np.random.default_rng([request.seed, 1])
+    # A shrunken plane can pass through a far group that the true plane misses, so such rows wait.
+    central = central_rows(columns, least)
+    ordinary = ordinary_responses(y, central, least, grown=True)
+
+    def tighter_starts() -> Iterator[Bools]:
+        yield peeled(nets, ordinary, central, least, USUAL_PEELING, rng)
+        yield ordinary_responses(y, central, least, grown=False)
+        for peeling in FURTHER_PEELINGS:
+            yield peeled(nets, ordinary, central, least, peeling, rng)
+
+    best = search.settle(ordinary, _Rule(central))
+    for start in tighter_starts():
+        if _loses_less(
+            tight := search.settle(start, _Rule(central)), best, central, _CLEARLY_BETTER
+        ):
+            best = tight
+        kept = best.depth.mask
+        if np.mean(best.evidence.held_out[kept] ** 2) <= _UNEXPLAINED * y[kept].var():
+            break
+    # Extreme responses may be the effect of a predictor that is constant on the other rows.
+    wide = search.settle(central, _Rule(central))
+    if _size(wide) > _size(best) and _spares(wide, best):
+        best = wide
+
+    # The waiting rows and the near misses come back, as far as that spares the others.
+    generous = search.judge(best.evidence, _Rule(every, margin=_GENEROUS))
+    barred = generous.depth.mask & ~central
+    rules = [_Rule(every, margin=_GENEROUS), _Rule(every), _Rule(~barred, margin=_GENEROUS)]
+    for rule in rules:
+        found = search.settle(search.judge(best.evidence, rule).depth.mask, rule)
+        if _spares(found, best):
+            break
+    else:
+        found = search.judge(best.evidence, rule := _Rule(~barred))
+    if request.alpha is None:
+        return found
+    return search.settle(found.evidence.mask, rule._replace(alpha=request.alpha))

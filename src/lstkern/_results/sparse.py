@@ -1,0 +1,285 @@
+"""The result of `solve_sparse`."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from lstkern._base.overflow import quietly
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inputs.arrays import Encoder
+from lstkern._inputs.data import Data
+from lstkern._inputs.encoders import encoder_of
+from lstkern._penalised.request import Request
+from lstkern._penalised.run import Outcome
+from lstkern._penalised.warnings import penalised_warnings
+from lstkern._report.findings import LISTED_ROWS
+from lstkern._report.penalised import NO_INFERENCE, Selection, plot_selection, summarise_selection
+from lstkern._report.summary import Summary
+from lstkern._results.estimate import parameter_names
+from lstkern._results.penalty_path import PenaltyPath
+from lstkern._results.storage import ENCODER, Stored
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SparseFit(Stored):
+    """A penalised LST fit, as `solve_sparse` returns it.
+
+    It has no standard errors or p-values. The same data selected the columns and the penalty
+    shrinks the coefficients, so the usual formulas would overstate the evidence.
+
+    Per-row results are aligned with the input. They are NaN for a row that was dropped for a gap,
+    which is neither an inlier nor an outlier. The fit does not keep X or y.
+
+    Attributes
+    ----------
+    params : ndarray of shape (k + 1,)
+        The intercept and then the slopes, in the units of the data.
+    feature_names : tuple of str or None
+        The names of the columns of X, if it had names.
+    penalty, l1_ratio : float
+        The strength of the penalty, also if it was chosen, and the lasso's share of it.
+    path : PenaltyPath
+        The fits and their cross-validated errors along the penalty.
+    inlier_mask : ndarray of shape (n,)
+        True for the kept rows.
+    residuals : ndarray of shape (n,)
+        The response less the fitted values.
+    held_out_residuals : ndarray of shape (n,)
+        The residuals by which the rows were judged. Each is from a fit without the row's fold.
+    center, mad, cutoff : float
+        The median of the held-out residuals, their raw MAD, and the distance from `center` beyond
+        which a row is trimmed.
+    alpha : float
+        The cut-off in MADs: always a finite number, also under "auto".
+    cv_error, cv_r_squared : float
+        The root mean square of the kept rows' held-out residuals at `penalty`, and the share of
+        those rows' variance that is predicted. Both are a little optimistic, since the same rows
+        chose the mask and the penalty.
+    converged : bool
+        Whether the coefficients meet the optimality conditions on the kept rows.
+    info : dict
+        - ``penalty_chosen``, ``alpha_chosen``, ``refit``, ``folds`` and ``min_kept`` say what was
+          in force.
+        - ``n_rows``, ``n_kept`` and ``n_dropped`` count the rows that took part, that were kept,
+          and that were left out for gaps.
+        - ``leverage_rows`` lists the rows that were trimmed for their predictors alone: their
+          residuals are ordinary, but keeping them made the other rows' predictions worse.
+        - ``warnings`` lists the messages of the `FitWarning`.
+
+    Examples
+    --------
+    >>> import lstkern
+    >>> fit = lstkern.solve_sparse(range(9), [1, 3, 5, 70, 9, 11, 13, 15, 17])
+    >>> fit.params.round(3), fit.selected_names, fit.outliers
+    (array([1., 2.]), ('x0',), array([3]))
+    """
+
+    __module__ = "lstkern"
+    _CODECS = Stored._CODECS | {"_encoder": ENCODER}
+
+    params: Floats
+    feature_names: tuple[str, ...] | None
+    penalty: float
+    l1_ratio: float
+    path: PenaltyPath
+    inlier_mask: Bools
+    residuals: Floats
+    held_out_residuals: Floats
+    center: float
+    mad: float
+    cutoff: float
+    alpha: float
+    cv_error: float
+    cv_r_squared: float
+    converged: bool
+    info: dict[str, Any]
+    _encoder: Encoder
+    _trimmed_labels: list[str]  # the first LISTED_ROWS
+
+    def __repr__(self) -> str:
+        return (
+            f"SparseFit(penalty={self.penalty:.6g}, selected={len(self.selected)} of "
+            f"{len(self.coef)}, kept={self.info['n_kept']} of {self.info['n_rows']})"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    if not TYPE_CHECKING:  # or every misspelt attribute would pass the type checker
+
+        def __getattr__(self, name: str) -> NoReturn:
+            asks_inference = name in ("pvalues", "tvalues", "stderr", "conf_int")
+            reason = f": {NO_INFERENCE}" if asks_inference else ""
+            raise AttributeError(f"'SparseFit' object has no attribute {name!r}{reason}")
+
+    @property
+    def coef(self) -> Floats:
+        """The slopes: `params` without the intercept."""
+        return self.params[1:]
+
+    @property
+    def intercept(self) -> float:
+        """The first of `params`."""
+        return float(self.params[0])
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """A name for each of `params`. Unnamed predictors are x0, x1 and so on."""
+        return parameter_names(self.feature_names, len(self.coef), True)
+
+    @property
+    def selected(self) -> Ints:
+        """The positions of the columns of X whose slopes are not zero."""
+        return np.flatnonzero(self.coef)
+
+    @property
+    def selected_names(self) -> tuple[str, ...]:
+        """The names of the `selected` columns."""
+        names = self.param_names
+        return tuple(names[1 + j] for j in self.selected)
+
+    @property
+    def outliers(self) -> Ints:
+        """The positions of the trimmed rows."""
+        return np.flatnonzero(~self.inlier_mask & ~np.isnan(self.held_out_residuals))
+
+    @property
+    @quietly
+    def outlyingness(self) -> Floats:
+        """The distance of each held-out residual from `center`, in MADs."""
+        distances = np.abs(self.held_out_residuals - self.center)
+        return np.where(distances == 0, 0.0, distances / self.mad)
+
+    @quietly
+    def predict(self, X: Any) -> Floats:
+        """Return the fitted values of new rows.
+
+        Parameters
+        ----------
+        X : array, list or data frame
+            All the predictors. The columns of a data frame are matched by name. Those that are not
+            selected may have gaps.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve_sparse(range(9), [1, 3, 5, 70, 9, 11, 13, 15, 17])
+        >>> fit.predict([10, 20]).round(3)
+        array([21., 41.])
+        """
+        rows, selected = self._encoder.encode(X), self.selected
+        return np.asarray(rows[:, selected] @ self.coef[selected] + self.intercept)
+
+    def summary(self) -> Summary:
+        """Return a report with the selected columns, the largest standardised effects first.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve_sparse(range(9), [1, 3, 5, 70, 9, 11, 13, 15, 17])
+        >>> fit.summary().splitlines()[-2]
+        'Trimmed rows:     3'
+        """
+        return summarise_selection(self._selection())
+
+    def plot(self) -> Any:
+        """Draw the path of the coefficients, the validation curve and the held-out residuals.
+
+        It needs the extra ``plot``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> fit = lstkern.solve_sparse(range(9), [1, 3, 5, 70, 9, 11, 13, 15, 17])
+        >>> [axes.get_title() for axes in fit.plot().axes]
+        ['Coefficient path', 'Validation curve', 'Held-out residuals']
+        """
+        return plot_selection(self._selection())
+
+    @quietly
+    def _selection(self) -> Selection:
+        path, names = self.path, self.param_names
+        return Selection(
+            names=[names[0], *(names[1 + j] for j in path._columns)],
+            params=self.params[[0, *(1 + path._columns)]],
+            effects=path._slopes * path._spreads,
+            width=len(self.coef),
+            penalties=path.penalties,
+            chosen=path.chosen,
+            cv_error=path.cv_error,
+            cv_stderr=path.cv_stderr,
+            cv_r_squared=self.cv_r_squared,
+            l1_ratio=self.l1_ratio,
+            alpha=self.alpha,
+            held_out=self.held_out_residuals,
+            kept=self.inlier_mask,
+            center=self.center,
+            cutoff=self.cutoff,
+            trimmed_labels=self._trimmed_labels,
+            info=self.info,
+        )
+
+
+def sparse_fit(data: Data, request: Request, outcome: Outcome) -> SparseFit:
+    found, depth, rows = outcome.path, outcome.depth, data.used_rows()
+
+    def aligned(values: Any, gap: Any) -> Any:
+        whole = np.full(len(data.X), gap)
+        whole[rows] = values
+        return whole
+
+    path = PenaltyPath(
+        penalties=found.penalties,
+        chosen=found.chosen,
+        cv_error=found.errors,
+        cv_stderr=found.errors_stderr,
+        _intercepts=found.intercepts,
+        _columns=found.columns,
+        _slopes=found.slopes,
+        _spreads=found.spreads,
+        _width=data.X.shape[1],
+    )
+    return SparseFit(
+        params=path._params_at(slice(path.chosen, path.chosen + 1))[0],
+        feature_names=data.names,
+        penalty=float(path.penalties[path.chosen]),
+        l1_ratio=request.l1_ratio,
+        path=path,
+        inlier_mask=aligned(depth.mask, False),
+        residuals=aligned(outcome.residuals, np.nan),
+        held_out_residuals=aligned(outcome.held_out, np.nan),
+        center=float(depth.center),
+        mad=float(depth.mad),
+        cutoff=float(depth.cutoff),
+        alpha=request.alpha or (float(depth.cutoff / depth.mad) if depth.mad else 1.0),
+        cv_error=float(path.cv_error[path.chosen]),
+        cv_r_squared=outcome.r_squared,
+        converged=outcome.converged,
+        info={
+            "penalty_chosen": request.penalty is None,
+            "alpha_chosen": request.alpha is None,
+            "refit": request.refit,
+            "folds": request.folds,
+            "min_kept": request.min_kept,
+            "n_rows": data.n,
+            "n_kept": int(np.count_nonzero(depth.mask)),
+            "n_dropped": len(data.X) - data.n,
+            "leverage_rows": rows[outcome.barred].tolist(),
+            "warnings": penalised_warnings(outcome, request.alpha is None),
+        },
+        _encoder=encoder_of(data),
+        _trimmed_labels=[data.row_label(row) for row in rows[~depth.mask][:LISTED_ROWS]],
+    )
