@@ -36,7 +36,7 @@ def write_files(folder: Path, n: int, errors: str) -> None:
         frame.to_parquet(folder / f"part.{k}.parquet")
 
 
-def time_beside_a_read(folder: Path) -> Timing:
+def fit_beside_a_read(folder: Path) -> Timing:
     """The read is the faster of one before the fit and one after it."""
     import dask.dataframe as dd
 
@@ -63,7 +63,7 @@ class BesideOneRead:
     def setup(self, n, errors):
         with tempfile.TemporaryDirectory() as folder:
             write_files(Path(folder), n, errors)
-            self.timing = time_beside_a_read(Path(folder))
+            self.timing = fit_beside_a_read(Path(folder))
 
     def track_time(self, n, errors):
         return self.timing.seconds / self.timing.reading

@@ -7,14 +7,14 @@ import dask
 import numpy as np
 from dask.distributed import Client, LocalCluster
 
-from benchmarks.parquet import ERRORS, SLOPES, time_beside_a_read, write_files
+from benchmarks.parquet import ERRORS, SLOPES, fit_beside_a_read, write_files
 from reports.tables import figure, print_table
 
 _CASES = [*((5_000_000, errors) for errors in ERRORS), (50_000_000, "vertical")]
 
 
 def row_of(folder: Path, n: int, errors: str) -> list[object]:
-    fit, seconds, reading = time_beside_a_read(folder)
+    fit, seconds, reading = fit_beside_a_read(folder)
     moved = ", ".join(figure(size / 1e6) for size in fit.info["bytes_by_pass"])
     times = [figure(seconds), figure(reading), f"{seconds / reading:.1f}"]
     error = f"{np.abs(fit.coef - SLOPES).max():.1e}"
