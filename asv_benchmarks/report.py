@@ -10,6 +10,7 @@ REPORTS = (
     "speed",
     "accuracy",
     "default",
+    "slips",
     "paper",
     "coverage",
     "scale",

@@ -6,10 +6,19 @@ add_library(kernel OBJECT
   choice/choice.cpp
   choice/contest.cpp
   choice/cost.cpp
+  choice/default_fit.cpp
+  choice/few_values.cpp
+  choice/gross.cpp
   choice/misfit.cpp
+  choice/mixture.cpp
+  choice/neighbours.cpp
+  choice/own_spread.cpp
   choice/rounding.cpp
+  choice/set_aside.cpp
+  choice/settling.cpp
   choice/split.cpp
   choice/splitter.cpp
+  choice/spread_terms.cpp
   kernel/band.cpp
   kernel/batch.cpp
   kernel/boundary.cpp
@@ -27,6 +36,7 @@ add_library(kernel OBJECT
   kernel/scaling.cpp
   kernel/scores.cpp
   kernel/select.cpp
+  kernel/spread.cpp
   kernel/stage.cpp
   kernel/stepper.cpp
   kernel/tail_samples.cpp

@@ -15,10 +15,12 @@ def default_min_kept(n, p):
     return n // 2 + (p + 1) // 2
 
 
-def trim(r, alpha, min_kept, slack=0.0):
+def trim(r, alpha, min_kept, slack=0.0, spread=None):
     """center, mad, cutoff, Q and the mask. `slack` keeps ties that rounding has split."""
     center = np.median(r)
     deviations = np.abs(r - center)
+    if spread is not None:
+        deviations = np.divide(deviations, spread, out=np.full(len(r), np.inf), where=spread > 0)
     mad = np.median(deviations)
     cutoff = max(alpha * mad, np.sort(deviations)[min_kept - 1] if min_kept else 0)
     mask = deviations <= cutoff * (1 + slack) + slack * 1e-2
@@ -41,12 +43,12 @@ def step(W, y, mask):
     return params
 
 
-def settle(W, y, params, alpha, min_kept, known=None):
+def settle(W, y, params, alpha, min_kept, known=None, spread=None):
     """Q and the parameters of the settled fit. `known` remembers where masks have led."""
     known = {} if known is None else known
     masks, fits = [], []
     while True:
-        *_, objective, mask = trim(y - W @ params, alpha, min_kept, slack=1e-10)
+        *_, objective, mask = trim(y - W @ params, alpha, min_kept, 1e-10, spread)
         fits.append((objective, params))
         key = mask.tobytes()
         if key in known or key in masks:
@@ -72,14 +74,14 @@ def assert_settled(fit, X, y, weights=None):
     """The fit's figures follow from its parameters, and stepping comes back to it."""
     roots = np.ones(len(y)) if weights is None else np.sqrt(weights)
     W, y = design(X, fit.fit_intercept) * roots[:, None], np.asarray(y, dtype=float) * roots
-    min_kept = fit.info["min_kept"]
-    center, mad, _, objective, mask = trim(y - W @ fit.params, fit.alpha, min_kept, slack=1e-10)
+    min_kept, spread = fit.info["min_kept"], np.asarray(fit.spread)
+    center, mad, _, objective, mask = trim(y - W @ fit.params, fit.alpha, min_kept, 1e-10, spread)
     assert fit.converged
     np.testing.assert_array_equal(np.asarray(fit.inlier_mask), mask)
     np.testing.assert_allclose(
         [fit.objective, fit.center, fit.mad], [objective, center, mad], rtol=1e-8, atol=1e-9
     )
-    settled_objective, params = settle(W, y, fit.params, fit.alpha, min_kept)
+    settled_objective, params = settle(W, y, fit.params, fit.alpha, min_kept, spread=spread)
     np.testing.assert_allclose(fit.objective, settled_objective, rtol=1e-8, atol=1e-12)
     np.testing.assert_allclose(W[mask] @ fit.params, W[mask] @ params, rtol=1e-7, atol=1e-7)
 

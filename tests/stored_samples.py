@@ -32,6 +32,14 @@ def table():
     return pd.DataFrame(columns | labels, index=pd.date_range("2024-01-01", periods=60))
 
 
+def uneven_table():
+    """The noise grows with x, and three rows have a code for it."""
+    k = np.arange(300)
+    x = 2 * np.sin(k)
+    y = 1 + 2 * x + np.exp(x) * (np.sin(5 * k * k) + np.sin(3 * k * k + 1))
+    return pd.DataFrame({"x": np.where(k < 3, 999, x), "y": y})
+
+
 def results():
     rows, extras = table(), {"weights": "w", "offset": "known", "missing": "drop"}
     X, y = rows.dropna()[["x", "known"]], rows.dropna().y
@@ -44,6 +52,8 @@ def results():
         ),
         "absorbed_fit": lstkern.from_formula("y ~ x | shop + day", rows, clusters="shop", **extras),
         "distributed_fit": lstkern.distributed.solve(lazy, "y", clusters="shop", **extras),
+        "uneven_fit": lstkern.from_formula("y ~ x", uneven_table()),
+        "uneven_distributed_fit": lstkern.distributed.solve(dd.from_pandas(uneven_table(), 3), "y"),
         "fits": lstkern.solve_many(X, np.c_[y, 2 * y]),
         "estimator": lstkern.LSTRegressor().fit(X, y),
         "bootstrap": fit.bootstrap(5),

@@ -43,14 +43,15 @@ def in_python(fit: Fitter) -> Method:
 
 def in_r(name: str, tables: Sequence[Table]) -> Results:
     """Timed inside R, so that its start and the transfer do not count."""
-    n, k = tables[0][0].shape
+    k = tables[0][0].shape[1]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "tables")
         with path.open("wb") as file:
             for X, y, *_ in tables:
+                file.write(np.float64(len(y)).tobytes())
                 file.write(np.column_stack([X, y]).tobytes(order="F"))
         script = Path(__file__).with_name("robustbase.R")
-        command = ["Rscript", script, name, str(n), str(k + 1), str(len(tables)), path]
+        command = ["Rscript", script, name, str(k + 1), str(len(tables)), path]
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     rows = np.loadtxt(printed.splitlines(), ndmin=2)
     return Results(rows[:, 0], rows[:, 1:])

@@ -59,6 +59,8 @@ void register_batch(py::module_& module) {
       .def_readonly("redundant", &Remark::redundant)
       .def_readonly("unsupported", &Remark::unsupported)
       .def_property_readonly("doubts", [](const Remark& self) { return names_of(self.doubts); })
+      .def_readonly("thinned", &Remark::thinned)
+      .def_property_readonly("far", [](const Remark& self) { return as_dicts(self.far); })
       .def_readonly("n", &Remark::n)
       .def_readonly("min_kept", &Remark::min_kept);
   module.def("solve_many", &solve_many);

@@ -46,8 +46,31 @@ inline std::vector<std::string> names_of(const Doubts& doubts) {
   if (doubts.crowded) names.emplace_back("crowded");
   if (doubts.tied) names.emplace_back("tied");
   if (doubts.bends) names.emplace_back("bend");
+  if (doubts.misfit) names.emplace_back("misfit");
+  if (doubts.few_values) names.emplace_back("few_values");
   return names;
 }
+
+inline py::list as_dicts(const std::vector<FarColumn>& columns) {
+  using py::literals::operator""_a;
+  py::list found;
+  for (const FarColumn& far : columns) {
+    found.append(py::dict("column"_a = far.column, "count"_a = far.count, "kept"_a = far.kept,
+                          "low"_a = far.low, "high"_a = far.high,
+                          "decides_slope"_a = far.decides_slope));
+  }
+  return found;
+}
+
+// A SpreadModel as plain values, which can be stored and sent to workers: the fields of each term,
+// then its own, and those of each fence.
+using PlainTerm = std::tuple<Index, bool, double, double, double, double, double>;
+using PlainFence = std::tuple<Index, double, double>;
+using PlainSpread =
+    std::tuple<std::vector<PlainTerm>, double, double, double, std::vector<PlainFence>>;
+
+PlainSpread as_plain(const SpreadModel& model);
+SpreadModel spread_model(const PlainSpread& plain, const Source& source);
 
 // A Source, and the arrays that it views.
 struct Data {

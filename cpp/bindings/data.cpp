@@ -38,6 +38,31 @@ Data::Data(py::array x_array, py::array y_array, std::optional<Array<double>> we
   }
 }
 
+PlainSpread as_plain(const SpreadModel& model) {
+  std::vector<PlainTerm> terms;
+  for (const auto& [column, logarithmic, anchor, unit, low, high, slope] : model.terms) {
+    terms.emplace_back(column, logarithmic, anchor, unit, low, high, slope);
+  }
+  std::vector<PlainFence> fences;
+  for (const auto& [column, center, reach] : model.fences)
+    fences.emplace_back(column, center, reach);
+  return {terms, model.constant, model.floor, model.cap, fences};
+}
+
+SpreadModel spread_model(const PlainSpread& plain, const Source& source) {
+  const auto& [terms, constant, floor, cap, fences] = plain;
+  SpreadModel model{{}, constant, floor, cap};
+  for (const auto& [column, logarithmic, anchor, unit, low, high, slope] : terms) {
+    require(0 <= column && column < source.predictors() && low <= high, "no such term");
+    model.terms.push_back({column, logarithmic, anchor, unit, low, high, slope});
+  }
+  for (const auto& [column, center, reach] : fences) {
+    require(0 <= column && column < source.predictors(), "no such fence");
+    model.fences.push_back({column, center, reach});
+  }
+  return model;
+}
+
 Watch::Poll make_poll(bool on_main_thread, const py::object& progress) {
   if (!on_main_thread && progress.is_none()) return {};
   return [progress](double fraction) {
@@ -51,14 +76,31 @@ Watch::Poll make_poll(bool on_main_thread, const py::object& progress) {
 void register_data(py::module_& module) {
   py::class_<Data>(module, "Data")
       .def(py::init<py::array, py::array, std::optional<Array<double>>, std::optional<Array<Row>>,
-                    bool>());
+                    bool>())
+      .def("spread", [](const Data& data, const PlainSpread& plain) {
+        const SpreadModel model = spread_model(plain, data.source);
+        Watch watch;
+        Team team(1, watch);
+        Buffer spread;
+        {
+          const WithoutGil released;
+          spread = model.of_rows(data.source, team);
+        }
+        return as_array(std::move(spread), data.source.n);
+      });
 
   py::class_<Settings>(module, "Settings")
       .def(py::init([](std::optional<double> alpha, Index min_kept, bool literal, int threads,
-                       double seconds) {
+                       double seconds, bool one_spread) {
         require(alpha.value_or(1) >= 1 && threads >= 1, "alpha and threads must be at least 1");
         require(alpha || !literal, "a literal search needs a number for alpha");
-        return Settings{alpha, min_kept, literal, threads, true, seconds};
+        return Settings{alpha,
+                        min_kept,
+                        literal,
+                        threads,
+                        true,
+                        seconds,
+                        one_spread ? Scope::kOneSpread : Scope::kWhole};
       }));
 
   py::class_<Plan>(module, "Plan")

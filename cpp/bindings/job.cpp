@@ -14,6 +14,13 @@ py::dict as_dict(Result result) {
   for (const Rival& rival : result.rivals) rivals.append(py::make_tuple(rival.params, rival.alpha));
   fields["rivals"] = rivals;
   fields["doubts"] = names_of(result.doubts);
+  fields["far"] = as_dicts(result.far);
+  fields["spread_model"] = py::none();
+  fields["spread"] = py::none();
+  if (result.model) {
+    fields["spread_model"] = as_plain(result.model);
+    fields["spread"] = as_array(std::move(result.spread), result.mask.n());
+  }
   fields["center"] = result.depth.center;
   fields["mad"] = result.depth.mad;
   fields["cutoff"] = result.depth.cutoff;
@@ -23,6 +30,7 @@ py::dict as_dict(Result result) {
   fields["min_kept"] = result.min_kept;
   fields["redundant"] = result.redundant;
   fields["unsupported"] = result.unsupported;
+  fields["thinned"] = result.thinned;
   fields["cycle_length"] = result.cycle_length;
   fields["candidates"] = result.candidates;
   fields["steps"] = result.steps;
@@ -60,16 +68,21 @@ void register_job(py::module_& module) {
              return self->use([&](Job& job) { return handle_of(self, job.problem()); });
            })
       .def("finish",
-           [](OpenJob& self, const Plan* plan) {
+           [](OpenJob& self, const Plan& plan, bool has_searched) {
              return as_dict(self.use([&](Job& job) {
-               if (plan) plan->run(job.problem());
-               return job.finish();
+               if (!has_searched) plan.run(job.problem());
+               return job.finish(plan);
              }));
            })
       .def("objective",
-           [](OpenJob& self, const Array<double>& params) {
+           [](OpenJob& self, const Array<double>& params,
+              const std::optional<Array<double>>& spread) {
              const Vector values = caller_params(self, params);
-             return self.use([&](Job& job) { return job.objective(values); });
+             const Index size = spread ? spread->size() : 0;
+             return self.use([&](Job& job) {
+               require(!spread || size == job.design().n(), "there must be a spread for each row");
+               return job.objective(values, spread ? spread->data() : nullptr);
+             });
            })
       .def("to_working", [](OpenJob& self, const Array<double>& params) {
         const Vector values = caller_params(self, params);

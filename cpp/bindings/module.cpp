@@ -2,7 +2,6 @@
 
 #include "bindings/absorb.hpp"
 #include "bindings/bindings.hpp"
-#include "choice/choice.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace lstkern;

@@ -3,6 +3,7 @@
 
 #include "bindings/bindings.hpp"
 #include "kernel/qr.hpp"
+#include "kernel/spread.hpp"
 
 namespace lstkern {
 namespace {
@@ -174,9 +175,12 @@ using Border = std::pair<double, double>;
 
 class Partition {
  public:
-  Partition(Data data, const Coordinates& coordinates)
+  Partition(Data data, const Coordinates& coordinates, const std::optional<Array<double>>& spread)
       : data_(std::move(data)),
-        design_(data_.source, scaling_of(coordinates, data_.source), team_) {}
+        spread_(spread),
+        design_(data_.source, scaling_of(coordinates, data_.source), team_) {
+    require(!spread || spread->size() == design_.n(), "there must be a spread for each row");
+  }
 
   Array<double> residuals(const Vector& params) {
     Buffer coefficients(design_.width()), values(design_.n());
@@ -190,9 +194,11 @@ class Partition {
 
   // Sums the rows that lie within the first border, counts those below the centre and within each
   // border, and lists the rows in doubt whose keys are at most `last_key`. A row is in doubt if its
-  // slack can take it into the margin of a border. See `Sifted` in Python for the result.
-  py::tuple sift(const Vector& params, double center, const std::vector<Border>& borders,
-                 const Array<double>& metric, double radius, Word first_place, Word last_key) {
+  // slack can take it into the margin of a border. Under a spread, distances are in spreads, and so
+  // is the `center_radius` that the margins cover. See `Sifted` in Python for the result.
+  py::tuple sift(const Vector& params, double center, double center_radius,
+                 const std::vector<Border>& borders, const Array<double>& metric, double radius,
+                 Word first_place, Word last_key) {
     require(!borders.empty(), "there must be a border");
     const Index n = design_.n(), p = design_.p(), width = design_.width();
     Buffer coefficients(width), scratch, rows(kTile * width), residuals(kTile), slacks(kTile);
@@ -201,7 +207,8 @@ class Partition {
     RowSums sure(design_), unsure(design_);
     std::vector<Index> within(borders.size());
     Index below = 0, doubtful = 0;
-    Vector listed;
+    Vector listed, listed_spreads;
+    const double* spread = spread_ ? spread_->data() : nullptr;
     std::vector<Word> keys;
     {
       const WithoutGil released;
@@ -218,6 +225,11 @@ class Partition {
           below += residuals[i] < center;
           distances[i] = std::abs(residuals[i] - center);
           gaps[i] = kInfinity;
+          if (!spread) continue;
+          slacks[i] += center_radius;
+          if (distances[i] < slacks[i]) gaps[i] = -kInfinity;
+          distances[i] = in_spreads(distances[i], spread[first + i]);
+          slacks[i] = spread[first + i] > 0 ? slacks[i] / spread[first + i] : 0;
         }
         for (std::size_t k = 0; k < borders.size(); ++k) {
           const auto [distance, margin] = borders[k];
@@ -236,6 +248,7 @@ class Partition {
           if (in_doubt && key <= last_key) {
             listed.insert(listed.end(), row, row + p + 1);
             keys.push_back(key);
+            if (spread) listed_spreads.push_back(spread[first + i]);
           }
           if (distances[i] <= borders[0].first) (in_doubt ? unsure : sure).pick(i, numbers[i], key);
           row[p] = residuals[i];
@@ -249,7 +262,8 @@ class Partition {
     const auto size = static_cast<Index>(keys.size());
     return py::make_tuple(sure.result(), unsure.result(), below, within, doubtful,
                           Array<double>({size, p + 1}, listed.data()),
-                          Array<Word>(size, keys.data()));
+                          Array<Word>(size, keys.data()),
+                          Array<double>(listed_spreads.size(), listed_spreads.data()));
   }
 
   // Least squares from the triangle of some rows, and the parameters that those rows leave free.
@@ -284,6 +298,7 @@ class Partition {
   }
 
   Data data_;
+  std::optional<Array<double>> spread_;
   Watch watch_;
   Team team_{1, watch_};
   Design design_;
@@ -314,7 +329,7 @@ void register_partition(py::module_& module) {
   module.def("rare_levels", &rare_levels);
   module.def("band", &band);
   py::class_<Partition>(module, "Partition")
-      .def(py::init<Data, const Coordinates&>())
+      .def(py::init<Data, const Coordinates&, const std::optional<Array<double>>&>())
       .def("residuals", &Partition::residuals)
       .def("sift", &Partition::sift)
       .def("step", &Partition::step)

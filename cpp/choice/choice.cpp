@@ -1,8 +1,10 @@
 #include "choice/choice.hpp"
 
 #include "choice/contest.hpp"
+#include "choice/few_values.hpp"
 #include "choice/misfit.hpp"
 #include "choice/rounding.hpp"
+#include "choice/settling.hpp"
 #include "choice/splitter.hpp"
 
 namespace lstkern {
@@ -13,34 +15,13 @@ constexpr double kNearTie = 1.1;
 // A majority of this many standard errors has odds of kClear.
 constexpr double kClearMajority = 1.67;
 constexpr std::size_t kMostRivals = 2;
-// An exact fit of more spare rows than this is no accident.
-constexpr Index kFewSpareRows = 3;
 // Ties are common in counts and ratings. They explain a fit only if it keeps less than this share.
 constexpr double kSlimShare = 2.0 / 3;
 // Each round can give a curve back one of the pieces that it has lost.
 constexpr int kMostReadmissions = 4;
-
-// The cut-off goes halfway into the gap beyond the kept rows, but no farther than this many times
-// the last of them: on a sample, the gap may hold rows that were not drawn.
-constexpr double kMostRoom = 1.25;
-// Outliers on one side move the median, and then the steps at a split's own alpha can run away.
-// Lower values are tried, down to about 0.6 of it.
-constexpr int kRungs = 6;
-constexpr double kRung = 0.9;
-// A settled fit within this many standard errors of a split's plane is as good as that plane.
-constexpr double kCloseEnough = 0.5;
-// Farther than this share of the way to the usual plane, it does not stand for the split at all.
+// A settled fit that is farther than this share of the way to the usual plane does not stand for
+// its split at all.
 constexpr double kFarthestShare = 0.7;
-
-// Enough rows to tell a share of outliers to 1.5%, and to fit half of them well.
-Index sample_size(Index p) { return std::max<Index>(1000, 8 * p); }
-
-// None if the whole is small enough.
-Rows sample_rows(const Design& whole) {
-  const Index size = sample_size(whole.p());
-  Random random;
-  return 2 * whole.n() > 3 * size ? sample_with_levels(whole, random, size) : Rows();
-}
 
 struct Finalist {
   Contender contender;
@@ -49,36 +30,30 @@ struct Finalist {
 
 class Chooser {
  public:
-  Chooser(Stage& whole, Settled usual)
+  Chooser(Stage& whole, Stage& sample, const Settled& usual)
       : whole_(whole),
         job_(whole.job()),
         stepper_(whole.stepper(0)),
-        usual_(std::move(usual)),
-        rows_(sample_rows(whole.design())),
-        sample_(rows_.empty() ? whole : job_.add_stage(whole, rows_)),
+        usual_(usual),
+        sample_(sample),
         design_(sample_.design()),
         splitter_(design_, sample_.stepper(0).fitter, fewest_rows()),
-        judge_(design_, rows_.empty() ? design_.p() : sample_.rank(0), rounding()) {}
+        judge_(design_, &sample == &whole ? design_.p() : sample_.rank(0), rounding()) {}
 
-  Choice choose(const Leads& leads);
+  OneSpread choose(const Mask& kept);
 
  private:
   Index fewest_rows() const;
   double rounding() const;
-  Mask usual_rows();
   std::vector<Finalist> enter_splits(Contest& contest);
   std::vector<Finalist> rank(std::vector<Finalist> open, const Contest& contest);
-  double alpha_for(const Split& split);
-  std::optional<Settled> settle(const Split& split, const Split& usual);
   bool differ_clearly(const Split& a, const Split& b) const;
   bool has_second_plane(const Finalist& winner) const;
-  bool late() { return Clock::now() > job_.last_call() && job_.out_of_time(); }
 
   Stage& whole_;
   Job& job_;
   Stepper& stepper_;
-  Settled usual_;
-  Rows rows_;  // of the sample; none if it is the whole
+  const Settled& usual_;
   Stage& sample_;
   const Design& design_;
   Splitter splitter_;
@@ -91,7 +66,7 @@ Index Chooser::fewest_rows() const {
   const Index n = design_.n();
   const Index fewest = std::min(n, std::max({sample_.rule().min_kept, n / 2 + 1, design_.p() + 1}));
   // A bare majority of the whole can be two standard errors short of one in the sample.
-  return rows_.empty() ? fewest : fewest - static_cast<Index>(std::sqrt(real(n)));
+  return &sample_ == &whole_ ? fewest : fewest - static_cast<Index>(std::sqrt(real(n)));
 }
 
 // Rounding to a unit leaves uniform errors, whose variance is a twelfth of its square.
@@ -99,17 +74,6 @@ double Chooser::rounding() const {
   const double unit = response_unit(design_.source()) / design_.scaling().columns.back().unit;
   return std::max(unit / std::sqrt(12.0),
                   stepper_.evaluator.rounding_of_typical_row(usual_.candidate.params.data()));
-}
-
-Mask Chooser::usual_rows() {
-  stepper_.evaluator.ensure(usual_.candidate.params.data(), whole_.rule());
-  const Mask& mask = stepper_.evaluator.mask();
-  if (rows_.empty()) return mask;
-  Mask kept(design_.n());
-  for (Index i = 0; i < design_.n(); ++i) {
-    if (mask.has(rows_[i])) kept.set(i);
-  }
-  return kept;
 }
 
 std::vector<Finalist> Chooser::enter_splits(Contest& contest) {
@@ -123,7 +87,7 @@ std::vector<Finalist> Chooser::enter_splits(Contest& contest) {
     const auto cheapest = std::min_element(open.begin(), open.end(), [](auto& a, auto& b) {
       return a.contender.cost.nats < b.contender.cost.nats;
     });
-    if (cheapest->contender.split == readmitted || round == kMostReadmissions || late())
+    if (cheapest->contender.split == readmitted || round == kMostReadmissions || job_.late())
       return open;
     readmitted = cheapest->contender.split;
     splitter_.readmit(*readmitted);
@@ -143,57 +107,23 @@ std::vector<Finalist> Chooser::rank(std::vector<Finalist> open, const Contest& c
     const auto distinct = [&](const Finalist& other) {
       return differ_clearly(*other.contender.split, *contender.split);
     };
-    if (!std::all_of(ranked.begin(), ranked.end(), distinct) || (!best->fit && late())) {
+    if (!std::all_of(ranked.begin(), ranked.end(), distinct) || (!best->fit && job_.late())) {
       open.erase(best);
     } else if (!contender.examined) {
       contest.examine(contender);
       bend_won_ |= contender.beaten_by_bend;
     } else {
-      if (!best->fit) best->fit = settle(*contender.split, *contest.usual().split);
+      const double apart = contender.split->distance_to(contest.usual().split->residuals());
+      if (!best->fit) best->fit = settle_near(whole_, *contender.split, kFarthestShare * apart);
       if (best->fit) {
         ranked.push_back(std::move(*best));
-      } else if (ranked.empty() && 2 * contender.split->count() > design_.n() && !late()) {
+      } else if (ranked.empty() && 2 * contender.split->count() > design_.n() && !job_.late()) {
         unheld_.push_back(contender);
       }
       open.erase(best);
     }
   }
   return ranked;
-}
-
-// The alpha at which the split's plane keeps as many rows as the split does.
-double Chooser::alpha_for(const Split& split) {
-  const Depth depth = stepper_.evaluator.evaluate(split.params().data(), whole_.rule());
-  if (!(depth.mad > 0)) return kUsualAlpha;
-  const RankPair gap =
-      Selector(job_.team()).select(split.residuals(), design_.n(), split.count() - 1, depth.center);
-  // Any larger alpha keeps all rows too, and one below the usual would read as harder trimming.
-  if (gap.next == kInfinity) return kMostRoom * std::max(gap.at / depth.mad, kUsualAlpha);
-  return std::min(gap.at / 2 + gap.next / 2, kMostRoom * gap.at) / depth.mad;
-}
-
-// The settled fit of all rows that is nearest to the split's plane, if any is near.
-std::optional<Settled> Chooser::settle(const Split& split, const Split& usual) {
-  const double close =
-      kCloseEnough * std::sqrt(judge_.variance(split) * real(design_.p()) / real(split.count()));
-  double nearest = kFarthestShare * split.distance_to(usual.residuals());
-  std::optional<Settled> found;
-  double alpha = alpha_for(split);
-  for (int rung = 0; rung < kRungs && alpha < kInfinity && !late(); ++rung, alpha *= kRung) {
-    Settled fit{Candidate(split.params()), std::max(alpha, 1.0)};
-    stepper_.settle_fully(fit.candidate, {fit.alpha, whole_.rule().min_kept}, job_.last_call());
-    if (fit.candidate.usable() && fit.candidate.settled()) {
-      fit.free_columns = stepper_.fitter.free_predictors();
-      const double apart = split.distance_to(design_.residuals(fit.candidate.params.data()).data());
-      if (apart < nearest) {
-        nearest = apart;
-        found = std::move(fit);
-      }
-      if (apart < close) break;
-    }
-    if (alpha <= 1) break;
-  }
-  return found;
 }
 
 // Whether their fitted values are over a standard deviation apart, on the bulk of either.
@@ -213,12 +143,12 @@ bool Chooser::has_second_plane(const Finalist& winner) const {
   return bulk - others < kClearMajority * std::sqrt(bulk + others);
 }
 
-Choice Chooser::choose(const Leads& leads) {
-  const Split* usual = splitter_.add(usual_rows());
-  if (!usual) return {std::move(usual_)};
+OneSpread Chooser::choose(const Mask& kept) {
+  const Split* usual = splitter_.add(kept);
+  if (!usual) return {{usual_}};
   Contest contest(judge_, *usual);
-  if (contest.usual().cost.nats == kInfinity) return {std::move(usual_)};
-  splitter_.explore(*usual, leads, [this] { return late(); });
+  if (contest.usual().cost.nats == kInfinity) return {{usual_}};
+  splitter_.explore(*usual, job_.leads(), [this] { return job_.late(); });
   const std::vector<Finalist> ranked = rank(enter_splits(contest), contest);
 
   const Contender& winner = ranked[0].contender;
@@ -238,21 +168,19 @@ Choice Chooser::choose(const Leads& leads) {
     return differ_clearly(*other.split, *winner.split);
   });
   choice.doubts.tied = real(winner.split->count()) < kSlimShare * real(design_.n()) &&
-                       !choice.fit.candidate.depth.exact && rests_on_ties(*winner.split);
+                       !choice.fit.candidate.depth.exact &&
+                       rests_on_ties(design_.source(), winner.split->kept().rows());
   choice.doubts.two_planes = has_second_plane(ranked[0]);
   choice.doubts.bends =
       (bend_won_ && winner.split == usual) || bends_along_fitted_values(*winner.split);
-  return choice;
+  return {std::move(choice), Split::of(design_, sample_.stepper(0).fitter, winner.split->kept()),
+          winner.cost.nats, std::sqrt(judge_.least_variance())};
 }
 
 }  // namespace
 
-Choice choose_alpha(Stage& whole, Settled usual, const Leads& leads) {
-  const Depth& depth = usual.candidate.depth;
-  const bool proven = depth.exact && (depth.kept - whole.design().p() > kFewSpareRows ||
-                                      depth.kept == whole.design().n());
-  if (proven || !usual.candidate.settled()) return {std::move(usual)};
-  return Chooser(whole, std::move(usual)).choose(leads);
+OneSpread choose_alpha(Stage& whole, Stage& sample, const Settled& usual, const Mask& kept) {
+  return Chooser(whole, sample, usual).choose(kept);
 }
 
 }  // namespace lstkern

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "choice/few_values.hpp"
 #include "choice/misfit.hpp"
 
 namespace lstkern {
@@ -25,29 +26,10 @@ constexpr double kChancePerDirection = 2;
 
 double margin_for(const Split& usual) {
   const Design& design = usual.design();
-  const double small = real(usual.count()) / real(design.p()) - kEvenRowsPerParameter;
+  // Luck needs a choice of rows, and trimming one row out of several spare ones leaves little.
+  const bool is_single = usual.count() == design.n() - 1 && usual.spare_rows() > 2;
+  const double small = real(usual.count()) / real(design.p()) - kEvenRowsPerParameter + is_single;
   return small < kClear ? small : std::max(kClear, kDoubtPerRow * real(design.n()));
-}
-
-// How unlikely it is that `added` continues the bulk in X, as the end of a curve does, in nats: the
-// log of the widest jump in squared distance from the centre, going outward from the bulk's edge.
-double isolation(const Mask& added, const Split& bulk) {
-  const Design& design = bulk.design();
-  Buffer scratch;
-  const auto squared_distance = [&](Index i) {
-    const double* row = design.row(i, scratch);
-    return std::inner_product(row, row + design.p(), row, 0.0);
-  };
-  double edge = 0, widest = 1;
-  bulk.kept().for_each([&](Index i) { edge = std::max(edge, squared_distance(i)); });
-  Vector beyond;
-  added.for_each([&](Index i) { beyond.push_back(squared_distance(i)); });
-  std::sort(beyond.begin(), beyond.end());
-  for (const double next : beyond) {
-    widest = std::max(widest, next / edge);
-    edge = std::max(edge, next);
-  }
-  return std::log(widest);
 }
 
 }  // namespace
@@ -64,18 +46,18 @@ Contender Contest::enter(const Split& split) {
 void Contest::examine(Contender& contender) const {
   const Split &split = *contender.split, &usual = *usual_.split;
   contender.examined = true;
-  const double evidence = pull(split);
+  const double evidence = split.count() > usual.count() ? pull(split) : 0;
   contender.dragged = evidence > kClear;
   if (evidence > kDecisivePull) {
     contender.support = std::min(contender.support, kDecisivePull - evidence);
   }
   if (split.count() >= usual.count() || contender.support < -kClear) return;
-  if (rests_on_ties(split)) {
+  if (rests_on_ties(split.design().source(), split.kept().rows())) {
     contender.support = -kInfinity;
     return;
   }
   const Buffer direction = scores_toward(usual.kept().without(split.kept()), split);
-  const Misfit misfit = best_misfit(usual, direction.data(), contender.support + kClear);
+  const Misfit misfit = best_misfit(usual, direction.data());
   contender.beaten_by_bend =
       misfit.bends && 0 < contender.support && contender.support < misfit.saving;
   contender.support -= misfit.saving;
@@ -104,9 +86,7 @@ double Contest::pull(const Split& other) const {
   const double picking = cheapest_label_cost(added, other.kept(), usual, true) -
                          label_cost(0, added.count()) -
                          label_cost(0, other.count() - added.count());
-  // Far rows can be good ones, so isolation never decides alone.
-  return loss - kChancePerDirection * directions - std::max(picking, 0.0) +
-         std::min(isolation(added, usual), kDecisivePull - 1);
+  return loss - kChancePerDirection * directions - std::max(picking, 0.0);
 }
 
 }  // namespace lstkern

@@ -139,7 +139,7 @@ Judge::Judge(const Design& design, Index rank, double rounding)
       fitter_(design) {}
 
 double Judge::variance(const Split& split) const {
-  return std::max(split.squares() / real(std::max<Index>(split.spare_rows(), 1)), least_variance_);
+  return std::max(split.variance(), least_variance_);
 }
 
 // `fitter_` has just fitted the second plane to `members`.

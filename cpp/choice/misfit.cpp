@@ -11,8 +11,6 @@ constexpr int kBendTerms = 2;
 constexpr double kClearBend = 7;
 // ... and explains this share of the residual variance.
 constexpr double kMaterialBend = 0.1;
-// Columns are tried one by one up to this many, beyond which that would cost more than the search.
-constexpr Index kMostColumns = 32;
 
 double dot(const Vector& a, const Vector& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
@@ -103,82 +101,26 @@ double cheapest_law(Vector errors) {
   return std::min(least, std::log(powers * powers * powers / (2 * count * count)) + 2 + extra);
 }
 
-// For a spread that grows toward both ends. They have mean 0, and a variance near 1.
-Vector log_distances(Vector places) {
-  constexpr double kMiddle = 0.1;  // nearer than this, in deviations, the middle is not well known
-  for (double& place : places) place = std::log(kMiddle + std::abs(place));
-  const double mean =
-      std::accumulate(places.begin(), places.end(), 0.0) / static_cast<double>(places.size());
-  for (double& place : places) place -= mean;
-  return places;
-}
-
-// The errors, each over a scale whose log is linear in `places`. That changes no volume, since the
-// places have mean 0.
-Vector evened(Vector errors, const Vector& places) {
-  constexpr int kScoringSteps = 4;
-  constexpr double kLongestStep = 0.5;  // one far row must not throw the scale
-  for (int step = 0; step < kScoringSteps; ++step) {
-    double sum = 0, moment = 0;
-    for (std::size_t i = 0; i < errors.size(); ++i) {
-      sum += std::abs(errors[i]);
-      moment += std::abs(errors[i]) * places[i];
-    }
-    const double slope = std::clamp(moment / sum, -kLongestStep, kLongestStep);
-    for (std::size_t i = 0; i < errors.size(); ++i) errors[i] *= std::exp(-slope * places[i]);
-  }
-  return errors;
-}
-
 }  // namespace
 
-Misfit best_misfit(const Split& split, const double* direction, double enough) {
+Misfit best_misfit(const Split& split, const double* direction) {
   if (!(split.squares() > 0)) return {};
-  const Design& design = split.design();
-  const double count = real(split.count()), per_term = std::log(count) / 2;
+  const double count = real(split.count());
   const double gaussian = std::log(2 * kPi * split.squares() / count) / 2 + 0.5;
   Misfit best;
-  const auto consider = [&](const Vector& errors, int terms, double price, bool bends) {
-    if (best.saving >= enough || !all_finite(errors.data(), split.count())) return;
+  // Schwarz's price is paid for each parameter, of which `terms` have joined the design.
+  const auto consider = [&](const Vector& errors, Index terms, Index parameters) {
+    if (!all_finite(errors.data(), split.count())) return;
     const double saving = real(split.spare_rows() - terms) * (gaussian - cheapest_law(errors)) -
-                          terms * per_term - price;
-    if (saving > best.saving && saving < kInfinity) best = {saving, bends};
+                          real(parameters) * std::log(count) / 2;
+    if (saving > best.saving && saving < kInfinity) best = {saving, terms > 0};
   };
-  const Vector straight = on_bulk(split, split.residuals()), roots = root_weights(split);
-  // `price` is that of saying which direction it is.
-  const auto consider_along = [&](const double* values, double price) {
-    design.team().watch().check();
-    const Vector places = places_along(split, values, roots);
-    if (best.saving >= enough || places.empty()) return;
-    const Vector bent = bent_residuals(split, places, roots);
-    consider(evened(straight, places), 1, price, false);
-    consider(evened(straight, log_distances(places)), 1, price, false);
-    consider(bent, kBendTerms, price, true);
-    consider(evened(bent, places), kBendTerms + 1, price, true);
-  };
-  consider(straight, 0, 0, false);
-  const Index first = design.source().intercept, columns = design.p() - first;
-  consider_along(direction, real(std::max<Index>(columns - 1, 0)) * per_term);
-  if (columns < 2 || columns > kMostColumns) return best;
-  for (Index j = first; j < design.p() && best.saving < enough; ++j) {
-    Vector unit(design.p());
-    unit[j] = 1;
-    consider_along(design.fitted_values(unit.data()).data(), std::log(real(columns)));
-  }
+  consider(on_bulk(split, split.residuals()), 0, 0);
+  const Vector roots = root_weights(split), places = places_along(split, direction, roots);
+  if (places.empty()) return best;
+  const Index of_direction = std::max<Index>(split.design().source().predictors() - 1, 0);
+  consider(bent_residuals(split, places, roots), kBendTerms, kBendTerms + of_direction);
   return best;
-}
-
-bool rests_on_ties(const Split& split) {
-  const Source& source = split.design().source();
-  Vector responses;
-  split.kept().for_each(
-      [&](Index i) { responses.push_back(source.value(i, source.predictors())); });
-  std::sort(responses.begin(), responses.end());
-  const std::size_t third = std::max<std::size_t>(responses.size() / 3, 1);
-  for (std::size_t k = third; k < responses.size(); ++k) {
-    if (responses[k] == responses[k - third]) return true;
-  }
-  return false;
 }
 
 bool bends_along_fitted_values(const Split& split) {

@@ -11,16 +11,11 @@ struct Misfit {
   bool bends = false;
 };
 
-// The most that a split's bulk saves by skewed or heavy-tailed errors, by a spread that changes and
-// by a bend. Those two run along a column of X, or along `direction` (a fitted value for each row).
-// May stop once it has saved `enough`.
-Misfit best_misfit(const Split& split, const double* direction, double enough);
+// The most that a split's bulk saves by skewed, heavy-tailed or bounded errors, and by a bend along
+// `direction`, which has a fitted value for each row.
+Misfit best_misfit(const Split& split, const double* direction);
 
 // Whether the bulk's residuals curve along the fitted values, clearly and by enough to matter.
 bool bends_along_fitted_values(const Split& split);
-
-// Whether over a third of the bulk has one response, as where it is censored or often zero. A plane
-// along that value looks precise, but says nothing of the other rows.
-bool rests_on_ties(const Split& split);
 
 }  // namespace lstkern

@@ -9,7 +9,8 @@ namespace {
 struct Inexact {
   double value, error;
 
-  bool is_zero() const { return value <= error; }
+  // So is the NaN that an overflowing quotient leaves, or Euclid's algorithm would never end.
+  bool is_zero() const { return !(value > error); }
 };
 
 // Euclid's algorithm.

@@ -11,6 +11,12 @@ Split::Split(const Design& design, const Fitter& fitter, Mask kept, Vector param
       count_(kept_.count()),
       squares_(sum_of_squares(residuals_.data(), kept_)) {}
 
+std::optional<Split> Split::of(const Design& design, Fitter& fitter, Mask kept) {
+  Vector params(design.p());
+  if (!fitter.fit(kept, Accuracy::kSearch, params.data())) return {};
+  return Split(design, fitter, std::move(kept), std::move(params));
+}
+
 double Split::distance_to(const double* residuals) const {
   double sum = 0;
   kept_.for_each([&](Index i) {

@@ -9,8 +9,8 @@ namespace lstkern {
 // Least squares on the kept rows of a design, with what it takes to judge it.
 class Split {
  public:
-  // `fitter` has just given `params` for `kept`.
-  Split(const Design& design, const Fitter& fitter, Mask kept, Vector params);
+  // None if the rows have no finite fit.
+  static std::optional<Split> of(const Design& design, Fitter& fitter, Mask kept);
 
   const Design& design() const { return *design_; }
   const Mask& kept() const { return kept_; }
@@ -21,6 +21,9 @@ class Split {
   Index rank() const { return triangle_.rank(); }
   Index spare_rows() const { return count_ - rank(); }
   double squares() const { return squares_; }
+  double variance() const { return squares_ / real(std::max<Index>(spare_rows(), 1)); }
+  // The root mean square of those of the kept rows' fitted values.
+  double standard_error() const { return std::sqrt(variance() * real(rank()) / real(count_)); }
 
   // The root mean square, over the kept rows, of the gap to the plane that has these residuals.
   double distance_to(const double* residuals) const;
@@ -30,6 +33,8 @@ class Split {
   Buffer projection(const double* values) const;
 
  private:
+  Split(const Design& design, const Fitter& fitter, Mask kept, Vector params);
+
   const Design* design_;
   Mask kept_;
   Vector params_;

@@ -59,9 +59,8 @@ const Split* Splitter::add(const Mask& kept) {
   for (const Split& split : splits_) {
     if (split.kept() == kept) return &split;
   }
-  Vector params(design_.p());
-  if (!fitter_.fit(kept, Accuracy::kSearch, params.data())) return nullptr;
-  return &splits_.emplace_back(design_, fitter_, kept, std::move(params));
+  std::optional<Split> split = Split::of(design_, fitter_, kept);
+  return split ? &splits_.emplace_back(std::move(*split)) : nullptr;
 }
 
 Mask Splitter::rows_within(const double* residuals, double reach) {

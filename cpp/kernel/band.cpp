@@ -65,8 +65,7 @@ std::unique_ptr<RowBand> RowBand::around(const Design& design, Evaluator& evalua
           within[0][w] | (within[2][w] & ~within[1][w]) | (within[4][w] & ~within[3][w]);
     }
   });
-  Rows rows(members.count());
-  members.list(0, n, rows.data());
+  Rows rows = members.rows();
   // Half of all rows lie below the median, and half within a MAD of it. Ties spoil these counts,
   // which costs steps on all rows.
   Outside outside{n / 2, n / 2, depth.kept};
@@ -128,7 +127,7 @@ bool RowBand::trim(const Vector& params) {
   const auto keep = [&](double cutoff) {
     return loops().mask(residuals_.data(), size, *center, cutoff * (1 + kTieSlack), kept.words());
   };
-  if (outside_.kept + keep(rule_.alpha * *mad).count < rule_.min_kept) {
+  if (outside_.kept + keep(rule_.cutoff(*mad)).count < rule_.min_kept) {
     const std::optional<RankPair> last = select(rule_.min_kept - 1 - outside_.kept, center);
     if (!last) return false;
     keep(last->at);

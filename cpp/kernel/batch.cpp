@@ -62,19 +62,22 @@ std::vector<Remark> solve_batch(const Batch& batch, const Settings& settings, co
     try {
       Job job(source, each, across ? watch : own);
       plan.run(job.problem());
-      Result result = job.finish();
+      Result result = job.finish(plan);
       write(batch, problem, source, result, output);
       remark.redundant = std::move(result.redundant);
       remark.unsupported = std::move(result.unsupported);
       remark.min_kept = result.min_kept;
       remark.doubts = result.doubts;
+      remark.thinned = std::move(result.thinned);
+      remark.far = std::move(result.far);
     } catch (const InputError& error) {
       remark.error = error.what();
     }
     watch.set_progress(static_cast<double>(++done) / static_cast<double>(batch.count));
     const bool few_rows = source.n <= 2 * source.p() + 1;
     if (remark.error.empty() && remark.redundant.empty() && remark.unsupported.empty() &&
-        !few_rows && !remark.doubts.need_warning()) {
+        remark.thinned.empty() && remark.far.empty() && !few_rows &&
+        !remark.doubts.need_warning()) {
       return;
     }
     const std::lock_guard<std::mutex> lock(mutex);

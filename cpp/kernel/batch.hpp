@@ -33,6 +33,8 @@ struct Remark {
   Index n;
   Index min_kept;
   Doubts doubts = {};
+  std::vector<Index> thinned = {};
+  std::vector<FarColumn> far = {};
 };
 
 std::vector<Remark> solve_batch(const Batch& batch, const Settings& settings, const Plan& plan,

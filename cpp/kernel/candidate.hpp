@@ -31,7 +31,8 @@ struct Standing {
 };
 
 struct Candidate {
-  explicit Candidate(Vector start = {}) : params(std::move(start)) {}
+  Candidate() = default;
+  explicit Candidate(Vector start) : params(std::move(start)) {}
 
   bool usable() const { return std::isfinite(depth.objective); }
   bool settled() const { return cycle_length > 0; }
@@ -48,6 +49,11 @@ struct Settled {
   Candidate candidate;
   double alpha = 0;
   std::vector<Index> free_columns = {};  // the predictors that its mask does not determine
+  Index min_kept = 0;                    // if it needs more than the job's own
+
+  Rule rule(Rule usual, const double* spread) const {
+    return {alpha, std::max(min_kept, usual.min_kept), spread};
+  }
 };
 
 class CandidatePool final : public Pool {

@@ -127,6 +127,15 @@ void Design::pack(const Row* rows, Index first, Index count, double* out) const 
   }
 }
 
+void Design::scale_rows(const Design& parent, const double* scales) {
+  Buffer scratch;
+  cache_.fill(0);
+  for (Index i = 0; i < n(); ++i) {
+    if (scales[i] > 0)
+      loops().add_scaled(&cache_[i * width_], parent.row(i, scratch), scales[i], width_);
+  }
+}
+
 const double* Design::row(Index row, Buffer& scratch) const {
   if (cached()) return cache_.data() + row * width_;
   pack(nullptr, source_.caller_row(row), 1, scratch.reserve(width_));

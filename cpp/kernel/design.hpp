@@ -40,6 +40,9 @@ class Design {
   bool ill_conditioned() const { return ill_conditioned_; }
   void set_ill_conditioned(bool value) { ill_conditioned_ = value; }
 
+  // Makes each row that of `parent` times its scale. This is a cached copy of all its rows.
+  void scale_rows(const Design& parent, const double* scales);
+
   // `scratch` backs the result where the design is not cached.
   const double* row(Index row, Buffer& scratch) const;
   Tile tile(const Row* rows, Index count, Buffer& scratch) const;

@@ -3,7 +3,7 @@
 #include <iterator>
 #include <set>
 
-#include "choice/choice.hpp"
+#include "choice/default_fit.hpp"
 #include "kernel/stage.hpp"
 
 namespace lstkern {
@@ -42,12 +42,32 @@ Job::Job(const Source& source, const Settings& settings, Watch& watch)
       deadline_(after(settings.time_limit)),
       grace_(after(settings.time_limit + 0.05)),
       last_call_(after(settings.time_limit + std::max(0.3, settings.time_limit / 4))),
-      team_(settings.threads, watch, eager_threads(source)) {
-  check_size(source, settings);
-  std::unique_ptr<Design> design = full_rank_design(source);
+      team_(own_team_.emplace(settings.threads, watch, eager_threads(source))) {
+  prepare();
+}
+
+Job::Job(Job& parent, const Rows& rows, Scope scope)
+    : own_rows_(rows),
+      source_(parent.source_),
+      settings_(parent.settings_),
+      deadline_(parent.deadline_),
+      grace_(parent.grace_),
+      last_call_(parent.last_call_),
+      team_(parent.team_) {
+  for (Row& row : own_rows_) row = static_cast<Row>(parent.source_.caller_row(row));
+  source_.rows = own_rows_.data();
+  source_.n = static_cast<Index>(rows.size());
+  settings_.reports_progress = false;
+  settings_.scope = scope;
+  prepare();
+}
+
+void Job::prepare() {
+  check_size(source_, settings_);
+  std::unique_ptr<Design> design = full_rank_design(source_);
   const Index min_kept =
-      settings.min_kept < 0 ? default_min_kept(design->n(), design->p()) : settings.min_kept;
-  const Rule rule{settings.alpha.value_or(kUsualAlpha), min_kept};
+      settings_.min_kept < 0 ? default_min_kept(design->n(), design->p()) : settings_.min_kept;
+  const Rule rule{settings_.alpha.value_or(kUsualAlpha), min_kept};
   whole_ = std::make_unique<Stage>(*this, std::move(design), rule);
 }
 
@@ -121,18 +141,27 @@ void Job::propose_fallback() {
   if (pool.size()) problem().propose(pool.params(0));
 }
 
-std::vector<Index> Job::unsupported_columns(const Mask& mask) const {
-  std::set<Index> found(best_.free_columns.begin(), best_.free_columns.end());
+void Job::check_support(Result& result) const {
+  std::set<Index> unsupported(best_.free_columns.begin(), best_.free_columns.end()), thinned;
   for (const Level& level : design().levels()) {
-    const auto kept =
-        std::count_if(level.rows.begin(), level.rows.end(), [&](Row row) { return mask.has(row); });
-    if (kept <= 1 && kept < level.size && level.size == static_cast<Index>(level.rows.size())) {
-      found.insert(level.columns.begin(), level.columns.end());
+    const auto listed = static_cast<Index>(level.rows.size());
+    const auto kept = std::count_if(level.rows.begin(), level.rows.end(),
+                                    [&](Row row) { return result.mask.has(row); });
+    if (kept <= 1 && kept < level.size && level.size == listed) {
+      unsupported.insert(level.columns.begin(), level.columns.end());
+    } else if (2 * kept < listed && !settings_.alpha) {
+      thinned.insert(level.columns.begin(), level.columns.end());
     }
   }
-  std::vector<Index> columns;
-  for (const Index j : found) columns.push_back(design().source().columns[j]);
-  return columns;
+  const std::vector<Index>& columns = design().source().columns;
+  for (const Index j : unsupported) result.unsupported.push_back(columns[j]);
+  for (const Index j : thinned) {
+    // Rows that were set aside for this column are no part of its level.
+    const auto is_far = [&](const FarColumn& far) { return far.column == columns[j]; };
+    if (!unsupported.count(j) && std::none_of(result.far.begin(), result.far.end(), is_far)) {
+      result.thinned.push_back(columns[j]);
+    }
+  }
 }
 
 Vector Job::to_caller(const Vector& params, const std::vector<Index>& redundant) const {
@@ -143,7 +172,18 @@ Vector Job::to_caller(const Vector& params, const std::vector<Index>& redundant)
   return result;
 }
 
-Result Job::finish() {
+Index Job::steps() const {
+  Index total = whole_->steps() + other_steps_;
+  for (const auto& stage : subsets_) total += stage->steps();
+  return total;
+}
+
+void Job::count_work_of(const Job& other) {
+  other_steps_ += other.steps();
+  if (other.timed_out_) timed_out_ = true;
+}
+
+void Job::require_candidate() {
   const bool affordable = design().cached() && !settings_.literal && Clock::now() < last_call_;
   if (timed_out_ && (candidates_ == 0 || affordable)) propose_fallback();
   if (!best_.candidate.usable()) {
@@ -151,24 +191,46 @@ Result Job::finish() {
                                     "values are near the limits of double precision, rescale them"
                                   : "proposed no candidate");
   }
-  Choice choice{std::move(best_)};
-  if (!settings_.alpha) choice = choose_alpha(*whole_, std::move(choice.fit), leads_);
+}
+
+std::vector<Index> Job::redundant_columns() const {
+  std::vector<Index> redundant;
+  const std::vector<Index>& used = design().source().columns;
+  std::set_difference(source_.columns.begin(), source_.columns.end(), used.begin(), used.end(),
+                      std::back_inserter(redundant));
+  return redundant;
+}
+
+Vector Job::best_plane_for(const Job& other) {
+  require_candidate();
+  return other.to_working(to_caller(best_.candidate.params, redundant_columns()));
+}
+
+Choice Job::decide(const Plan& plan) {
+  require_candidate();
+  return settings_.alpha ? Choice{best_} : default_fit(*whole_, best_, plan);
+}
+
+Result Job::finish(const Plan& plan) {
+  Choice choice = decide(plan);
+  const Rule rule = choice.fit.rule(whole_->rule(), choice.spread.data());
   best_ = std::move(choice.fit);
   const Vector& params = best_.candidate.params;
   Evaluator& evaluator = whole_->stepper(0).evaluator;
-  const Depth depth = evaluator.ensure(params.data(), {best_.alpha, whole_->rule().min_kept});
+  const Depth depth = evaluator.ensure(params.data(), rule);
   const double unit = design().scaling().residual_unit();
 
   Result result;
-  const std::vector<Index>& used = design().source().columns;
-  std::set_difference(source_.columns.begin(), source_.columns.end(), used.begin(), used.end(),
-                      std::back_inserter(result.redundant));
+  result.redundant = redundant_columns();
   result.params = to_caller(params, result.redundant);
   result.alpha = best_.alpha;
   for (const Settled& rival : choice.rivals) {
     result.rivals.push_back({to_caller(rival.candidate.params, result.redundant), rival.alpha});
   }
   result.doubts = choice.doubts;
+  result.far = std::move(choice.far);
+  result.model = std::move(choice.model);
+  result.spread = std::move(choice.spread);
   result.depth = {
       depth.center * unit, depth.mad * unit, depth.cutoff * unit, depth.objective * unit * unit,
       depth.kept,          depth.exact,      depth.perfect};
@@ -178,15 +240,14 @@ Result Job::finish() {
   if (design().scaling().underflows(params.data())) {
     throw InputError("a coefficient underflows double precision: rescale the data");
   }
-  result.unsupported = unsupported_columns(evaluator.mask());
-  result.min_kept = whole_->rule().min_kept;
+  result.min_kept = rule.min_kept;
   result.cycle_length = best_.candidate.cycle_length;
   result.candidates = candidates_;
-  result.steps = whole_->steps();
-  for (const auto& stage : subsets_) result.steps += stage->steps();
+  result.steps = steps();
   result.timed_out = timed_out_;
   result.reports = std::move(reports_);
   result.mask = evaluator.mask();
+  check_support(result);
   result.residuals = evaluator.release_residuals();
   const Index n = design().n();
   std::atomic<bool> overflowed{false};
@@ -202,11 +263,12 @@ Result Job::finish() {
   return result;
 }
 
-double Job::objective(const Vector& params) {
+double Job::objective(const Vector& params, const double* spread) {
   // Redundant columns do not count toward min_kept, but their parameters still act.
   const Design all_columns(source_, Scaling(source_, false, team_), team_);
   const double unit = all_columns.scaling().residual_unit();
-  return Evaluator(all_columns).evaluate(params.data(), whole_->rule()).objective * unit * unit;
+  const Rule rule{whole_->rule().alpha, whole_->rule().min_kept, spread};
+  return Evaluator(all_columns).evaluate(params.data(), rule).objective * unit * unit;
 }
 
 Vector Job::to_working(const Vector& params) const {

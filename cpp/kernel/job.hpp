@@ -7,10 +7,22 @@
 #include <variant>
 
 #include "kernel/leads.hpp"
+#include "kernel/spread.hpp"
 
 namespace lstkern {
 
 class Stage;
+
+// The alpha of the usual fit: about three standard deviations of Gaussian errors.
+constexpr double kUsualAlpha = 4.5;
+
+// How much of the default rule a job applies. Each scope leaves out more.
+enum class Scope {
+  kWhole,
+  kNoFarRows,    // the rows that are far out in X have been set aside
+  kNoGrossRows,  // and so have those that are far from the plane
+  kOneSpread,    // only the contest of splits, for data that stand for another model
+};
 
 struct Settings {
   std::optional<double> alpha;  // none to choose it from the data
@@ -19,6 +31,7 @@ struct Settings {
   int threads = 1;
   bool reports_progress = true;
   double time_limit = kInfinity;  // in seconds
+  Scope scope = Scope::kWhole;
 };
 
 using Reports = std::map<std::string, std::variant<bool, Index, double>>;
@@ -30,8 +43,28 @@ struct Doubts {
   bool crowded = false;     // a better plane has outliers too close for any cut-off to hold it
   bool tied = false;        // the fit follows one value of the response, and trims much of the rest
   bool bends = false;       // the rows follow a curve
+  bool misfit = false;      // rows that leave the plane smoothly were kept
+  bool few_values = false;  // the response takes so few values that none is an outlier
 
   bool need_warning() const { return near_tie || two_planes || crowded || tied; }
+};
+
+// The rows whose values lie beyond a gap in one column. Values are in the caller's units.
+struct FarColumn {
+  Index column;  // the caller's, or -1 for the response
+  Index count, kept;
+  double low, high;    // of their values
+  bool decides_slope;  // the kept ones leave the other rows next to no say
+};
+
+// The fit that a job returns, and the rule under which it is settled.
+struct Choice {
+  Settled fit;
+  std::vector<Settled> rivals = {};
+  Doubts doubts = {};
+  SpreadModel model = {};
+  Buffer spread = {};  // of each row, if there is a model
+  std::vector<FarColumn> far = {};
 };
 
 struct Rival {
@@ -44,9 +77,13 @@ struct Result {
   Vector params;                   // the intercept first
   std::vector<Index> redundant;    // columns left out, with coefficient 0
   std::vector<Index> unsupported;  // columns whose coefficient rests on one kept row or none
+  std::vector<Index> thinned;      // those of levels that have lost most of their rows
   double alpha;
   std::vector<Rival> rivals;  // clearly different fits that are nearly as well supported
   Doubts doubts;
+  std::vector<FarColumn> far;
+  SpreadModel model;
+  Buffer spread;  // of each row, if there is a model
   Depth depth;
   Index min_kept;
   Index cycle_length;
@@ -67,16 +104,24 @@ struct NoCandidate : InputError {
 class Job {
  public:
   Job(const Source& source, const Settings& settings, Watch& watch);
+  // For some rows of another job, with its threads and its time limit.
+  Job(Job& parent, const Rows& rows, Scope scope);
   ~Job();
 
   Problem& problem();
   const Design& design() const;
 
-  // The best proposal. The job is of no further use.
-  Result finish();
+  // The best proposal, or the default fit that starts from it. `plan` serves that fit where it
+  // needs a search without some of the rows. After `finish`, the job is of no further use.
+  Choice decide(const Plan& plan);
+  Result finish(const Plan& plan);
 
-  // Q at the caller's parameters, for a literal job.
-  double objective(const Vector& params);
+  // The best proposal, in the coordinates of a job on the same columns.
+  Vector best_plane_for(const Job& other);
+  void count_work_of(const Job& other);
+
+  // Q at the caller's parameters, for a literal job. `spread` is by row, or null.
+  double objective(const Vector& params, const double* spread);
 
   // From the caller's parameters, passing over those of redundant columns.
   Vector to_working(const Vector& params) const;
@@ -92,6 +137,7 @@ class Job {
   void report(const char* name, Reports::mapped_type value);
 
   bool out_of_time();
+  bool late() { return Clock::now() > last_call_ && out_of_time(); }
   // Past the time limit, pools are worked on until grace() and proposals until last_call(), so
   // that the best so far is still a robust and settled fit wherever that is quick.
   Clock::time_point grace() const { return grace_; }
@@ -107,22 +153,28 @@ class Job {
 
  private:
   std::unique_ptr<Design> full_rank_design(Source source);
+  void prepare();
+  void require_candidate();
+  std::vector<Index> redundant_columns() const;
+  Index steps() const;
   void propose_fallback();
   Vector to_caller(const Vector& params, const std::vector<Index>& redundant) const;
-  std::vector<Index> unsupported_columns(const Mask& mask) const;
+  void check_support(Result& result) const;
 
+  Rows own_rows_;
   Source source_;
   Settings settings_;
   Clock::time_point deadline_, grace_, last_call_;
   std::atomic<bool> timed_out_{false};
-  Team team_;
+  std::optional<Team> own_team_;
+  Team& team_;
   std::mutex mutex_;
   std::unique_ptr<Stage> whole_;
   std::vector<std::unique_ptr<Stage>> subsets_;
   std::vector<std::shared_ptr<void>> owned_;
   Settled best_;
   Leads leads_;
-  Index candidates_ = 0;
+  Index candidates_ = 0, other_steps_ = 0;
   Reports reports_;
 };
 

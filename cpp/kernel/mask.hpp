@@ -107,6 +107,12 @@ class Mask {
     return next - rows;
   }
 
+  Rows rows() const {
+    Rows listed(count());
+    list(0, n_, listed.data());
+    return listed;
+  }
+
   void read_flags(const std::uint8_t* flags) {
     std::fill(words_.begin(), words_.end(), 0);
     for (Index i = 0; i < n_; ++i) words_[i / kWordBits] |= Word{flags[i] != 0} << i % kWordBits;

@@ -23,11 +23,27 @@ struct Source {
 
   // Column predictors() is the response.
   double value(Index row, Index column) const {
-    const Index i = caller_row(row);
-    if (column == predictors()) return *reinterpret_cast<const double*>(y + i * y_stride);
-    const char* address = x + i * row_stride + columns[column] * column_stride;
+    if (column < predictors()) return caller_value(row, columns[column]);
+    return *reinterpret_cast<const double*>(y + caller_row(row) * y_stride);
+  }
+
+  double caller_value(Index row, Index caller_column) const {
+    const char* address = x + caller_row(row) * row_stride + caller_column * column_stride;
     return single_precision ? *reinterpret_cast<const float*>(address)
                             : *reinterpret_cast<const double*>(address);
+  }
+
+  // Calls visit(row, value) for the rows in [first, end).
+  template <class Visit>
+  void visit_column(Index column, Index first, Index end, Visit visit) const {
+    if (rows || single_precision || column == predictors()) {
+      for (Index i = first; i < end; ++i) visit(i, value(i, column));
+      return;
+    }
+    const char* const start = x + columns[column] * column_stride;
+    for (Index i = first, stride = row_stride; i < end; ++i) {
+      visit(i, *reinterpret_cast<const double*>(start + i * stride));
+    }
   }
 
   double finite_value(Index row, Index column) const {

@@ -84,7 +84,7 @@ void Stepper::settle(Candidate& candidate, Rule rule, Accuracy accuracy,
   visits_.clear();
   visited_params_.clear();
   candidate.cycle_length = 0;
-  int bands_left = design_.n() >= kBandFrom ? kMostBands : 0;
+  int bands_left = design_.n() >= kBandFrom && !rule.spread ? kMostBands : 0;
   for (Index turn = 0;; ++turn) {
     const auto now = static_cast<Index>(visits_.size());
     score(candidate, rule);

@@ -13,10 +13,10 @@ Trimmer::Trimmer(Index n, Team& team)
   residuals_.prefer_large_pages();
 }
 
-Kept Trimmer::keep(double center, double cutoff) {
+Kept Trimmer::keep(const double* values, double center, double cutoff) {
   team_.run(static_cast<Index>(chunks_.size()), [&](Index chunk, int) {
     const Index first = chunk * kChunk;
-    chunks_[chunk] = loops().mask(residuals() + first, std::min(kChunk, n_ - first), center, cutoff,
+    chunks_[chunk] = loops().mask(values + first, std::min(kChunk, n_ - first), center, cutoff,
                                   mask_.words() + first / Mask::kWordBits);
   });
   Kept kept{0, 0};
@@ -31,21 +31,36 @@ Depth Trimmer::trim(Rule rule, double slack, bool with_mad) {
 }
 
 Depth Trimmer::trim_around(double center, Rule rule, double slack, bool with_mad) {
+  if (!rule.spread || !std::isfinite(center))
+    return cut(residuals(), center, rule, slack, with_mad);
+  double* const deviations = in_spreads_.reserve(n_);
+  team_.run(static_cast<Index>(chunks_.size()), [&](Index chunk, int) {
+    for (Index i = chunk * kChunk; i < std::min(n_, (chunk + 1) * kChunk); ++i) {
+      deviations[i] = in_spreads(residuals_[i] - center, rule.spread[i]);
+    }
+  });
+  Depth depth = cut(deviations, 0, rule, slack, with_mad);
+  depth.center = center;
+  depth.objective = sum_of_squares(residuals(), mask_);
+  return depth;
+}
+
+Depth Trimmer::cut(const double* values, double center, Rule rule, double slack, bool with_mad) {
   Depth depth = kNoDepth;
   depth.center = center;
   if (!std::isfinite(center)) {
-    keep(0, -1);
+    keep(values, 0, -1);
     return depth;
   }
   Kept kept{0, 0};
   if (with_mad || rule.alpha > 1 || rule.min_kept <= n_ / 2) {
-    depth.mad = selector_.median(residuals(), n_, center);
-    depth.cutoff = rule.alpha * depth.mad;
-    kept = keep(center, depth.cutoff * (1 + slack));
+    depth.mad = selector_.median(values, n_, center);
+    depth.cutoff = rule.cutoff(depth.mad);
+    kept = keep(values, center, depth.cutoff * (1 + slack));
   }
   if (kept.count < rule.min_kept) {
-    depth.cutoff = selector_.select(residuals(), n_, rule.min_kept - 1, center).at;
-    kept = keep(center, depth.cutoff * (1 + slack));
+    depth.cutoff = selector_.select(values, n_, rule.min_kept - 1, center).at;
+    kept = keep(values, center, depth.cutoff * (1 + slack));
   }
   depth.kept = kept.count;
   depth.objective = kept.sum_of_squares;
@@ -96,8 +111,7 @@ Depth Evaluator::reevaluate(Rule rule) {
 }
 
 Depth Evaluator::ensure(const double* params, Rule rule) {
-  const bool same = current_ && rule.alpha == rule_.alpha && rule.min_kept == rule_.min_kept &&
-                    std::equal(params_.begin(), params_.end(), params);
+  const bool same = current_ && rule == rule_ && std::equal(params_.begin(), params_.end(), params);
   return same ? last_ : evaluate(params, rule);
 }
 
@@ -118,12 +132,14 @@ double Evaluator::rounding_of_row(Index row, Buffer& scratch) const {
 
 Depth Evaluator::recognise_exact_fit(const Depth& depth, Rule rule) {
   const double rounding = rounding_of_typical_row(params_.data());
-  if (depth.kept == 0 || (depth.mad > 0 ? depth.mad : depth.cutoff) > rounding) return depth;
+  if (rule.least_cutoff > 0 || depth.kept == 0 ||
+      (depth.mad > 0 ? depth.mad : depth.cutoff) > rounding)
+    return depth;
   const Index needed = std::max(rule.min_kept, n_ / 2 + 1);
   if (selector_.select(residuals(), n_, needed - 1, depth.center).at > rounding) return depth;
 
   const double cutoff = kExactMargin * rounding;
-  Kept kept = keep(depth.center, cutoff);
+  Kept kept = keep(residuals(), depth.center, cutoff);
   Buffer scratch;
   for (Index i = 0; i < n_; ++i) {
     if (i % kChunk == 0) team_.watch().check();

@@ -3,16 +3,27 @@
 //   center = median(r)    mad = median(|r - center|)
 //   cutoff = max(alpha * mad, the min_kept-th smallest |r - center|)
 //   mask   = |r - center| <= cutoff        Q = sum of r[mask]^2
+//
+// Under a spread, each |r - center| is divided by the row's own.
 #pragma once
 
 #include "kernel/design.hpp"
 #include "kernel/select.hpp"
+#include "kernel/spread.hpp"
 
 namespace lstkern {
 
 struct Rule {
   double alpha;
   Index min_kept;
+  const double* spread = nullptr;  // by row; null for one spread
+  double least_cutoff = 0;
+
+  double cutoff(double mad) const { return std::max(alpha * mad, least_cutoff); }
+  bool operator==(const Rule& other) const {
+    return alpha == other.alpha && min_kept == other.min_kept && spread == other.spread &&
+           least_cutoff == other.least_cutoff;
+  }
 };
 
 constexpr Index default_min_kept(Index n, Index p) { return std::min(n, n / 2 + (p + 1) / 2); }
@@ -42,12 +53,13 @@ class Trimmer {
   Depth trim_around(double center, Rule rule, double slack, bool with_mad);
 
  protected:
-  Kept keep(double center, double cutoff);
+  Kept keep(const double* values, double center, double cutoff);
+  Depth cut(const double* values, double center, Rule rule, double slack, bool with_mad);
 
   Index n_;
   Team& team_;
   Selector selector_;
-  Buffer residuals_;
+  Buffer residuals_, in_spreads_;
   Mask mask_;
   std::vector<Kept> chunks_;
 };

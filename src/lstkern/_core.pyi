@@ -20,6 +20,19 @@ Coordinates: TypeAlias = tuple[list[list[float]], float]
 _Depth: TypeAlias = tuple[float, float, float, float, Bools]
 _OnProgress: TypeAlias = Callable[[float], None] | None
 
+_SpreadTerm: TypeAlias = tuple[int, bool, float, float, float, float, float]
+SpreadModel: TypeAlias = tuple[
+    list[_SpreadTerm], float, float, float, list[tuple[int, float, float]]
+]
+
+class FarColumn(TypedDict):
+    column: int
+    count: int
+    kept: int
+    low: float
+    high: float
+    decides_slope: bool
+
 class Outcome(TypedDict):
     params: Floats
     residuals: Floats
@@ -28,6 +41,9 @@ class Outcome(TypedDict):
     alpha: float
     rivals: list[tuple[list[float], float]]
     doubts: list[str]
+    far: list[FarColumn]
+    spread_model: SpreadModel | None
+    spread: Floats | None
     center: float
     mad: float
     cutoff: float
@@ -37,6 +53,7 @@ class Outcome(TypedDict):
     min_kept: int
     redundant: list[int]
     unsupported: list[int]
+    thinned: list[int]
     cycle_length: int
     candidates: int
     steps: int
@@ -50,10 +67,18 @@ class Data:
     def __init__(
         self, X: Floats, y: Floats, roots: Floats | None, rows: Ints | None, intercept: bool, /
     ) -> None: ...
+    def spread(self, model: SpreadModel, /) -> Floats: ...
 
 class Settings:
     def __init__(
-        self, alpha: float | None, min_kept: int, literal: bool, threads: int, time_limit: float, /
+        self,
+        alpha: float | None,
+        min_kept: int,
+        literal: bool,
+        threads: int,
+        time_limit: float,
+        one_spread: bool,
+        /,
     ) -> None: ...
 
 class Panel:
@@ -123,27 +148,28 @@ class Job:
         self, data: Data, settings: Settings, on_main_thread: bool, progress: _OnProgress, /
     ) -> None: ...
     def problem(self) -> Problem: ...
-    def finish(self, plan: Plan | None, /) -> Outcome: ...
-    def objective(self, params: Floats, /) -> float: ...
+    def finish(self, plan: Plan, has_searched: bool, /) -> Outcome: ...
+    def objective(self, params: Floats, spread: Floats | None, /) -> float: ...
     def to_working(self, params: Floats, /) -> list[float]: ...
     def close(self) -> None: ...
 
 _RowSums = tuple[int, int, Floats, Floats]
 
 class Partition:
-    def __init__(self, data: Data, coordinates: Coordinates, /) -> None: ...
+    def __init__(self, data: Data, coordinates: Coordinates, spread: Floats | None, /) -> None: ...
     def residuals(self, params: Floats, /) -> Floats: ...
     def sift(
         self,
         params: Floats,
         center: float,
+        center_radius: float,
         borders: list[tuple[float, float]],
         metric: Floats,
         radius: float,
         first_place: int,
         last_key: int,
         /,
-    ) -> tuple[_RowSums, _RowSums, int, list[int], int, Floats, Ints]: ...
+    ) -> tuple[_RowSums, _RowSums, int, list[int], int, Floats, Ints, Floats]: ...
     def step(
         self, triangle: Floats, rows: int, params: Floats, /
     ) -> tuple[list[float], list[int]]: ...

@@ -6,6 +6,7 @@ import reference
 from benchmarks.default_fit import is_missed
 from benchmarks.real_data import REAL_DATA
 from benchmarks.scenarios import ACCURACY_TARGETS, draw, error_ratio
+from benchmarks.slips import Table
 from benchmarks.sweep import Cell
 from benchmarks.textbook import load
 
@@ -60,11 +61,18 @@ def test_aa2_is_robust_with_few_predictors(scenario, n):
 @pytest.mark.parametrize("name", REAL_DATA)
 def test_real_data_settle_and_seeds_agree(name, strategy):
     X, y = REAL_DATA[name]()
-    fits = [lstkern.solve(X, y, strategy, random_state=seed) for seed in range(5)]
-    assert all(fit.converged for fit in fits)
-    objectives = [fit.objective for fit in fits]
+    usual, chosen = (
+        [lstkern.solve(X, y, strategy, alpha=alpha, random_state=seed) for seed in range(5)]
+        for alpha in (4.5, "auto")
+    )
+    assert all(fit.converged for fit in usual + chosen)
+    objectives = [fit.objective for fit in usual]
     assert max(objectives) <= 1.01 * min(objectives)
-    reference.assert_settled(fits[0], np.asarray(X, dtype=float), y)
+    # Default fits can differ in their spreads, and then Q does not compare them.
+    table = Table(name, np.asarray(X, dtype=float), np.asarray(y, dtype=float))
+    assert max(table.displacement(fit.params, chosen[0].params) for fit in chosen) < 1
+    for fit in (usual[0], chosen[0]):
+        reference.assert_settled(fit, table.X, y)
 
 
 @pytest.mark.slow
@@ -85,6 +93,6 @@ def test_a_column_of_ones_lets_a_reference_level_be_recognised():
 
 
 def test_boston_reaches_the_lowest_known_objective():
-    fit = lstkern.solve(*load("Boston"))
+    fit = lstkern.solve(*load("Boston"), alpha=4.5)
     assert fit.objective == pytest.approx(3640.39, abs=0.01)
     assert len(fit.outliers) == 42

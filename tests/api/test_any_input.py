@@ -52,6 +52,8 @@ def case(seed):
         arguments["literal"] = True
     elif rng.random() < 0.3:
         arguments["min_kept"] = rng.integers(0, n + 2)
+    if seed % 3 == 0:
+        arguments["alpha"] = "auto"
     if strategy == "aa2":
         arguments["n_draws"] = 20
     if strategy == "aa1":
@@ -71,6 +73,16 @@ def test_extreme_leverage_ends_the_search_for_the_literal_minimum(seed):
     with np.errstate(all="ignore"):
         X, y, arguments = case(seed)
     assert lstkern.solve(X, y, **arguments).info["optimal"] is False
+
+
+@pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
+def test_extremes_that_the_default_fit_once_mishandled():
+    with np.errstate(all="ignore"):
+        endless, unbounded, overflowing = map(case, (531, 11268, 9870))
+    for X, y, arguments in (endless, unbounded):
+        assert_valid(lstkern.solve(X, y, **arguments), len(y))
+    with pytest.raises(ValueError, match="rescale"):
+        lstkern.solve(*overflowing[:2], **overflowing[2])
 
 
 def excuses(X, y, arguments):

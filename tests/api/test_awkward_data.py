@@ -199,9 +199,10 @@ def test_ties_that_make_an_exact_fit(line):
     x, _, _, solve = line
     y = np.resize([3, 3, 4, 3, 2], len(x))
     with pytest.warns(FitWarning, match="ties in y make this an exact fit"):
-        fit = solve(x, y)
+        fit = solve(x, y, alpha=4.5)
     assert fit.params.tolist() == [3, 0]
     assert_array_equal(fit.inlier_mask, y == 3)
+    assert solve(x, y).inlier_mask.all()
 
 
 def test_no_predictors(line):

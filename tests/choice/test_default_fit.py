@@ -115,7 +115,7 @@ def test_the_result_is_a_settled_fit_at_its_alpha(family):
         settings = {"weights": weights, "min_kept": 3 * cell.n // 4 if seed % 7 == 0 else None}
         fit = lstkern.solve(X, y, n_jobs=1, **settings)
         reference.assert_settled(fit, X, y, weights)
-        again = lstkern.objective(X, y, fit.params, alpha=fit.alpha, **settings)
+        again = lstkern.objective(X, y, fit.params, alpha=fit.alpha, spread=fit.spread, **settings)
         assert again == pytest.approx(fit.objective)
         threaded = lstkern.solve(X, y, n_jobs=3, **settings)
         assert (threaded.params.tolist(), threaded.info) == (fit.params.tolist(), fit.info)

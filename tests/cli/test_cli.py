@@ -108,7 +108,7 @@ def test_every_form_gives_the_clean_result(result, form, model):
     found = result(FORMS[form], *model)
     assert [name.lower() for name in found["coefficients"]] == ["intercept", "fläche", "age"]
     assert_allclose(list(found["coefficients"].values()), EXPECTED.params, rtol=1e-12)
-    assert (found["trimmed_rows"], found["format_version"]) == ([5, 20], 2)
+    assert (found["trimmed_rows"], found["format_version"]) == ([5, 20], 3)
 
 
 @pytest.mark.parametrize("splitter", ["arrow"], indirect=True)

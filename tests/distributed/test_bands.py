@@ -53,7 +53,7 @@ def test_a_sieve_sums_counts_and_lists_as_defined(seed):
     metric = np.triu(0.1 * rng.standard_normal((p, p))) + np.eye(p)
     borders = [Bounds(1.5, 1.6), Bounds(0.6, 0.62), Bounds.at(0)]
     sieve = Sieve(params, metric, 0.01, Bounds(0.08, 0.12), borders)
-    kernel = _core.Partition(Data(X, y, weights, True).for_kernel(), ([[0, 1, 1]] * p, 1))
+    kernel = _core.Partition(Data(X, y, weights, True).for_kernel(), ([[0, 1, 1]] * p, 1), None)
     sifted = sieve.sift(kernel, share=1)
 
     residuals = table[:, -1] - W @ params
@@ -80,7 +80,22 @@ def test_the_passes_do_not_depend_on_the_errors(errors, partitions, passes):
     X, y = problem(errors)
     fit = fit_of(X, y, partitions)
     reference.assert_settled(fit, X, y)
-    assert fit.info["n_passes"] <= passes
+    # No pilot can sift by a spread that the sample has yet to show.
+    assert fit.info["n_passes"] <= (3 if errors == "uneven" else passes)
+    assert fit_of(X, y, partitions, alpha=4.5).info["n_passes"] <= passes
+
+
+@pytest.mark.parametrize("bands", [0, 10])
+def test_a_spread_and_far_rows_are_judged_on_all_rows(bands, monkeypatch):
+    monkeypatch.setattr(_settle, "_MOST_BANDS", bands)
+    X, y = problem("uneven")
+    X[::50, 1] = 999
+    fit = fit_of(X, y)
+    reference.assert_settled(fit, X, y)
+    kept, spread = fit.inlier_mask.compute(), fit.spread.compute()
+    assert not kept[::50].any()
+    assert kept.mean() > 0.965
+    assert np.corrcoef(spread, np.abs(X[:, 0]))[0, 1] > 0.8
 
 
 def test_weights_and_gaps():

@@ -192,7 +192,7 @@ def test_a_step_from_a_triangle_keeps_what_the_rows_leave_open():
     X, y = separated(400)
     X = np.column_stack([X, X[:, 0] - 2 * X[:, 1], np.arange(400) < 100])
     data, mask = Data(X, y, None, True).for_kernel(), np.arange(400) >= 100
-    kernel = _core.Partition(data, _core.measure(data))
+    kernel = _core.Partition(data, _core.measure(data), None)
     before = np.array(kernel.to_working(np.array([0, 0, 0, 0, 5.0, 7.0])))
     rows = Data(X[mask], y[mask], None, True).for_kernel()
     everything = Sieve.at(before, _counting.Bounds.at(0), _counting.Bounds.at(np.inf))

@@ -101,7 +101,11 @@ def test_uneven_spread_points_to_weights_and_weights_mend_it(deviation, follows)
     rng = np.random.default_rng(0)
     X = np.c_[np.arange(600) < 150, rng.standard_normal((600, 3))]
     y = X.sum(axis=1) + deviation(X) * rng.standard_normal(600)
-    assert re.search(f"depends on {follows}, .* as weights", lstkern.solve(X, y).summary())
+    summary = lstkern.solve(X, y, alpha=4.5).summary()
+    assert re.search(f"depends on {follows}, so the noisier rows .* as weights", summary)
+    follows = follows.replace("the fitted values", r"x[123] and x[123] and x[123]")
+    summary = lstkern.solve(X, y).summary()
+    assert re.search(f"depends on {follows}, so each row is judged .* as weights", summary)
     assert "spread" not in lstkern.solve(X, y, weights=deviation(X) ** -2.0).summary()
 
 

@@ -6,8 +6,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lstkern._base.arguments import checked_alpha, checked_min_kept, drops_missing
-from lstkern._inputs.data import as_vector, check_data
+from lstkern._base.types import Floats
+from lstkern._inputs.data import Data, as_vector, check_data
 from lstkern._search.run import objective_at
+
+
+def _checked_spread(spread: ArrayLike | None, data: Data) -> Floats | None:
+    """Of the rows that take part."""
+    if spread is None:
+        return None
+    values, rows = as_vector(spread, "spread").values, data.used_rows()
+    if len(values) != len(data.y):
+        raise ValueError(f"y has {len(data.y)} rows, but spread has {len(values)}")
+    values = values[rows]
+    for bad in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+        raise ValueError(
+            f"spread must be finite and not negative, but is {values[bad]} in "
+            f"{data.describe_row(rows[bad])}, counting from 0"
+        )
+    if 2 * np.count_nonzero(values) <= len(values) and len(values):
+        raise ValueError("spread must be positive in most rows")
+    return None if (values == 1).all() else values
 
 
 def objective(
@@ -19,6 +38,7 @@ def objective(
     min_kept: int | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
+    spread: ArrayLike | None = None,
     missing: str = "raise",
 ) -> float:
     """Compute Q, the sum of squares of the residuals that are kept, at any parameters.
@@ -35,6 +55,9 @@ def objective(
         The cut-off in raw MADs. To reproduce ``fit.objective``, pass ``fit.alpha``.
     min_kept : int, optional
         The fewest rows to keep, as in `solve`. 0 gives the Q of the paper.
+    spread : array-like of shape (n,), optional
+        Each row's relative spread, by which its distance from the median residual is divided. To
+        reproduce ``fit.objective``, pass ``fit.spread``. A row of spread 0 is trimmed.
     fit_intercept, weights, missing
         As in `solve`.
 
@@ -60,4 +83,4 @@ def objective(
         raise ValueError(f"params must have {data.p} values ({order}), not {len(values)}")
     if not np.isfinite(values).all():
         raise ValueError("params holds NaN or infinity")
-    return objective_at(data, values, checked_alpha(alpha), kept)
+    return objective_at(data, values, checked_alpha(alpha), kept, _checked_spread(spread, data))

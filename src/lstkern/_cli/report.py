@@ -53,6 +53,7 @@ def _entries(fit: Fit) -> dict[str, Any]:
         "doubts": fit.info["doubts"],
         "rivals": [by_name(rival.params) for rival in fit.rivals],
         "converged": fit.converged,
+        "notes": fit.notes,
     }
     for name in (
         "strategy",

@@ -41,12 +41,12 @@ class Covariance(NamedTuple):
         return np.asarray(scores.T @ self.basis.whiten(np.eye(len(self.basis.shifts))))
 
 
-def cut_of(residuals: Residuals, noise: Noise, n_summed: int, asked: Kind) -> Cut:
+def cut_of(residuals: Residuals, noise: Noise, n_summed: int, guarded: bool) -> Cut:
     """`n_summed` counts the rows that the sums will cover."""
     center, window = residuals.center, None
     if residuals.kept < residuals.n and residuals.cutoff > 0:
         window = Window.around(sample_of(residuals), center, residuals.cutoff, n_summed)
-    return Cut(center, residuals.mad, noise.deviation or 1.0, window, asked.cov_type is None)
+    return Cut(center, residuals.mad, noise.deviation or 1.0, window, guarded)
 
 
 def covariance_of_rows(

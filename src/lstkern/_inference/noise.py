@@ -58,7 +58,7 @@ def _deviations(residuals: Residuals) -> Floats:
     return np.asarray(np.abs(residuals.values - residuals.center))
 
 
-def _kept_deviation(residuals: Residuals) -> float:
+def kept_deviation(residuals: Residuals) -> float:
     """The root of Q over the kept rows' degrees of freedom, safe from underflow."""
     freedom = max(residuals.kept - residuals.rank, 1)
     if residuals.objective > _LEAST_SQUARES:
@@ -77,7 +77,7 @@ def error_scale(residuals: Residuals) -> float:
     and neither does alpha. The reach is wider where a parameter has few rows, since a fit
     predicts the rows that it has trimmed worse than those that it has kept.
     """
-    n, rank, kept_scale = residuals.n, residuals.rank, _kept_deviation(residuals)
+    n, rank, kept_scale = residuals.n, residuals.rank, kept_deviation(residuals)
     if kept_scale == 0:
         return 0.0
     values = np.sort(residuals.values[np.abs(residuals.values) / 1e6 <= kept_scale]) / kept_scale
@@ -127,7 +127,7 @@ def _overfit_widening(residuals: Residuals, scale: float) -> float:
 
 def measure_noise(residuals: Residuals) -> Noise:
     """A fit that trims nothing is least squares, and is treated as such."""
-    deviation, median_error = _kept_deviation(residuals), _MEDIAN_ERROR * residuals.mad
+    deviation, median_error = kept_deviation(residuals), _MEDIAN_ERROR * residuals.mad
     if residuals.kept == residuals.n:
         return Noise(deviation, 0.0, median_error, 1.0)
     sample = residuals._replace(values=sample_of(residuals))

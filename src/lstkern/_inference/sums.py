@@ -19,6 +19,7 @@ from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.basis import Basis, basis_by_qr
 from lstkern._inference.crossing import Window
 from lstkern._inference.noise import some_of
+from lstkern._inference.row_spread import judged
 from lstkern._inputs.data import Data
 
 # A block of this many cells stays in the processor's cache through all the products made of it.
@@ -48,6 +49,7 @@ class FittedRows:
     residuals: Floats  # weighted
     kept: Bools
     cut: Cut
+    spread: Floats | None = None
 
     @functools.cached_property
     def kept_positions(self) -> Ints:
@@ -115,7 +117,7 @@ def _crossing_sums(rows: FittedRows, basis: Basis) -> tuple[Floats, Floats, Floa
     gram, total, noise = np.zeros((rank, rank)), np.zeros(rank), np.zeros((rank, rank))
     if cut.window is None:
         return gram, total, noise
-    near, weights = cut.window.rows(rows.residuals)
+    near, weights = cut.window.rows(judged(rows.residuals, cut.center, rows.spread))
     for block, u in rows.whitened(basis, near):
         # A trimmed row would add to the Gram matrix as it came in, which bounds its pull.
         u /= np.where(rows.kept[near[block]], 1, np.sqrt(1 + leverages(u)))

@@ -7,7 +7,9 @@ import numpy as np
 
 from lstkern._base.types import Floats
 from lstkern._inference.kinds import Kind
+from lstkern._inference.trimming import Trimming
 from lstkern._report.doubts import RivalFacts, doubt_notes
+from lstkern._report.trimming import far_notes, judging_notes, trimming_notes
 
 LISTED_ROWS = 30
 # Smaller p-values would claim more than any model of the errors can know.
@@ -18,19 +20,29 @@ _ROUGH_RATE = 0.3
 _FEW_CLUSTERS = 20
 
 
+class Precision(NamedTuple):
+    """The standard errors, and what they rest on. They need no SciPy."""
+
+    stderr: Floats
+    n_clusters: int | None
+    crossing_rate: float
+
+
 class Uncertainty(NamedTuple):
-    """The inference on each parameter, and what it rests on."""
+    """The intervals and tests."""
 
     level: float
     intervals: Floats
-    stderr: Floats
     tvalues: Floats
     pvalues: Floats
     freedom: int
     kind: Kind
     kind_was_chosen: bool  # by the caller
-    n_clusters: int | None
-    crossing_rate: float
+
+
+class SpreadFacts(NamedTuple):
+    follows: str  # what the spread of the residuals depends on
+    ratio: float | None = None  # of the widest to the narrowest, if each row has its own
 
 
 class Absorption(NamedTuple):
@@ -40,7 +52,9 @@ class Absorption(NamedTuple):
 
 class Findings(NamedTuple):
     param_names: tuple[str, ...]
+    predictor_names: tuple[str, ...]
     params: Floats
+    precision: Precision | None  # None if the fit is not settled
     uncertainty: Uncertainty | None
     formula: str | None
     alpha: float
@@ -49,16 +63,17 @@ class Findings(NamedTuple):
     r_squared: float
     breakdown_point: float
     trimmed_labels: list[str]  # the first LISTED_ROWS
-    spread_follows: str | None  # what the spread of the residuals depends on, if anything
+    trimming: Trimming | None
+    spread: SpreadFacts | None
     rivals: list[RivalFacts]
     info: Mapping[str, Any]
     absorption: Absorption | None = None
 
 
-def _covariance(uncertainty: Uncertainty) -> str:
+def _covariance(uncertainty: Uncertainty, precision: Precision) -> str:
     cov_type, maxlags = uncertainty.kind
     if cov_type == "cluster":
-        return f"cluster ({uncertainty.n_clusters:,} clusters)"
+        return f"cluster ({precision.n_clusters:,} clusters)"
     if cov_type == "HAC":
         return f"HAC (maxlags {maxlags})"
     if cov_type == "HC":
@@ -96,8 +111,8 @@ def facts_of(fit: Findings) -> list[list[str]]:
         ["Alpha", f"{fit.alpha:g}" + " (chosen from the data)" * info["alpha_chosen"]],
         rows_fact(info),
     ]
-    if fit.uncertainty is not None:
-        facts.append(["Covariance", _covariance(fit.uncertainty)])
+    if fit.uncertainty is not None and fit.precision is not None:
+        facts.append(["Covariance", _covariance(fit.uncertainty, fit.precision)])
         facts.append(["t distribution", f"{fit.uncertainty.freedom:,} degrees of freedom"])
     facts += [
         ["Objective Q", f"{fit.objective:.6g}"],
@@ -115,8 +130,8 @@ def _cells(values: Floats, layout: str) -> list[str]:
 def table_of(fit: Findings) -> list[list[str]]:
     """The header, and then one row per parameter."""
     columns = {"coefficient": _cells(fit.params, ".6g")}
-    if (found := fit.uncertainty) is not None:
-        columns["std error"] = _cells(found.stderr, ".4g")
+    if (found := fit.uncertainty) is not None and fit.precision is not None:
+        columns["std error"] = _cells(fit.precision.stderr, ".4g")
         columns["t"] = _cells(found.tvalues, ".4g")
         columns["p-value"] = [
             f"<{_LEAST_PVALUE:g}" if pvalue < _LEAST_PVALUE else cell
@@ -142,22 +157,40 @@ def _absorption_notes(info: Mapping[str, Any]) -> list[str]:
     return notes
 
 
+def _spread_note(spread: SpreadFacts) -> str:
+    if spread.ratio is None:
+        effect = "the noisier rows can be trimmed although they are good, and intervals can be "
+        effect += "too short"
+    else:
+        effect = f"each row is judged against its own, which varies {spread.ratio:.3g}-fold"
+    return (
+        f"the spread of the residuals depends on {spread.follows}, so {effect}; if you can model "
+        "the variance, pass its inverse as weights"
+    )
+
+
 def notes_of(fit: Findings) -> list[str]:
     notes = list(fit.info["warnings"])
     if fit.info["stop_reason"] == "time_limit":
         notes.append("the time limit cut the search short; this is the best fit so far")
     if not fit.info["settled"]:
         notes.append("the fit is not settled, so it has no standard errors; use the bootstrap")
+    far, before = fit.info["far_values"], len(notes)
+    notes += far_notes(fit.predictor_names, far)
+    if fit.trimming is not None:
+        stderr = None if fit.precision is None else fit.precision.stderr
+        told = [group["column"] for group in far if group["kept"] < group["count"]]
+        names = fit.param_names, fit.predictor_names
+        notes += trimming_notes(fit.trimming, *names, fit.params, stderr, told)
+    if fit.info.get("n_sampled", fit.info["n_rows"]) < fit.info["n_rows"] and len(notes) > before:
+        notes.append(f"those counts are of the {fit.info['n_sampled']:,} rows that were sampled")
+    notes += judging_notes(fit.info["doubts"])
     notes += doubt_notes(fit.param_names, fit.params, fit.rivals, "bend" in fit.info["doubts"])
     if fit.absorption is not None:
         notes += _absorption_notes(fit.info)
-    if fit.spread_follows is not None:
-        notes.append(
-            f"the spread of the residuals depends on {fit.spread_follows}, so the noisier rows "
-            "can be trimmed although they are good, and intervals can be too short; if you can "
-            "model the variance, pass its inverse as weights"
-        )
-    if (found := fit.uncertainty) is not None:
+    if fit.spread is not None:
+        notes.append(_spread_note(fit.spread))
+    if (found := fit.precision) is not None:
         if found.crossing_rate > _ROUGH_RATE:
             notes.append(
                 "many rows lie near the cut-off, so standard errors are rough; prefer the bootstrap"

@@ -7,12 +7,16 @@ import numpy as np
 
 from lstkern._base.extras import require
 from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inference.row_spread import judged
 from lstkern._inputs.data import Data
 from lstkern._report.canvas import Panel, plain_text
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 KEPT, TRIMMED, _GOOD_LEVERAGE, _VERTICAL = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
+_CUTOFF_DASHES: dict[str, Any] = {"color": "0.6", "linestyle": "", "marker": "_", "zorder": 0.9}
+# More dashes than this would hide the rows.
+_MOST_CUTOFFS = 500
 # A running median needs this many rows in each of its steps to show a bend rather than noise.
 _ROWS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS = 15, 3, 20
 
@@ -24,6 +28,7 @@ class Diagnostics(NamedTuple):
     kept: Bools
     fitted: Floats
     residuals: Floats  # weighted
+    spread: Floats | None  # None for one spread
     plain_residuals: Floats
     outlier_map: Callable[[], tuple[Floats, float, Any]]  # slow, so called only if it is drawn
     center: float
@@ -40,18 +45,26 @@ class Panels:
         self._fit, self._data, self._n_labels = fit, fit.data, n_labels
         self._rows, self._kept = fit.data.used_rows(), fit.kept
         self._residual_name = "Residual" if fit.data.weights is None else "Weighted residual"
-        self._worst = self._top(np.abs(fit.residuals), ~fit.kept)
+        # Rows that were set aside have no spread, and are drawn as they are.
+        self._spread = None if fit.spread is None else np.where(fit.spread > 0, fit.spread, 1)
+        self._judged = judged(fit.residuals, fit.center, self._spread)
+        self._judged_name = self._residual_name + " over its spread" * (fit.spread is not None)
+        self._worst = self._top(np.abs(self._judged), ~fit.kept)
         # A cut-off far beyond every kept row would only squeeze them.
-        reach = max(3 * fit.scale, np.abs(fit.residuals[fit.kept] - fit.center).max())
+        reach = max(3 * fit.scale, np.abs(self._judged[fit.kept] - fit.center).max())
         self._shows_cutoff = fit.cutoff <= 3 * reach or fit.mad == 0
-        reach = max(reach, fit.cutoff * self._shows_cutoff) * (fit.mad > 0)
-        self._usual_residuals = fit.center + np.array([-reach, reach])
+        self._reach = max(reach, fit.cutoff * self._shows_cutoff) * (fit.mad > 0)
 
     def residuals(self, axes: Any) -> None:
-        fitted = self._fit.fitted
-        panel = self._of_residuals(axes, fitted, fitted[self._kept])
+        fit = self._fit
+        reach = self._reach * (1 if self._spread is None else self._spread.max())
+        usual = fit.center + np.array([-reach, reach])
+        panel = Panel(axes, fit.fitted, fit.residuals, fit.fitted[self._kept], usual)
         self._by_mask(panel)
-        self._cutoffs(axes)
+        if fit.spread is None:
+            self._cutoffs(axes)
+        elif self._shows_cutoff:
+            self._own_cutoffs(panel, fit.spread)
         title = "Residuals and fitted values"
         panel.finish(title, "Fitted value", self._residual_name, self._labels(self._worst))
 
@@ -59,12 +72,12 @@ class Panels:
         ndtri = require("scipy.special", "plot", "plot()").ndtri
         n = len(self._rows)
         expected = np.empty(n)
-        expected[np.argsort(self._fit.residuals)] = ndtri((np.arange(n) + 0.625) / (n + 0.25))
+        expected[np.argsort(self._judged)] = ndtri((np.arange(n) + 0.625) / (n + 0.25))
         panel = self._of_residuals(axes, expected, expected)
         self._by_mask(panel)
         panel.line(0, self._fit.scale, color="0.2", linewidth=0.9, label="Gaussian errors")
         labels = self._labels(self._worst)
-        panel.finish("Normal Q-Q plot", "Normal quantile", self._residual_name, labels)
+        panel.finish("Normal Q-Q plot", "Normal quantile", self._judged_name, labels)
 
     def outlier_map(self, axes: Any) -> None:
         distances, limit, _ = self._fit.outlier_map()
@@ -81,7 +94,7 @@ class Panels:
         if np.isfinite(limit):
             axes.axvline(limit, **CUTOFF_LINE)
             name = "Robust distance of the predictors"
-        panel.finish("Outlier map", name, self._residual_name, self._labels(marked))
+        panel.finish("Outlier map", name, self._judged_name, self._labels(marked))
 
     def data(self, axes: Any) -> None:
         x, y = self._column(0), self._data.y[self._rows]
@@ -111,7 +124,8 @@ class Panels:
         return np.asarray(self._data.X[self._rows, column], dtype=float)
 
     def _of_residuals(self, axes: Any, x: Floats, usual_x: Floats) -> Panel:
-        return Panel(axes, x, self._fit.residuals, usual_x, self._usual_residuals)
+        usual = self._fit.center + np.array([-self._reach, self._reach])
+        return Panel(axes, x, self._judged, usual_x, usual)
 
     def _top(self, badness: Floats, eligible: Bools) -> Ints:
         among = np.flatnonzero(eligible)
@@ -128,6 +142,17 @@ class Panels:
         if self._shows_cutoff:
             axes.axhline(self._fit.center - self._fit.cutoff, **CUTOFF_LINE, label="cut-off")
             axes.axhline(self._fit.center + self._fit.cutoff, **CUTOFF_LINE)
+
+    def _own_cutoffs(self, panel: Panel, spread: Floats) -> None:
+        """A curve if the spread follows the fitted values, and otherwise a dash for each row."""
+        rows = np.flatnonzero(spread > 0)
+        is_curve = len(self._fit.coef) == 1 or np.ptp(spread[rows]) == 0
+        rows = rows[np.argsort(panel.x[rows])]
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CUTOFFS)).astype(int)]
+        style = CUTOFF_LINE if is_curve else _CUTOFF_DASHES
+        for side, label in ((-1, "cut-off" if is_curve else "each row's cut-off"), (1, None)):
+            heights = self._fit.center + side * self._fit.cutoff * spread[rows]
+            panel.axes.plot(panel.x[rows], heights, **style, label=label)
 
     def _least_squares(self, x: Floats, y: Floats) -> tuple[float, float]:
         data = self._data

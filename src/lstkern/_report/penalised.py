@@ -48,6 +48,18 @@ class Selection(NamedTuple):
         return np.lexsort(-np.abs(self.effects[[-1, self.chosen]]))
 
 
+def selection_notes(fit: Selection) -> list[str]:
+    info, count = fit.info, np.count_nonzero(fit.effects[fit.chosen])
+    notes = list(info["warnings"])
+    if count == 0:
+        notes.append("no column is selected, so the fit is the mean of the kept rows")
+    if count > _LISTED_COLUMNS:
+        notes.append(f"the table leaves out the {count - _LISTED_COLUMNS:,} smallest effects")
+    if barred := len(info["leverage_rows"]):
+        notes.append(f"{barred:,} of the trimmed rows are unusual only in their predictors")
+    return [*notes, NO_INFERENCE]
+
+
 def summarise_selection(fit: Selection) -> Summary:
     info, effects = fit.info, fit.effects[fit.chosen]
     count = np.count_nonzero(effects)
@@ -66,14 +78,7 @@ def summarise_selection(fit: Selection) -> Summary:
         ["CV R squared", f"{fit.cv_r_squared:.4f}"],
         *trimmed_facts(fit.trimmed_labels, info),
     ]
-    notes = list(info["warnings"])
-    if count == 0:
-        notes.append("no column is selected, so the fit is the mean of the kept rows")
-    if count > _LISTED_COLUMNS:
-        notes.append(f"the table leaves out the {count - _LISTED_COLUMNS:,} smallest effects")
-    if barred := len(info["leverage_rows"]):
-        notes.append(f"{barred:,} of the trimmed rows are unusual only in their predictors")
-    return summary_of(Parts(table, facts, [*notes, NO_INFERENCE]))
+    return summary_of(Parts(table, facts, selection_notes(fit)))
 
 
 def _draw_path(axes: Any, fit: Selection) -> None:

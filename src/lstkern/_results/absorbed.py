@@ -19,6 +19,7 @@ from lstkern._inference.covariance import Covariance
 from lstkern._inference.explained import r_squared_of_rows
 from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Residuals
+from lstkern._inference.spread import Spread
 from lstkern._inputs.data import Data
 from lstkern._inputs.drift import check_unchanged
 from lstkern._report.findings import Absorption
@@ -218,8 +219,11 @@ class AbsorbedFit(Fit):
         rows, residuals = self._fitted_rows(), Fit._residual_sample(self)
         return clustered_covariance(rows, residuals, self.cutoff, basis, self._noise, effects)
 
-    def _spread_follows(self) -> str | None:
-        return Fit._spread_follows(self) if self._covariance.basis.used else None
+    def _uneven_spread(self) -> Spread | None:
+        return Fit._uneven_spread(self) if self._covariance.basis.used else None
+
+    def _describe_trimming(self) -> None:
+        return None
 
     def _diagnostics(self) -> Diagnostics:
         found, data = Fit._diagnostics(self), self._within_data()

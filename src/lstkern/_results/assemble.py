@@ -26,6 +26,8 @@ def common_fields(data: Data, outcome: _core.Outcome, kind: Kind) -> dict[str, A
         "feature_names": data.names,
         "_encoder": encoder_of(data),
         "_kind": kind,
+        "_spread_model": outcome["spread_model"],
+        "_spreads": outcome["spread"],
         "_data": data.detached(),
     }
 

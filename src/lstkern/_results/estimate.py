@@ -11,6 +11,7 @@ from lstkern._base.breakdown import breakdown_point
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
 from lstkern._inference.noise import Residuals, error_scale
+from lstkern._inference.row_spread import SpreadModel, judged
 from lstkern._inputs.arrays import Encoder, Labelled
 from lstkern._inputs.data import Data, as_vector, common_row_labels, named_numbers
 from lstkern._inputs.frames import index_of
@@ -53,6 +54,8 @@ class Estimate(Stored, ABC):
     fit_intercept: bool
     feature_names: tuple[str, ...] | None
     _encoder: Encoder
+    _spread_model: SpreadModel
+    _spreads: Floats | None  # of the rows of `_residual_sample`; None for one spread
 
     @abstractmethod
     def _residual_sample(self) -> Floats:
@@ -96,7 +99,7 @@ class Estimate(Stored, ABC):
     @cached_property
     @quietly
     def scale(self) -> float:
-        """An estimate of the standard deviation of the clean errors, at weight 1."""
+        """An estimate of the standard deviation of the clean errors, at weight 1 and spread 1."""
         if self.info["exact_fit"]:
             return abs(self.center) if abs(self.center) > self.cutoff else 0.0
         return error_scale(self._residual_facts())
@@ -154,10 +157,17 @@ class Estimate(Stored, ABC):
         """Without the offset."""
         return np.asarray(rows @ self.coef + self.intercept)
 
+    def _judged_residuals(self) -> Floats:
+        return judged(self._residual_sample(), self.center, self._spreads)
+
     def _residual_facts(self) -> Residuals:
+        """Of the residuals as they were judged, and so at spread 1."""
         n, kept, rank = (self.info[key] for key in ("n_rows", "n_kept", "rank"))
-        sizes = self.center, self.mad, self.cutoff, self.objective
-        return Residuals(self._residual_sample(), n, kept, rank, *sizes)
+        values, squares = self._judged_residuals(), self.objective
+        if self._spreads is not None:
+            inside = values[np.abs(values - self.center) <= self.cutoff]
+            squares = kept * float(np.mean(inside**2))
+        return Residuals(values, n, kept, rank, self.center, self.mad, self.cutoff, squares)
 
     def _parameters_of(self, key: str) -> list[int]:
         """The positions in `params` of the columns that `info` lists under `key`."""

@@ -12,13 +12,14 @@ from lstkern._base.overflow import quietly
 from lstkern._base.progress import Progress
 from lstkern._base.threads import thread_count
 from lstkern._base.types import Bools, Floats, Ints, RandomState
-from lstkern._inference.covariance import Covariance, covariance_of_rows, cut_of
+from lstkern._inference.covariance import Covariance, covariance_of_rows
 from lstkern._inference.distances import classify_rows
 from lstkern._inference.explained import r_squared_of_rows
 from lstkern._inference.kinds import check_kind, check_kind_suits
 from lstkern._inference.resamples import Resampler
 from lstkern._inference.spread import Spread, uneven_spread
 from lstkern._inference.sums import FittedRows
+from lstkern._inference.trimming import Trimming, describe_trimming
 from lstkern._inputs.data import Data
 from lstkern._inputs.drift import check_unchanged
 from lstkern._inputs.labels import read_clusters
@@ -33,7 +34,13 @@ from lstkern._results.estimate import Extras
 from lstkern._results.outlier_map import OutlierMap
 from lstkern._results.reported import Reported
 from lstkern._results.storage import DATA
-from lstkern._search.alternatives import fits_along_alpha, own_plane, path_alphas, settled_rival
+from lstkern._search.alternatives import (
+    fits_along_alpha,
+    least_squares,
+    own_plane,
+    path_alphas,
+    settled_rival,
+)
 from lstkern._search.refit import SearchRows, refit_resamples, request_again, search_rows
 from lstkern._search.request import Request
 
@@ -56,7 +63,7 @@ class Fit(Reported):
         Q at `params`: the sum of squares of the kept rows' weighted residuals.
     center, mad, cutoff : float
         The median of the weighted residuals, their raw MAD, and the distance from `center` beyond
-        which a row is trimmed.
+        which a row is trimmed. The last two are multiples of each row's `spread`.
     alpha : float
         The cut-off in MADs that was used: always a finite number, also under "auto".
     fit_intercept : bool
@@ -70,8 +77,12 @@ class Fit(Reported):
 
         - ``strategy``, ``options`` and ``literal`` say what searched.
         - ``alpha_chosen`` is true under ``alpha="auto"``. ``doubts`` then lists what the choice
-          noticed, among "near_tie", "two_planes", "crowded", "tied" and "bend". ``rivals`` holds
-          the parameters and alpha of each clearly different fit that is nearly as well supported.
+          noticed, among "near_tie", "two_planes", "crowded", "tied", "bend", "misfit" and
+          "few_values". ``rivals`` holds the parameters and alpha of each clearly different fit that
+          is nearly as well supported.
+        - ``far_values`` has a dict for each group of rows beyond a gap in a ``column``, which is -1
+          for the response: their ``count``, how many were ``kept``, their ``low`` and ``high``
+          value, and whether the group ``decides_slope``.
         - ``stop_reason`` is "finished", "time_limit" or "step_limit".
         - ``settled`` says whether the fit is settled. ``cycle_length`` is 1 for a fixed point, and
           0 if the fit is not settled.
@@ -106,15 +117,27 @@ class Fit(Reported):
         return rows[~self.inlier_mask[rows]].astype(np.intp, copy=False)
 
     @cached_property
+    def spread(self) -> Floats:
+        """Each row's relative spread. A row is kept within ``cutoff * spread`` of `center`.
+
+        It is all ones where one spread serves, and for a number as `alpha`. It is 0 for far rows
+        that disagree with the others only as a group, and so could not be trimmed otherwise.
+        """
+        spread = np.ones(len(self.residuals))
+        if self._spreads is not None:
+            spread[self._data.used_rows()] = self._spreads
+        return spread
+
+    @cached_property
     def outlyingness(self) -> Floats:
-        """The distance of each weighted residual from `center`, in MADs.
+        """The distance of each weighted residual from `center`, in MADs at the row's `spread`.
 
         An exact fit has only 0 and infinity.
         """
         rows = self._data.used_rows()
         result = np.full(len(self.residuals), np.nan)
         with np.errstate(all="ignore"):
-            deviations = np.abs(self._residual_sample() - self.center)
+            deviations = np.abs(self._judged_residuals() - self.center)
             if self.mad > 0:
                 result[rows] = deviations / self.mad
             else:
@@ -151,7 +174,7 @@ class Fit(Reported):
         found = [settled_rival(data, request, rival) for rival in self.info["rivals"]]
         trimmed = ~self.inlier_mask[data.used_rows()]
         with np.errstate(over="ignore"):
-            beyond = np.abs(self._residual_sample()[trimmed] - self.center) - self.cutoff
+            beyond = np.abs(self._judged_residuals()[trimmed] - self.center) - self.cutoff
         if own := own_plane(data, self.outliers, beyond, self.scale):
             found.append(own)
         return tuple(Fit(**fit_fields(*each, self._kind)) for each in found)
@@ -278,7 +301,7 @@ class Fit(Reported):
         count, data = whole_number("n_resamples", n_resamples, 2), self._unchanged_data()
         request = request_again(self.info, "auto" if self.info["alpha_chosen"] else self.alpha)
         request = request._replace(seed=seed_from(random_state))
-        gross = np.abs(self._residual_sample()) > 2 * max(self.cutoff, 3 * self.scale)
+        gross = np.abs(self._judged_residuals()) > 2 * max(self.cutoff, 3 * self.scale)
         codes = self._clusters_to_resample(clusters)
         draw, threads = Resampler(data.used_rows(), gross, codes), thread_count(n_jobs)
         search = self._resample_search(codes)
@@ -351,6 +374,7 @@ class Fit(Reported):
             kept=self.inlier_mask[rows],
             fitted=self.fittedvalues[rows],
             residuals=self._residual_sample(),
+            spread=self._spreads,
             plain_residuals=self.residuals[rows],
             outlier_map=self.outlier_map,
             center=self.center,
@@ -392,9 +416,9 @@ class Fit(Reported):
 
     @quietly
     def _fitted_rows(self) -> FittedRows:
-        data, facts = self._design_data(), self._residual_facts()
+        data = self._design_data()
         kept = self.inlier_mask if data.rows is None else self.inlier_mask[data.rows]
-        return FittedRows(data, facts.values, kept, cut_of(facts, self._noise, data.n, self._kind))
+        return FittedRows(data, self._residual_sample(), kept, self._cut(data.n), self._spreads)
 
     def _measure_covariance(self) -> Covariance:
         redundant = self._parameters_of("redundant_columns")
@@ -403,6 +427,13 @@ class Fit(Reported):
     @quietly
     def _uneven_spread(self) -> Spread | None:
         return uneven_spread(self._fitted_rows(), self._covariance.basis, self.coef, self.scale)
+
+    @quietly
+    def _describe_trimming(self) -> Trimming | None:
+        if not len(self.outliers):
+            return None
+        data, is_above = self._unchanged_data(), self.residuals[self.outliers] > 0
+        return describe_trimming(data, self.outliers, is_above, least_squares(data, self.params))
 
     def _describe_rivals(self) -> list[RivalFacts]:
         n, whole = self.info["n_rows"], len(self.info["rivals"])

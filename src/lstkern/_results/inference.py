@@ -12,7 +12,7 @@ from lstkern._base.overflow import quietly
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.constraints import read_constraints
-from lstkern._inference.covariance import Covariance
+from lstkern._inference.covariance import Covariance, cut_of
 from lstkern._inference.distributions import f_pvalue, t_interval, t_pvalues
 from lstkern._inference.hypotheses import (
     Hypothesis,
@@ -21,7 +21,9 @@ from lstkern._inference.hypotheses import (
     wald_statistic,
 )
 from lstkern._inference.kinds import Kind
-from lstkern._inference.noise import Noise, measure_noise
+from lstkern._inference.noise import Noise, Residuals, kept_deviation, measure_noise
+from lstkern._inference.row_spread import spread_columns, spread_of_new_rows
+from lstkern._inference.sums import Cut
 from lstkern._inputs.data import as_matrix, as_vector, common_row_labels, design_of, root_weights
 from lstkern._report.frames import data_frame
 from lstkern._results.estimate import Estimate
@@ -142,7 +144,7 @@ class Inference(Estimate):
             As for `predict`.
         kind : {"observation", "mean"}, default "observation"
             "observation" covers a new clean response, with a Gaussian error of deviation `scale`
-            at weight 1. "mean" covers the true plane, and needs no weights.
+            at weight 1, times the row's spread. "mean" covers the true plane, and needs no weights.
 
         Returns
         -------
@@ -162,7 +164,8 @@ class Inference(Estimate):
         root = self._valid_covariance().root(design_of(rows, self.fit_intercept))
         spread = column_lengths(root.T)
         if kind == "observation":
-            spread = np.hypot(spread, self.scale / self._root_weights(weights, len(rows)))
+            deviations = self.scale * spread_of_new_rows(rows, self._spread_model)
+            spread = np.hypot(spread, deviations / self._root_weights(weights, len(rows)))
         return t_interval(fitted, spread, self.df_resid, level)
 
     @quietly
@@ -195,7 +198,8 @@ class Inference(Estimate):
         common_row_labels({"X": as_matrix(rows), "y": response})
         roots = self._root_weights(weights, len(rows))
         residuals = (response.values - fitted) * roots
-        kept = np.where(np.abs(residuals - self.center) > self.cutoff, 0.0, residuals)
+        cutoffs = self.cutoff * spread_of_new_rows(rows, self._spread_model)
+        kept = np.where(np.abs(residuals - self.center) > cutoffs, 0.0, residuals)
         design = design_of(rows, self.fit_intercept) * roots[:, None]
         gain = self.info["n_rows"] / (1 - self._noise.rate)
         return np.asarray(gain * self._valid_covariance().steps(design, kept))
@@ -263,12 +267,24 @@ class Inference(Estimate):
 
     @cached_property
     def _kind_in_use(self) -> Kind:
+        if self._kind.cov_type is None and spread_columns(self._spread_model):
+            return Kind("HC")  # however few the rows, they have shown unequal variances
         return self._kind.resolved(self.info["n_rows"], self.info["rank"] + self._effects_rank())
+
+    def _cut(self, n_summed: int) -> Cut:
+        """By default, rows of high leverage borrow variance, unless theirs is known to differ."""
+        guarded = self._kind.cov_type is None and not spread_columns(self._spread_model)
+        return cut_of(self._residual_facts(), self._noise, n_summed, guarded)
 
     @cached_property
     @quietly
     def _noise(self) -> Noise:
-        return measure_noise(self._residual_facts())
+        facts = self._residual_facts()
+        return measure_noise(facts)._replace(deviation=kept_deviation(self._pooled(facts)))
+
+    def _pooled(self, facts: Residuals) -> Residuals:
+        """With the squares that least squares sees."""
+        return facts if self._spreads is None else facts._replace(objective=self.objective)
 
     @cached_property
     @quietly

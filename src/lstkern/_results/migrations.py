@@ -40,6 +40,15 @@ def _fits_from_1(state: State) -> None:
     state["alpha"] = np.full(len(state["params"]), np.nan)
 
 
+def _estimate_from_2(state: State) -> None:
+    state["info"] = state["info"] | {"far_values": []}
+    state |= {"_spread_model": None, "_spreads": None}
+
+
+def _distributed_fit_from_2(state: State) -> None:
+    state["_trimming"] = None
+
+
 # By the format that they read.
 MIGRATIONS: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
@@ -48,4 +57,5 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], None]]] = {
         "Fits": _fits_from_1,
         "DistributedFit": _distributed_fit_from_1,
     },
+    2: {"Estimate": _estimate_from_2, "DistributedFit": _distributed_fit_from_2},
 }

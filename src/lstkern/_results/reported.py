@@ -6,9 +6,19 @@ from importlib.util import find_spec
 from typing import Any
 
 from lstkern._base.arguments import checked_level
+from lstkern._inference.row_spread import spread_columns
 from lstkern._inference.spread import Spread
+from lstkern._inference.trimming import Trimming
 from lstkern._report.doubts import RivalFacts
-from lstkern._report.findings import LISTED_ROWS, Absorption, Findings, Uncertainty
+from lstkern._report.findings import (
+    LISTED_ROWS,
+    Absorption,
+    Findings,
+    Precision,
+    SpreadFacts,
+    Uncertainty,
+    notes_of,
+)
 from lstkern._report.frames import data_frame
 from lstkern._report.summary import Summary, summarise
 from lstkern._results.inference import Inference
@@ -30,6 +40,14 @@ class Reported(Inference):
 
     @abstractmethod
     def _describe_rivals(self) -> list[RivalFacts]: ...
+
+    @abstractmethod
+    def _describe_trimming(self) -> Trimming | None: ...
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes of `summary`: the warnings, what was trimmed, and whatever limits the fit."""
+        return notes_of(self._findings(None))
 
     def summary(self, level: float = _USUAL_LEVEL) -> Summary:
         """Return a report on the fit, with notes on whatever limits it.
@@ -85,25 +103,32 @@ class Reported(Inference):
 
     def _summary(self, level: float | None) -> Summary:
         """Without a level there are no intervals, and no need for SciPy."""
+        return summarise(self._findings(level))
+
+    def _findings(self, level: float | None) -> Findings:
         settled = self.info["settled"]
-        return summarise(
-            Findings(
-                param_names=self.param_names,
-                params=self.params,
-                uncertainty=self._uncertainty(level) if level is not None and settled else None,
-                formula=self._encoder.formula,
-                alpha=self.alpha,
-                objective=self.objective,
-                scale=self.scale,
-                r_squared=self.r_squared,
-                breakdown_point=self.breakdown_point,
-                trimmed_labels=self._trimmed_labels(LISTED_ROWS),
-                spread_follows=self._spread_follows() if settled else None,
-                rivals=self._describe_rivals(),
-                info=self.info,
-                absorption=self._absorption(),
-            )
+        return Findings(
+            param_names=self.param_names,
+            predictor_names=self.param_names[self.fit_intercept :],
+            params=self.params,
+            precision=self._precision() if settled else None,
+            uncertainty=self._uncertainty(level) if level is not None and settled else None,
+            formula=self._encoder.formula,
+            alpha=self.alpha,
+            objective=self.objective,
+            scale=self.scale,
+            r_squared=self.r_squared,
+            breakdown_point=self.breakdown_point,
+            trimmed_labels=self._trimmed_labels(LISTED_ROWS),
+            trimming=self._describe_trimming(),
+            spread=self._describe_spread() if settled else None,
+            rivals=self._describe_rivals(),
+            info=self.info,
+            absorption=self._absorption(),
         )
+
+    def _precision(self) -> Precision:
+        return Precision(self.stderr, self._covariance.n_clusters, self._noise.rate)
 
     def _absorption(self) -> Absorption | None:
         return None
@@ -112,19 +137,20 @@ class Reported(Inference):
         return Uncertainty(
             level=level,
             intervals=self.conf_int(level),
-            stderr=self.stderr,
             tvalues=self.tvalues,
             pvalues=self.pvalues,
             freedom=self.df_resid,
             kind=self._kind_in_use,
             kind_was_chosen=self._kind.cov_type is not None,
-            n_clusters=self._covariance.n_clusters,
-            crossing_rate=self._noise.rate,
         )
 
-    def _spread_follows(self) -> str | None:
-        if self.info["exact_fit"] or (spread := self._uneven_spread()) is None:
+    def _describe_spread(self) -> SpreadFacts | None:
+        names = self.param_names[self.fit_intercept :]
+        if self._spreads is not None and (columns := spread_columns(self._spread_model)):
+            ordinary = self._spreads[self._spreads > 0]
+            ratio = float(ordinary.max() / ordinary.min())
+            return SpreadFacts(" and ".join(names[j] for j in columns), ratio)
+        has_no_noise = self.info["exact_fit"] or "few_values" in self.info["doubts"]
+        if has_no_noise or (spread := self._uneven_spread()) is None:
             return None
-        if spread.column is None:
-            return "the fitted values"
-        return self.param_names[spread.column + self.fit_intercept]
+        return SpreadFacts("the fitted values" if spread.column is None else names[spread.column])

@@ -14,7 +14,13 @@ from lstkern._penalised.request import Request
 from lstkern._penalised.run import Outcome
 from lstkern._penalised.warnings import penalised_warnings
 from lstkern._report.findings import LISTED_ROWS
-from lstkern._report.penalised import NO_INFERENCE, Selection, plot_selection, summarise_selection
+from lstkern._report.penalised import (
+    NO_INFERENCE,
+    Selection,
+    plot_selection,
+    selection_notes,
+    summarise_selection,
+)
 from lstkern._report.summary import Summary
 from lstkern._results.estimate import parameter_names
 from lstkern._results.penalty_path import PenaltyPath
@@ -174,6 +180,11 @@ class SparseFit(Stored):
         """
         rows, selected = self._encoder.encode(X), self.selected
         return np.asarray(rows[:, selected] @ self.coef[selected] + self.intercept)
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes of `summary`."""
+        return selection_notes(self._selection())
 
     def summary(self) -> Summary:
         """Return a report with the selected columns, the largest standardised effects first.

@@ -15,7 +15,7 @@ from lstkern._inputs.labels import Labels
 from lstkern._results.migrations import MIGRATIONS, State
 from lstkern._search.absorbed.effects import Effects
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # NumPy 1.26 knows the modules that NumPy 2 names in a pickle, but for this one of protocol 5.
 if np.__version__.startswith("1."):

@@ -10,6 +10,7 @@ import numpy as np
 
 from lstkern import _core
 from lstkern._base.arguments import checked_alpha
+from lstkern._base.errors import StrategyError
 from lstkern._base.overflow import quietly
 from lstkern._base.threads import default_threads
 from lstkern._base.types import Floats, Ints
@@ -42,6 +43,15 @@ def settled_rival(data: Data, request: Request, rival: Mapping[str, Any]) -> Fou
     request = request._replace(alpha=rival["alpha"])
     outcome = search(data, request._replace(strategy=given, options={}), default_threads())
     return Found(data, request, outcome)
+
+
+def least_squares(data: Data, start: Floats) -> Floats | None:
+    """Of all rows, by a step from `start`. None if gross outliers make it overflow."""
+    request = check_request(GivenPlane(start), {}, _core.USUAL_ALPHA, data.n, 0, None)
+    try:
+        return search(data, request, default_threads())["params"]
+    except (ValueError, StrategyError):
+        return None
 
 
 @quietly

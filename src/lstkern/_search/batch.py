@@ -1,5 +1,6 @@
 """Running a strategy on many problems in one call."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from lstkern._base.types import Bools, Floats
 from lstkern._inputs.problems import Problems
 from lstkern._search.request import Request
 from lstkern._search.run import search
-from lstkern._search.warnings import design_warnings, doubt_warnings
+from lstkern._search.warnings import design_warnings, doubt_warnings, influence_warnings
 
 
 class Batch(NamedTuple):
@@ -37,6 +38,8 @@ class _Remark(NamedTuple):
     n: int
     min_kept: int
     doubts: list[str]
+    thinned: Sequence[int] = ()
+    far: Sequence[Any] = ()
 
 
 def _solve_in_python(
@@ -60,7 +63,8 @@ def _solve_in_python(
         converged[k] = outcome["cycle_length"] > 0 and not outcome["timed_out"]
         (mask[k] if problems.starts is None else mask)[data.used_rows()] = outcome["mask"]
         columns = outcome["redundant"], outcome["unsupported"]
-        remarks.append(_Remark(k, "", *columns, data.n, outcome["min_kept"], outcome["doubts"]))
+        remark = _Remark(k, "", *columns, data.n, outcome["min_kept"], outcome["doubts"])
+        remarks.append(remark._replace(thinned=outcome["thinned"], far=outcome["far"]))
         if on_progress:
             on_progress((k + 1) / count)
     return params, objective, alpha, converged, mask, remarks
@@ -97,13 +101,11 @@ def _messages(
             errors[label] = str(problems.one(remark.problem).non_finite_error())
         elif remark.error:
             errors[label] = remark.error
-        elif messages := design_warnings(
-            data.describe_column,
-            remark.redundant,
-            remark.unsupported,
-            remark.n,
-            data.p,
-            remark.min_kept,
-        ) + doubt_warnings(remark.doubts, "solve on this problem says more"):
-            warnings[label] = messages
+        else:
+            columns = data.describe_column, remark.redundant, remark.unsupported
+            messages = design_warnings(*columns, remark.n, data.p, remark.min_kept)
+            messages += influence_warnings(data.describe_column, remark.thinned, remark.far)
+            messages += doubt_warnings(remark.doubts, "solve on this problem says more")
+            if messages:
+                warnings[label] = messages
     return errors, warnings

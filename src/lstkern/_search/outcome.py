@@ -27,6 +27,7 @@ def search_info(
         "alpha_chosen": request.alpha is None,
         "doubts": outcome["doubts"],
         "rivals": [{"params": params, "alpha": alpha} for params, alpha in outcome["rivals"]],
+        "far_values": outcome["far"],
         "stop_reason": "time_limit" if outcome["timed_out"] else finished,
         "settled": settled,
         "cycle_length": outcome["cycle_length"],

@@ -29,7 +29,8 @@ def request_again(info: Mapping[str, Any], alpha: Alpha) -> Request:
     known = is_known(info["strategy"])
     strategy, options = (info["strategy"], info["options"]) if known else ("auto", {})
     request = check_request(strategy, options, alpha, info["min_kept"], 0, None)
-    if info["min_kept"] == default_min_kept(info["n_rows"], info["rank"]):
+    is_default = info["min_kept"] == default_min_kept(info["n_rows"], info["rank"])
+    if is_default or "few_values" in info["doubts"]:  # such a fit raises min_kept itself
         return request._replace(min_kept=None)
     return request
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from lstkern import _core
 from lstkern._base.arguments import (
@@ -24,10 +24,13 @@ class Request(NamedTuple):
     literal: bool
     seed: int
     time_limit: float = math.inf
+    one_spread: bool = False  # for data that stand for another model, whose rows it cannot judge
 
     def settings(self, threads: int) -> _core.Settings:
         min_kept = -1 if self.min_kept is None else self.min_kept
-        return _core.Settings(self.alpha, min_kept, self.literal, threads, self.time_limit)
+        return _core.Settings(
+            self.alpha, min_kept, self.literal, threads, self.time_limit, self.one_spread
+        )
 
     def plan(self) -> _core.Plan | None:
         """None for a strategy in Python."""
@@ -35,6 +38,10 @@ class Request(NamedTuple):
         if isinstance(search, CompiledStrategy):
             return search._plan(self.options, self.seed)
         return None
+
+    def default_plan(self) -> _core.Plan:
+        """Searches again without the gross rows, since a strategy in Python is called only once."""
+        return cast(CompiledStrategy, resolve("auto").search)._plan({}, self.seed)
 
 
 def _alpha_of(alpha: object, needs_number: bool) -> float | None:

@@ -63,7 +63,7 @@ def _search(data: Data, request: Request, threads: int, on_progress: OnProgress)
         with contextlib.closing(job):
             if plan is None:
                 _propose_all(job, request, reports)
-            outcome = job.finish(plan)
+            outcome = job.finish(plan or request.default_plan(), plan is None)
     except _core.NonFiniteInput:
         raise data.non_finite_error() from None
     except _core.NoCandidate as error:
@@ -72,19 +72,26 @@ def _search(data: Data, request: Request, threads: int, on_progress: OnProgress)
     return outcome
 
 
-def objective_at(data: Data, params: Floats, alpha: float, min_kept: int | None) -> float:
-    """Q at `params`, with no search."""
+def objective_at(
+    data: Data, params: Floats, alpha: float, min_kept: int | None, spread: Floats | None
+) -> float:
+    """Q at `params`, with no search. `spread` covers the rows that take part."""
     if min_kept != 0 and (singletons := find_singletons(data)) is not None:
         min_kept = min_kept and max(min_kept - singletons.size, 1)
-        of_others = objective_at(singletons.others, params[singletons.remaining], alpha, min_kept)
+        spread = None if spread is None else spread[~singletons.lone]
+        of_others = objective_at(
+            singletons.others, params[singletons.remaining], alpha, min_kept, spread
+        )
         return of_others + singletons.squares(params)
     threads = default_threads()
     check_workspace(data.n, data.p, threads)
-    settings = _core.Settings(alpha, -1 if min_kept is None else min_kept, True, threads, math.inf)
+    settings = _core.Settings(
+        alpha, -1 if min_kept is None else min_kept, True, threads, math.inf, False
+    )
     try:
         job = _core.Job(data.for_kernel(), settings, on_main_thread(), None)
         with contextlib.closing(job):
-            return job.objective(params)
+            return job.objective(params, spread)
     except _core.NonFiniteInput:
         raise data.non_finite_error() from None
 

@@ -63,17 +63,33 @@ class Singletons(NamedTuple):
         residuals, mask = np.zeros(self.whole.n), np.ones(self.whole.n, dtype=bool)
         residuals[~self.lone], mask[~self.lone] = outcome["residuals"], outcome["mask"]
         columns = np.flatnonzero(self.remaining[self.whole.intercept :])
-        redundant = first["redundant"]
+        redundant, spread, model = first["redundant"], None, outcome["spread_model"]
+        if model is not None:
+            spread = np.ones(self.whole.n)
+            spread[~self.lone] = outcome["spread"]
+            terms = [(int(columns[term[0]]), *term[1:]) for term in model[0]]
+            fences = [(int(columns[fence[0]]), *fence[1:]) for fence in model[4]]
+            model = (terms, *model[1:4], fences)
+        if not np.isfinite(params := self.whole_params(outcome["params"], redundant)).all():
+            raise ValueError("the fit overflows double precision: rescale the data")
+        has_raised = "few_values" in outcome["doubts"]
+        far = [group.copy() for group in outcome["far"]]
+        for group in far:
+            group["column"] = int(np.r_[columns, -1][group["column"]])
         return {
             **outcome,
-            "params": self.whole_params(outcome["params"], redundant),
+            "params": params,
             "residuals": residuals,
             "mask": mask,
             "rivals": [(self.whole_params(p, redundant).tolist(), a) for p, a in outcome["rivals"]],
             "kept": outcome["kept"] + self.size,
-            "min_kept": first["min_kept"],
+            "min_kept": outcome["min_kept"] + self.size if has_raised else first["min_kept"],
             "redundant": redundant,
             "unsupported": columns[outcome["unsupported"]].tolist(),
+            "thinned": columns[outcome["thinned"]].tolist(),
+            "far": far,
+            "spread_model": model,
+            "spread": spread,
         }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lstkern import _core
 from lstkern._base.breakdown import outliers_resisted
+from lstkern._base.text import describe_values
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.data import Data
 
@@ -24,7 +25,7 @@ _DOUBTS = {
     ),
     "tied": (
         "the fit is in doubt: it follows one value that y takes very often, as a censored response "
-        "does, and trims much of the rest; a larger min_kept keeps more"
+        "does, and trims much of the rest; least squares on all rows may suit it better"
     ),
 }
 
@@ -65,6 +66,27 @@ def design_warnings(
     return messages
 
 
+def influence_warnings(
+    describe_column: Callable[[int], str], thinned: Sequence[int], far: Sequence[_core.FarColumn]
+) -> list[str]:
+    """Of coefficients that few of their rows determine."""
+    messages = []
+    if thinned:
+        messages.append(
+            f"most of the rows that determine the coefficient of "
+            f"{_listed(describe_column, thinned)} were trimmed, so it describes a minority of them"
+        )
+    for group in far:
+        if group["decides_slope"]:
+            rows = "1 far row" if group["kept"] == 1 else f"{group['kept']:,} far rows"
+            messages.append(
+                f"the coefficient of {describe_column(group['column'])} rests on {rows}, where it "
+                f"is {describe_values(group['low'], group['high'])}; the other rows do not "
+                "contradict it, but have next to no say, so check that such values are real"
+            )
+    return messages
+
+
 def fit_warnings(data: Data, outcome: _core.Outcome, mask: Bools) -> list[str]:
     """`mask` is aligned with the caller's rows."""
     messages = design_warnings(
@@ -75,6 +97,7 @@ def fit_warnings(data: Data, outcome: _core.Outcome, mask: Bools) -> list[str]:
         data.p,
         outcome["min_kept"],
     )
+    messages += influence_warnings(data.describe_column, outcome["thinned"], outcome["far"])
     if outcome["exact"]:
         messages += tie_warnings(data.y[mask], outcome["kept"], data.n)
     return messages + doubt_warnings(outcome["doubts"])
@@ -112,5 +135,5 @@ def tie_warnings(kept_responses: Floats, kept: int, n: int) -> list[str]:
         return []
     return [
         f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, and all others "
-        "are trimmed, however near; a larger min_kept keeps more"
+        f"are trimmed, however near; min_kept={n} gives least squares on all rows"
     ]

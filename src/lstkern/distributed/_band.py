@@ -53,7 +53,7 @@ class Band:
     def _places_at(self, params: Floats, depth: Depth) -> list[Bools]:
         """As `Sifted.counts` counts them."""
         residuals, center = self._listed.residuals(params), depth.center_span.middle
-        distances = np.abs(residuals - center)
+        distances = self._listed.distances(residuals, center)
         borders = depth.reach, *depth.spans
         return [residuals < center, *(distances <= border.middle for border in borders)]
 
@@ -63,7 +63,7 @@ class Band:
         residuals, bounds = self._listed.residuals(params), self._guess.depth
         middles = _ranked(residuals, self._ranks[0], bounds.center_span)
         center = Bounds(middles[0].low, middles[1].low).middle
-        distances = np.abs(residuals - center)
+        distances = self._listed.distances(residuals, center)
         ranked = [
             value
             for ranks, span in zip(self._ranks[1:], bounds.spans, strict=True)

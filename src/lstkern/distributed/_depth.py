@@ -1,5 +1,7 @@
 """The depth of distributed residuals, from what a pass has counted."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -7,16 +9,33 @@ import numpy as np
 from lstkern import _core
 from lstkern.distributed._counting import Bounds, Cells, disjoint, mean_of
 
+# The two values of a 0/1 response are never this many times farther off than a sample shows.
+_ROOM_FOR_FEW_VALUES = 1.5
+
 
 class Rule(NamedTuple):
     n: int
     alpha: float
     min_kept: int
+    least_cutoff: float = 0.0
 
     @property
     def distance_ranks(self) -> list[int]:
         """Of the MAD's two values, and of the majority that an exact fit or `min_kept` needs."""
         return [(self.n - 1) // 2, self.n // 2, max(self.min_kept - 1, self.n // 2)]
+
+
+def rule_of(outcome: _core.Outcome, n: int, min_kept: int) -> Rule:
+    """The rule for all n rows, from the fit of a sample.
+
+    Under a spread, or where most responses tie, the MAD is too unsteady to set the cut-off, and the
+    sample's own is held. A response of few values has no outliers, so there it gets some room.
+    """
+    if "few_values" in outcome["doubts"]:
+        return Rule(n, 1.0, min_kept, _ROOM_FOR_FEW_VALUES * outcome["cutoff"])
+    if outcome["spread_model"] is not None:
+        return Rule(n, 1.0, min_kept, outcome["cutoff"])
+    return Rule(n, outcome["alpha"], min_kept)
 
 
 class Depth(NamedTuple):
@@ -28,7 +47,8 @@ class Depth(NamedTuple):
     rounding: float  # the tolerance of an exact fit
 
     @classmethod
-    def of(cls, cells: Cells, rule: Rule, rounding: float) -> "Depth":
+    def of(cls, cells: Cells, rule: Rule, rounding: float) -> Depth:
+        """Under one spread, where the cells of the residuals also bound their distances."""
         middles = cells.ranked(rule.distance_ranks[:2])
         distances = cells.distances(mean_of(*middles)).ranked(rule.distance_ranks)
         return cls(rule, middles, distances, rounding)
@@ -49,7 +69,7 @@ class Depth(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        return self.distances[2].high <= self.rounding
+        return self.distances[2].high <= self.rounding and not self.rule.least_cutoff
 
     @property
     def mad(self) -> Bounds:
@@ -61,8 +81,9 @@ class Depth(NamedTuple):
         if self.exact:
             return Bounds(tolerance, tolerance)
         least = self.distances[2] if self.rule.min_kept > self.rule.n // 2 else Bounds.at(0.0)
-        low, high = (max(self.rule.alpha * m, d) for m, d in zip(self.mad, least, strict=True))
-        if self.distances[2].low <= self.rounding:  # it may yet prove exact
+        alpha, fixed = self.rule.alpha, self.rule.least_cutoff
+        low, high = (max(alpha * m, d, fixed) for m, d in zip(self.mad, least, strict=True))
+        if self.distances[2].low <= self.rounding and not fixed:  # it may yet prove exact
             return Bounds(min(low, tolerance), max(high, tolerance))
         return Bounds(low, high)
 
@@ -76,14 +97,14 @@ class Depth(NamedTuple):
     def known(self) -> bool:
         return all(low == high for low, high in (self.center, self.mad, self.cutoff))
 
-    def covers(self, other: "Depth") -> bool:
+    def covers(self, other: Depth) -> bool:
         own, others = ((d.center_span, *d.spans, d.reach) for d in (self, other))
         return all(map(Bounds.covers, own, others))
 
-    def shifted(self, shift: float) -> "Depth":
+    def shifted(self, shift: float) -> Depth:
         return self._replace(middles=[Bounds(a + shift, b + shift) for a, b in self.middles])
 
-    def widened(self, center: float, mad: float, majority: float) -> "Depth":
+    def widened(self, center: float, mad: float, majority: float) -> Depth:
         distances = [
             Bounds(max(low - margin, 0), high + margin)
             for (low, high), margin in zip(self.distances, (mad, mad, majority), strict=True)
@@ -98,10 +119,10 @@ class Depth(NamedTuple):
             found.append(Bounds(center.low - far, center.high - near))
             found.append(Bounds(center.low + near, center.high + far))
         size = max((abs(end) for end in center if np.isfinite(end)), default=0.0)
-        return disjoint([_safe(bracket, size) for bracket in found])
+        return disjoint([safe(bracket, size) for bracket in found])
 
 
-def _safe(bracket: Bounds, size: float) -> Bounds:
+def safe(bracket: Bounds, size: float) -> Bounds:
     """Widened by the rounding in its ends, and unbounded where they are undefined."""
     low, high = bracket
     low = low - 1e-15 * (abs(low) + size) if np.isfinite(low) else -np.inf

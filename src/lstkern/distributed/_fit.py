@@ -14,13 +14,14 @@ from lstkern._base.overflow import quietly
 from lstkern._base.triangle import merge_triangles
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
-from lstkern._inference.covariance import Covariance, cut_of
+from lstkern._inference.covariance import Covariance
 from lstkern._inference.dependence import Meat
 from lstkern._inference.explained import r_squared_of_triangle
 from lstkern._inference.kinds import DEFAULT_KIND, Kind, check_kind
 from lstkern._inference.roots import classical_root, sandwich_root
 from lstkern._inference.spread import Spread, uneven_spread
 from lstkern._inference.sums import FittedRows
+from lstkern._inference.trimming import Trimming
 from lstkern._report.doubts import RivalFacts
 from lstkern._results.alpha_path import AlphaPath
 from lstkern._results.estimate import Extras
@@ -53,7 +54,8 @@ class DistributedFit(Reported):
     params, feature_names, objective, center, mad, cutoff, alpha, fit_intercept
         As in `lstkern.Fit`.
     info : dict
-        As in `lstkern.Fit`, with ``n_sampled``, ``n_passes`` and ``bytes_by_pass``.
+        As in `lstkern.Fit`, with ``n_sampled``, ``n_passes`` and ``bytes_by_pass``. The counts in
+        ``far_values``, and in the notes on what was trimmed, are those of the sample.
 
     Examples
     --------
@@ -71,6 +73,7 @@ class DistributedFit(Reported):
         "_sample_fit": LEFT_OUT,
         "_given": record_codec(Extras),
         "_spread": record_codec(Spread),
+        "_trimming": record_codec(Trimming),
     }
 
     _sample: Floats
@@ -78,6 +81,7 @@ class DistributedFit(Reported):
     _sums: tuple[Floats, Floats, Floats]
     _source: tuple[Partitions, list[int], _rows.RowRule] | None
     _sample_fit: Fit | None
+    _trimming: Trimming | None  # in the sample
     _rival_facts: list[tuple[Any, ...]]  # the fields of each RivalFacts
     # What `_with_inference` adds. A sandwich is the `inner` and `n_clusters` of a `Covariance`.
     _kind: Kind = DEFAULT_KIND
@@ -101,8 +105,13 @@ class DistributedFit(Reported):
         return self._lazy(_rows.kept, bool)
 
     @property
+    def spread(self) -> Any:
+        """Each row's relative spread, from a model that was fitted to the sample."""
+        return self._lazy(_rows.spread, float)
+
+    @property
     def outlyingness(self) -> Any:
-        """The distance of each weighted residual from `center`, in MADs."""
+        """The distance of each weighted residual from `center`, in MADs at the row's `spread`."""
         return self._lazy(_rows.outlyingness, float)
 
     @property
@@ -215,9 +224,8 @@ class DistributedFit(Reported):
         data = dataclasses.replace(
             sample.data, rows=np.flatnonzero(sample.uniform).astype(np.int32)
         )
-        cut = cut_of(self._residual_facts(), self._noise, data.n, kind)
-        rows = _rows.fitted_rows(data, rule, cut)
         fit = dataclasses.replace(self, _kind=kind)
+        rows = _rows.fitted_rows(data, rule, fit._cut(data.n))
         sandwiches = fit._sandwich(rows if kind.cov_type is None else None)
         passes = list(partitions.bytes_by_pass)
         name = offset if isinstance(offset, str) else None
@@ -239,7 +247,7 @@ class DistributedFit(Reported):
             cut, meat = sample.cut, Meat(sums.meat)
         else:
             partitions, _, rule = self._live(self._source)
-            cut = cut_of(self._residual_facts(), self._noise, n, self._kind)
+            cut = self._cut(n)
             sums, meat = sums_of_all(partitions, rule, cut, self._basis, self.cov_type == "cluster")
         inner = sandwich_root(sums, meat.matrix, cut, n, self._noise)
         return {self.cov_type: (inner, meat.n_clusters)}
@@ -260,7 +268,7 @@ class DistributedFit(Reported):
     def _detached(self) -> DistributedFit:
         """Small enough to send to every worker."""
         return dataclasses.replace(
-            self, _sample=np.empty(0), _source=None, _sample_fit=None, _sandwiches={}
+            self, _sample=np.empty(0), _spreads=None, _source=None, _sample_fit=None, _sandwiches={}
         )
 
     @staticmethod
@@ -285,6 +293,9 @@ class DistributedFit(Reported):
 
     def _uneven_spread(self) -> Spread | None:
         return self._spread
+
+    def _describe_trimming(self) -> Trimming | None:
+        return self._trimming
 
     def _describe_rivals(self) -> list[RivalFacts]:
         return [RivalFacts(*facts) for facts in self._rival_facts]

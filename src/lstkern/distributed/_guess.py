@@ -3,6 +3,8 @@
 A guess that proves too narrow or too wide costs passes, never accuracy.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from lstkern import _core
 from lstkern._base.overflow import quietly
 from lstkern._base.triangle import column_lengths, merge_triangles
 from lstkern._base.types import Floats
+from lstkern._inference.row_spread import in_spreads, spread_of
 from lstkern.distributed._counting import Bounds
 from lstkern.distributed._depth import Depth, Rule
 from lstkern.distributed._sample import Sample
@@ -64,7 +67,7 @@ class Guess(NamedTuple):
     def covers(self, params: Floats, depth: Depth) -> bool:
         return self.distance_to(params) <= self.radius and self.depth.covers(depth)
 
-    def doubled(self, params: Floats, depth: Depth) -> "Guess":
+    def doubled(self, params: Floats, depth: Depth) -> Guess:
         """Twice as wide, around a fit."""
         margins = [2 * span.radius for span in (self.depth.center_span, *self.depth.spans)]
         radius = max(2 * self.radius, self.distance_to(params))
@@ -83,17 +86,24 @@ class Gauge:
     """The sample in working coordinates, and how sensitive it shows its fit to be."""
 
     @quietly
-    def __init__(self, sample: Sample, start: Floats, rule: Rule) -> None:
-        self._sample, self.rule = sample, rule
+    def __init__(self, sample: Sample, outcome: _core.Outcome, rule: Rule) -> None:
+        """`outcome` is the sample's fit, and the least cut-off of `rule` is in its units."""
+        self._sample, self.spread_model = sample, outcome["spread_model"]
+        spread = spread_of(sample.data, self.spread_model)
+        self.spreads = None if spread is None else spread[sample.uniform]
         self.coordinates = _core.measure(sample.data.for_kernel())
-        self.kernel = _core.Partition(sample.data.for_kernel(), self.coordinates)
-        params = np.array(self.kernel.to_working(start))
+        self.kernel = _core.Partition(sample.data.for_kernel(), self.coordinates, spread)
+        rule = rule._replace(least_cutoff=rule.least_cutoff / self.kernel.residual_unit())
+        self.rule = rule
+        params = np.array(self.kernel.to_working(outcome["params"]))
         self._room = MOST_LISTED_CELLS // (len(params) + 2)
-        residuals = np.sort(self.residuals(params))
+        residuals = self.residuals(params)
+        ascending = np.sort(residuals)
         size, n = len(residuals), rule.n
         ranks = [min(int((rank + 0.5) * size / n), size - 1) for rank in rule.distance_ranks]
-        middles = [Bounds.at(value) for value in residuals[ranks[:2]].tolist()]
-        deviations = residuals - Bounds(middles[0].low, middles[1].low).middle
+        middles = [Bounds.at(value) for value in ascending[ranks[:2]].tolist()]
+        center = Bounds(middles[0].low, middles[1].low).middle
+        deviations = in_spreads(residuals - center, self.spreads)
         distances = np.sort(np.abs(deviations))
         ranked = [Bounds.at(value) for value in distances[ranks].tolist()]
         depth = Depth(rule, middles, ranked, self.kernel.rounding(params))
@@ -112,7 +122,7 @@ class Gauge:
         self._rate = min(len(near) * per_row, _HIGHEST_RATE)
         self._lean = min(abs(float(np.sign(near).sum())) * per_row, _HIGHEST_RATE)
         self._spacings = [
-            _spacing(residuals, 0.5) / n,
+            _spacing(ascending, 0.5) / n,
             *(_spacing(distances, rank / n) / n for rank in rule.distance_ranks[1:]),
         ]
         pulls = float(np.sum((inside / (self._pull or 1)) ** 2))
@@ -131,7 +141,7 @@ class Gauge:
         """Lists all the rows in doubt if they seem to fit, and else fills `part` of the room."""
         expected = self.share_in_doubt(sieve) * self.rule.n
         share = 1.0 if expected <= self._room else part * self._room / expected
-        return Question(self.coordinates, sieve, share, self._room)
+        return Question(self.coordinates, self.spread_model, sieve, share, self._room)
 
     def share_in_doubt(self, sieve: Sieve) -> float:
         return sieve.sift(self.kernel).doubtful / self._sample.data.n
@@ -163,7 +173,7 @@ class Gauge:
             return guess.doubled(near.params, near.depth)
         return guess
 
-    def converted(self, near: Approximation, origin: "Gauge") -> Approximation:
+    def converted(self, near: Approximation, origin: Gauge) -> Approximation:
         """From the coordinates of another gauge."""
         params = np.array(self.kernel.to_working(np.array(origin.kernel.to_caller(near.params))))
         ratio = origin.kernel.residual_unit() / self.kernel.residual_unit()

@@ -15,7 +15,7 @@ from lstkern._search.registry import resolve
 from lstkern._search.request import Request
 from lstkern._search.run import search
 from lstkern.distributed._band import Band
-from lstkern.distributed._depth import Rule
+from lstkern.distributed._depth import rule_of
 from lstkern.distributed._guess import FIRST_PART, Approximation, Gauge, Guess
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._sample import (
@@ -44,6 +44,8 @@ class HeadStart(NamedTuple):
 
     def approximate(self, gauge: Gauge, deadline: float) -> Approximation | None:
         """In the coordinates of the sample's `gauge`. None if the pilot was off the mark."""
+        if gauge.rule.least_cutoff:
+            return None
         near = Band(self.gauge, self.guess, self.sifted, gauge.rule).approximate(deadline)
         if not self.guess.covers(near.params, near.depth):
             return None
@@ -66,7 +68,8 @@ def _pilot(partitions: Partitions, size: int, request: Request, threads: int) ->
     except (ValueError, StrategyError):  # if the fault is not theirs alone, the full pass names it
         return None
     kept = default_min_kept(n, sample.data.p) if request.min_kept is None else request.min_kept
-    return Gauge(sample, outcome["params"], Rule(n, outcome["alpha"], min(kept, n)))
+    rule = rule_of(outcome, n, min(kept, n))
+    return None if rule.least_cutoff else Gauge(sample, outcome, rule)
 
 
 def _both(index: int, data: Data, question: Question, *surveying: int) -> tuple[Survey, Sifted]:

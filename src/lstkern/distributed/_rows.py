@@ -8,6 +8,7 @@ import numpy as np
 
 from lstkern import _core
 from lstkern._base.types import Bools, Floats
+from lstkern._inference.row_spread import SpreadModel, in_spreads, spread_of
 from lstkern._inference.sums import Cut, FittedRows
 from lstkern._inputs.data import Data
 
@@ -16,6 +17,7 @@ class RowRule(NamedTuple):
     """What a partition needs to judge its rows. All but `params` is in working coordinates."""
 
     coordinates: _core.Coordinates
+    spread_model: SpreadModel
     params: Floats
     working_params: Floats
     center: float
@@ -30,21 +32,30 @@ def working_residuals(
     """Those of the rows that take part, and their unit."""
     if not data.n:
         return np.empty(0), 1.0
-    kernel = _core.Partition(data.for_kernel(), coordinates)
+    kernel = _core.Partition(data.for_kernel(), coordinates, None)
     return kernel.residuals(params), kernel.residual_unit()
 
 
 def _deviations(data: Data, rule: RowRule) -> Floats:
     deviations = np.full(len(data.y), np.nan)
-    deviations[data.used_rows()] = np.abs(
-        working_residuals(data, rule.coordinates, rule.working_params)[0] - rule.center
-    )
+    working, _ = working_residuals(data, rule.coordinates, rule.working_params)
+    spreads = spread_of(data, rule.spread_model)
+    deviations[data.used_rows()] = np.abs(in_spreads(working - rule.center, spreads))
     return deviations
 
 
 def fitted_rows(data: Data, rule: RowRule, cut: Cut) -> FittedRows:
     working, unit = working_residuals(data, rule.coordinates, rule.working_params)
-    return FittedRows(data, working * unit, np.abs(working - rule.center) <= rule.reach, cut)
+    spreads = spread_of(data, rule.spread_model)
+    within = np.abs(in_spreads(working - rule.center, spreads)) <= rule.reach
+    return FittedRows(data, working * unit, within, cut, spreads)
+
+
+def spread(_: int, data: Data, rule: RowRule) -> Floats:
+    found = np.ones(len(data.y))
+    if rule.spread_model is not None:
+        found[data.used_rows()] = spread_of(data, rule.spread_model)
+    return found
 
 
 def fitted_values(_: int, data: Data, rule: RowRule) -> Floats:

@@ -16,6 +16,7 @@ from lstkern import _core
 from lstkern._base.overflow import quietly
 from lstkern._base.triangle import merge_triangles
 from lstkern._base.types import Floats, Ints
+from lstkern._inference.row_spread import SpreadModel, in_spreads, spread_of
 from lstkern._inputs.data import Data
 from lstkern.distributed._counting import LARGEST, Bounds
 
@@ -77,9 +78,10 @@ class Sieve(NamedTuple):
 
     def sift(self, kernel: _core.Partition, index: int = 0, share: float = 0.0) -> Sifted:
         """Lists about this `share` of the rows in doubt."""
-        sure, unsure, below, within, doubtful, table, keys = kernel.sift(
+        sure, unsure, below, within, doubtful, table, keys, spreads = kernel.sift(
             self.params,
             self.center.middle,
+            self.center.radius,
             [(border.middle, self._margin(border)) for border in self.borders],
             self.metric,
             self.radius,
@@ -88,7 +90,7 @@ class Sieve(NamedTuple):
         )
         np.clip(table, -LARGEST, LARGEST, out=table)  # standardising may have overflowed
         counts = np.array([below, *within])
-        return Sifted(Kept(*sure), Kept(*unsure), counts, doubtful, table, keys)
+        return Sifted(Kept(*sure), Kept(*unsure), counts, doubtful, table, keys, spreads)
 
 
 class Sifted(NamedTuple):
@@ -100,6 +102,7 @@ class Sifted(NamedTuple):
     doubtful: int
     table: Floats  # the listed rows [W y]: those in doubt that have the lowest keys
     keys: Ints
+    spreads: Floats  # of the listed rows; empty under one spread
 
     @property
     def complete(self) -> bool:
@@ -109,13 +112,15 @@ class Sifted(NamedTuple):
         if len(self.keys) <= most:
             return self
         chosen = self.keys < np.partition(self.keys, most)[most]
-        return self._replace(table=self.table[chosen], keys=self.keys[chosen])
+        spreads = self.spreads[chosen] if len(self.spreads) else self.spreads
+        return self._replace(table=self.table[chosen], keys=self.keys[chosen], spreads=spreads)
 
 
 class Question(NamedTuple):
     """What a pass asks of each partition."""
 
     coordinates: _core.Coordinates
+    spread_model: SpreadModel
     sieve: Sieve
     share: float  # of the rows in doubt, to be listed
     most: int  # listed rows, in case the share proves too large
@@ -124,9 +129,11 @@ class Question(NamedTuple):
         if not data.n:
             nothing, counts = Kept.nothing(data.p), np.zeros(len(self.sieve.borders) + 1, np.int64)
             table, keys = np.empty((0, data.p + 1)), np.empty(0, np.uint64)
-            return Sifted(nothing, nothing, counts, 0, table, keys)
+            return Sifted(nothing, nothing, counts, 0, table, keys, np.empty(0))
         try:
-            kernel = _core.Partition(data.for_kernel(), self.coordinates)
+            kernel = _core.Partition(
+                data.for_kernel(), self.coordinates, spread_of(data, self.spread_model)
+            )
             return self.sieve.sift(kernel, index, self.share).thinned(self.most)
         except _core.NonFiniteInput:
             raise ValueError(f"in partition {index}, {data.non_finite_error()}") from None
@@ -139,6 +146,7 @@ class Question(NamedTuple):
             sum(part.doubtful for part in parts),
             np.concatenate([part.table for part in parts]),
             np.concatenate([part.keys for part in parts]),
+            np.concatenate([part.spreads for part in parts]),
         ).thinned(self.most)
 
 
@@ -147,18 +155,22 @@ class Listed:
 
     def __init__(self, sifted: Sifted) -> None:
         self._keys, self._p = sifted.keys, len(sifted.sure.total)
+        self._spreads = sifted.spreads if len(sifted.spreads) else None
         self._kernel = None
         if len(self._keys):
             data = Data(sifted.table[:, :-1], sifted.table[:, -1], None, intercept=False)
             unchanged = [[0.0, 1.0, 1.0]] * (self._p + 1), 1.0
-            self._kernel = _core.Partition(data.for_kernel(), unchanged)
+            self._kernel = _core.Partition(data.for_kernel(), unchanged, self._spreads)
 
     def residuals(self, params: Floats) -> Floats:
         return np.empty(0) if self._kernel is None else self._kernel.residuals(params)
+
+    def distances(self, residuals: Floats, center: float) -> Floats:
+        return np.abs(in_spreads(residuals - center, self._spreads))
 
     def kept(self, params: Floats, center: float, reach: float) -> Kept:
         if self._kernel is None:
             return Kept.nothing(self._p)
         kept = Sieve.at(params, Bounds.at(center), Bounds.at(reach)).sift(self._kernel).sure
-        mask = np.abs(self.residuals(params) - center) <= reach
+        mask = self.distances(self.residuals(params), center) <= reach
         return kept._replace(hash=int(self._keys[mask].sum()))

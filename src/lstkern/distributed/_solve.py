@@ -22,8 +22,13 @@ from lstkern._results.fit import Fit
 from lstkern._search.outcome import search_info
 from lstkern._search.request import Request, check_request
 from lstkern._search.run import search
-from lstkern._search.warnings import design_warnings, doubt_warnings, tie_warnings
-from lstkern.distributed._depth import Rule
+from lstkern._search.warnings import (
+    design_warnings,
+    doubt_warnings,
+    influence_warnings,
+    tie_warnings,
+)
+from lstkern.distributed._depth import rule_of
 from lstkern.distributed._fit import DistributedFit, check_distributable
 from lstkern.distributed._guess import Gauge
 from lstkern.distributed._partitions import Partitions
@@ -112,7 +117,7 @@ def solve(
         redundant = [column + intercept for column in outcome["redundant"]]
         default = default_min_kept(sample.n, sample.data.p - len(redundant))
         kept = default if request.min_kept is None else request.min_kept
-        gauge = Gauge(sample, outcome["params"], Rule(sample.n, outcome["alpha"], kept))
+        gauge = Gauge(sample, outcome, rule_of(outcome, sample.n, kept))
         settled = settle(partitions, gauge, head_start, deadline, on_progress)
     fit = _fit_from(partitions, sample, request, outcome, gauge, settled)
     fit = fit._with_inference(model.kind, model.offset, sample)
@@ -151,6 +156,11 @@ def _fit_from(
     unsupported = sorted(free - {*redundant})
     whole = outcome.copy()
     whole["kept"], whole["min_kept"], whole["exact"] = kept.size, depth.rule.min_kept, depth.exact
+    if depth.rule.least_cutoff:  # the same rule, as a multiple of the MAD if there is one
+        if depth.mad.low > depth.rounding:
+            whole["alpha"] = depth.cutoff.low / depth.mad.low
+        else:
+            whole["alpha"], whole["min_kept"] = _core.USUAL_ALPHA, kept.size
     whole["redundant"], whole["unsupported"] = redundant, unsupported
     whole["cycle_length"], whole["steps"] = settled.cycle_length, outcome["steps"] + settled.steps
     whole["timed_out"] |= settled.timed_out
@@ -159,6 +169,7 @@ def _fit_from(
     )
     if depth.exact:
         warnings += tie_warnings(data.y[outcome["mask"]], kept.size, sample.n)
+    warnings += influence_warnings(data.describe_column, outcome["thinned"], outcome["far"])
     warnings += doubt_warnings(outcome["doubts"])
     info = search_info(request, whole, sample.n, data.p, sum(sample.lengths) - sample.n, warnings)
     if data.n < sample.n:
@@ -169,7 +180,16 @@ def _fit_from(
     scales = np.r_[[1.0] * data.intercept, units] * gauge.coordinates[1]
     shifts = np.r_[[0.0] * data.intercept, centers[:-1]]
     center, mad, cutoff = depth.center.low, depth.mad.low, depth.cutoff.low
-    rule = RowRule(gauge.coordinates, params, working, center, mad, depth.reach.low, depth.exact)
+    rule = RowRule(
+        gauge.coordinates,
+        gauge.spread_model,
+        params,
+        working,
+        center,
+        mad,
+        depth.reach.low,
+        depth.exact,
+    )
     with np.errstate(over="ignore"):
         residuals = gauge.residuals(working) * unit
     sample_fit = Fit(**fit_fields(data, request, outcome, DEFAULT_KIND))
@@ -179,13 +199,16 @@ def _fit_from(
         center=center * unit,
         mad=mad * unit,
         cutoff=cutoff * unit,
-        alpha=outcome["alpha"],
+        alpha=whole["alpha"],
         info=info,
         fit_intercept=data.intercept,
         feature_names=data.names,
         _encoder=encoder_of(data),
         _sums=(kept.triangle * scales, kept.total * scales[:-1], shifts),
         _sample=residuals,
+        _spread_model=gauge.spread_model,
+        _spreads=gauge.spreads,
+        _trimming=sample_fit._describe_trimming(),
         _sample_fit=sample_fit,
         _rival_facts=[tuple(facts) for facts in sample_fit._describe_rivals()],
         _source=(partitions, sample.lengths, rule),

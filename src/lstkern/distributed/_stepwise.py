@@ -11,9 +11,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lstkern._base.types import Floats
+from lstkern._inference.row_spread import in_spreads, spread_of
 from lstkern._inputs.data import Data
-from lstkern.distributed._counting import Bounds, Cells, Tally, merge_tallies, tally
-from lstkern.distributed._depth import Depth
+from lstkern.distributed._counting import Bounds, Cells, Tally, disjoint, merge_tallies, tally
+from lstkern.distributed._depth import Depth, safe
 from lstkern.distributed._guess import Gauge, Guess
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._rows import working_residuals
@@ -22,29 +23,43 @@ from lstkern.distributed._visits import MOST_STEPS, Settled, Visit, cycle_of
 
 _MOST_PASSES_A_STEP = 40
 
-_Answer = tuple[Sifted, list[Tally]]
+# The tallies are of the residuals and, under a spread, of their distances from the sieve's centre.
+_Answer = tuple[Sifted, list[Tally], list[Tally]]
 
 
-def _answer(index: int, data: Data, question: Question, brackets: list[Bounds]) -> _Answer:
+def _answer(index: int, data: Data, question: Question, depth: Depth) -> _Answer:
     residuals, _ = working_residuals(data, question.coordinates, question.sieve.params)
-    return question.answer(index, data), [tally(residuals, bracket) for bracket in brackets]
+    tallies, of_distances = [tally(residuals, bracket) for bracket in depth.brackets()], []
+    if (spread := spread_of(data, question.spread_model)) is not None:
+        distances = np.abs(in_spreads(residuals - depth.center.middle, spread))
+        brackets = disjoint([safe(bounds, 0.0) for bounds in depth.distances])
+        of_distances = [tally(distances, bracket) for bracket in brackets]
+    return question.answer(index, data), tallies, of_distances
 
 
 def _merge(question: Question, parts: Sequence[_Answer]) -> _Answer:
-    sifted, tallies = zip(*parts, strict=True)
-    return question.merge(sifted), [merge_tallies(same) for same in zip(*tallies, strict=True)]
+    sifted, *tallies = zip(*parts, strict=True)
+    first, second = ([merge_tallies(same) for same in zip(*each, strict=True)] for each in tallies)
+    return question.merge(sifted), first, second
 
 
 def _visit(partitions: Partitions, gauge: Gauge, params: Floats, guess: Depth) -> Visit:
-    """One pass if `guess` holds the depth, and holds it narrowly."""
-    rounding = gauge.kernel.rounding(params)
+    """One pass if `guess` holds the depth, and holds it narrowly. Two under a spread."""
+    rounding, rule = gauge.kernel.rounding(params), gauge.rule
     depth = guess._replace(rounding=rounding)
     for _ in range(_MOST_PASSES_A_STEP):
-        center, reach = depth.center, depth.reach
+        asked, center, reach = depth, depth.center, depth.reach
         question = gauge.question(Sieve.at(params, center, reach), 0.0)  # all of them, or none
         merge = functools.partial(_merge, question)
-        sifted, tallies = partitions.reduce(_answer, merge, question, depth.brackets())
-        depth = Depth.of(Cells.of(tallies, gauge.rule.n), gauge.rule, rounding)
+        sifted, tallies, of_distances = partitions.reduce(_answer, merge, question, asked)
+        depth = Depth.of(Cells.of(tallies, rule.n), rule, rounding)
+        if of_distances:
+            # They say nothing until the centre that they were measured from is the true one.
+            if center.radius or depth.center != center:
+                depth = depth._replace(distances=asked.distances)
+                continue
+            distances = Cells.of(of_distances, rule.n).ranked(rule.distance_ranks)
+            depth = depth._replace(distances=[Bounds(max(a, 0.0), b) for a, b in distances])
         foreseen = center.covers(depth.center) and reach.covers(depth.reach)
         if depth.known and foreseen and sifted.complete:
             late = Listed(sifted).kept(params, depth.center.low, depth.reach.low)
@@ -58,7 +73,7 @@ def _visit(partitions: Partitions, gauge: Gauge, params: Floats, guess: Depth) -
 def _carried(gauge: Gauge, visit: Visit, params: Floats) -> Depth:
     """Guess the depth at new parameters. A wrong guess costs passes, never accuracy."""
     before, after, depth = gauge.residuals(visit.params), gauge.residuals(params), visit.depth
-    near = np.abs(before - depth.center.middle) <= depth.cutoff.high
+    near = np.abs(in_spreads(before - depth.center.middle, gauge.spreads)) <= depth.cutoff.high
     moves = after[near] - before[near]
     shift, spread = (float(moves.mean()), float(moves.std())) if len(moves) else (0.0, 0.0)
     mad, n = depth.mad.middle, gauge.rule.n

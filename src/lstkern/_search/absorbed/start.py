@@ -62,6 +62,7 @@ class Searches:
         request, data = self.request, Data(*problem, True)
         request = request._replace(
             alpha=alpha,
+            one_spread=True,
             min_kept=request.min_kept and request.min_kept * data.n // self._n,
             time_limit=max(self.deadline - time.monotonic(), 1e-9),
         )

@@ -6,20 +6,27 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import stored_samples
 from lstkern._cli import main
 
-SAMPLES = Path(__file__).parents[1] / "data" / "format_2"
+DATA = Path(__file__).parents[1] / "data"
 ROWS = stored_samples.table()
 TRIMMED = [0, 10, 20, 30, 40, 50]
 FITS = {"fit": ("HAC", 51), "formula_fit": ("cluster", 5), "distributed_fit": ("cluster", 9)}
 
 
-def stored(name):
-    return pickle.loads((SAMPLES / f"{name}.pickle").read_bytes())
+@pytest.fixture(params=["format_2", "format_3"])
+def samples(request):
+    return DATA / request.param
+
+
+@pytest.fixture
+def stored(samples):
+    return lambda name: pickle.loads((samples / f"{name}.pickle").read_bytes())
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +35,7 @@ def fresh():
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_fits_keep_their_offset_weights_and_covariance(name, fresh):
+def test_fits_keep_their_offset_weights_and_covariance(name, stored, fresh):
     fit, new = stored(name), fresh[name]
     assert (fit.cov_type, fit.df_resid) == FITS[name]
     assert fit.coef[0] == pytest.approx(2, abs=0.1)
@@ -37,19 +44,21 @@ def test_fits_keep_their_offset_weights_and_covariance(name, fresh):
     assert_allclose(fit.predict_interval(ROWS, **extras), new.predict_interval(ROWS, **extras))
     assert_allclose(fit.anova(), new.anova(), rtol=1e-6)
     assert "53 kept" in fit.summary()
+    assert fit.notes[: len(fit.info["warnings"])] == fit.info["warnings"]
     if name != "distributed_fit":
+        assert (fit.spread == 1).all()
         assert fit.rows().query("outlier").index.tolist() == ROWS.index[TRIMMED].tolist()
         assert_allclose(fit.with_covariance("HC").stderr, new.with_covariance("HC").stderr)
 
 
-def test_what_numpy_2_wrote_under_protocol_5_opens_in_a_new_process(python):
-    sample = SAMPLES / "fit_protocol_5.pickle"
+def test_what_numpy_2_wrote_under_protocol_5_opens_in_a_new_process(samples, python):
+    sample = samples / "fit_protocol_5.pickle"
     assert b"numpy._core.numeric" in sample.read_bytes()
     code = f"import pickle; print(pickle.load(open({str(sample)!r}, 'rb')).outliers.tolist())"
     assert python(code).stdout == f"{TRIMMED}\n"
 
 
-def test_an_absorbed_fit_keeps_its_effects(fresh):
+def test_an_absorbed_fit_keeps_its_effects(stored, fresh):
     fit, new = stored("absorbed_fit"), fresh["absorbed_fit"]
     assert fit.outliers.tolist() == TRIMMED
     assert_allclose(fit.to_frame(), new.to_frame(), rtol=1e-6)
@@ -58,7 +67,7 @@ def test_an_absorbed_fit_keeps_its_effects(fresh):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_other_results_open_whole(fresh):
+def test_other_results_open_whole(stored, fresh):
     fit = stored("fit")
     assert_allclose(stored("fits").params, fresh["fits"].params)
     assert_allclose(stored("estimator").predict(ROWS[["x", "known"]]), fit.fittedvalues, atol=0.2)
@@ -71,7 +80,7 @@ def test_other_results_open_whole(fresh):
 @pytest.mark.parametrize(
     "name", [*FITS, "absorbed_fit", "fits", "bootstrap", "wald_test", "alpha_path", "sparse_fit"]
 )
-def test_a_record_has_every_field_and_names_no_extra_or_private_module(name):
+def test_a_record_has_every_field_and_names_no_extra_or_private_module(name, samples, stored):
     record = stored(name)
     assert vars(record).keys() == {field.name for field in dataclasses.fields(record)}
 
@@ -81,12 +90,12 @@ def test_a_record_has_every_field_and_names_no_extra_or_private_module(name):
             assert not module.startswith("lstkern._")
             return super().find_class(module, name)
 
-    with (SAMPLES / f"{name}.pickle").open("rb") as file:
+    with (samples / f"{name}.pickle").open("rb") as file:
         assert type(Plain(file).load()) is type(record)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_penalised_fits_open_whole():
+def test_penalised_fits_open_whole(stored):
     fit, model = stored("sparse_fit"), stored("elastic_net")
     assert fit.outliers.tolist() == TRIMMED
     assert_allclose(fit.coef, [2, 1, 0], atol=0.1)
@@ -96,8 +105,20 @@ def test_penalised_fits_open_whole():
     assert "53 kept" in fit.summary()
 
 
-def test_json_keeps_its_keys(capsys):
+def test_json_keeps_its_keys(samples, capsys):
     assert main(stored_samples.COMMAND) == 0
-    now, then = json.loads(capsys.readouterr().out), json.loads((SAMPLES / "fit.json").read_text())
+    now, then = json.loads(capsys.readouterr().out), json.loads((samples / "fit.json").read_text())
     assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
     assert now["stderr"] == pytest.approx(then["stderr"])
+
+
+@pytest.mark.parametrize("name", ["uneven_fit", "uneven_distributed_fit"])
+def test_a_fit_keeps_its_spread_and_its_notes(name, fresh):
+    stored = (DATA / "format_3" / f"{name}.pickle").read_bytes()
+    assert b"lstkern._" not in stored
+    fit, new = pickle.loads(stored), pd.DataFrame({"x": [-1.5, 1.0]})
+    assert "in 3 rows x is 999" in fit.notes[0]
+    assert "judged against its own" in fit.notes[-1]
+    quiet, noisy = np.diff(fit.predict_interval(new)).ravel()
+    assert noisy > 5 * quiet
+    assert_allclose(fit.params, fresh[name].params, atol=0.1)

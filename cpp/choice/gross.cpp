@@ -1,0 +1,268 @@
+#include "choice/gross.hpp"
+
+#include <iterator>
+
+#include "kernel/select.hpp"
+
+namespace lstkern {
+namespace {
+
+// Beyond the median, neighbouring values of a smooth law differ by far less than this ratio.
+constexpr double kGapRatio = 1.5;
+// Gaussian values pass this many deviations once in two million.
+constexpr double kGapDeviations = 5;
+// A count that skips one value has no gap.
+constexpr double kGapSteps = 2.5;
+// In a long tail, the log gap before the last k values is exponential with a mean of 1 / k of the
+// tail's length. Chance passes three such means once in twenty. A larger k would trust that law
+// where it is no longer a tail.
+constexpr double kGapSpacings = 3, kMostBeyond = 8;
+// A code or a wrong unit adds a digit. No tail is given the benefit of the doubt for such a ratio.
+constexpr double kSureGap = 8;
+// With fewer values than this before a gap, their spacing says nothing.
+constexpr Index kFewValues = 10;
+// A few far values are widely spaced, so only a gap of this ratio starts another group among them.
+constexpr double kGapBetweenGroups = 3;
+// Kept rows lie within about this many deviations of the plane, which bounds their pull on it.
+constexpr double kKeptDeviations = 3;
+
+Index count_between(const Vector& values, double low, double high) {
+  return std::count_if(values.begin(), values.end(),
+                       [=](double v) { return low < v && v <= high; });
+}
+
+Vector distinct_between(const Vector& values, double low, double high) {
+  Vector found;
+  std::copy_if(values.begin(), values.end(), std::back_inserter(found),
+               [=](double value) { return low < value && value <= high; });
+  std::sort(found.begin(), found.end());
+  found.erase(std::unique(found.begin(), found.end()), found.end());
+  return found;
+}
+
+// A walk outward through distances from a centre. It starts on a survey of them, each of which
+// stands for `weight` rows, and can go on through all the distances that lie farther out.
+class Walk {
+ public:
+  Walk(Vector survey, double weight, Selector& selector);
+
+  double edge() const { return edge_; }
+  double squares() const { return squares_; }
+
+  // Each returns the first distance beyond the gap at which it stops, or infinity.
+  double through_survey(double least_gap) { return advance(survey_, weight_, edge_, least_gap); }
+  double through(const Vector& distances, double first, double least_gap) {
+    return advance(distances, 1, first, least_gap);
+  }
+
+ private:
+  double pass(const Vector& distances, double weight, double limit);
+  double advance(const Vector& distances, double weight, double limit, double least_gap);
+  bool is_beyond_chance(const Vector& distances, double next) const;
+
+  Vector survey_;
+  double weight_, step_ = 0, edge_ = 0, count_ = 0, squares_ = 0;
+};
+
+// It starts past half of the rows. Where many lie at the centre, as the zeros of a dummy or of a
+// spline's basis do, it starts past most of the other values too.
+Walk::Walk(Vector survey, double weight, Selector& selector)
+    : survey_(std::move(survey)), weight_(weight) {
+  const auto size = static_cast<Index>(survey_.size());
+  const Index others = count_between(survey_, 0, kInfinity);
+  if (others == 0) return;
+  Buffer values(size);
+  std::copy(survey_.begin(), survey_.end(), values.data());
+  double start = selector.select(values.data(), size, size / 2).at;
+  if (4 * others < 3 * size) {
+    const Vector distinct = distinct_between(survey_, 0, kInfinity);
+    const auto last = static_cast<Index>(distinct.size()) - 1;
+    const double middle = selector.select(values.data(), size, size - 1 - others / 2).at;
+    start = std::max(
+        start, last < kFewValues ? std::min(middle, distinct[last / 2]) : distinct[4 * last / 5]);
+  }
+  step_ = pass(survey_, weight_, 0);
+  pass(survey_, weight_, std::max(start, step_));
+  count_ += std::min(count_, weight_ * real(size - others));
+}
+
+// Passes the distances up to `limit`, and returns the next one.
+double Walk::pass(const Vector& distances, double weight, double limit) {
+  double next = kInfinity, last = edge_, count = 0, squares = 0;
+  for (const double distance : distances) {
+    const double passed = edge_ < distance && distance <= limit ? distance : 0;
+    count += passed > 0;
+    squares += passed * passed;
+    last = std::max(last, passed);
+    next = std::min(next, distance > limit ? distance : kInfinity);
+  }
+  edge_ = last;
+  count_ += weight * count;
+  squares_ += weight * squares;
+  return next;
+}
+
+double Walk::advance(const Vector& distances, double weight, double limit, double least_gap) {
+  if (count_ == 0) return kInfinity;
+  for (;;) {
+    const double next = pass(distances, weight, limit);
+    if (next == kInfinity) return next;
+    const double reach =
+        std::max({std::max(kGapRatio, least_gap) * edge_, edge_ + kGapSteps * step_,
+                  kGapDeviations * std::sqrt(squares_ / count_)});
+    if (next > reach && is_beyond_chance(distances, next)) return next;
+    limit = std::max(next, reach);
+  }
+}
+
+// The length of the tail is Hill's estimate, from the top quarter of the distinct values. Values
+// that repeat, as the doses of a trial do, count once on either side of the gap.
+bool Walk::is_beyond_chance(const Vector& distances, double next) const {
+  const Vector before = distinct_between(survey_, 0, edge_);
+  const auto size = static_cast<Index>(before.size());
+  if (size < 2) return true;
+  const Index fewest = std::min(kFewValues, static_cast<Index>(survey_.size()) / 2);
+  if (count_between(survey_, 0, edge_) < fewest) return false;
+  const Index top = std::min(std::max<Index>(size / 4, 2), size - 1);
+  const double base = before[size - 1 - top];
+  double length = 0;
+  for (Index k = size - top; k < size; ++k) length += std::log(before[k] / base) / real(top);
+  const double copies = real(count_between(survey_, base, edge_)) / real(top);
+  const double beyond =
+      std::clamp(real(count_between(distances, edge_, kInfinity)) / copies, 1.0, kMostBeyond);
+  return next > kSureGap * edge_ || beyond * std::log(next / edge_) > kGapSpacings * length;
+}
+
+// One column, with its distances in the units of its scaling.
+struct Column {
+  Index index;
+  double center, unit;
+  Vector survey;
+  double limit;  // the rows that lie beyond this distance need a look
+
+  double distance(double value) const {
+    return std::min(std::abs(value - center) / unit, kLargest);
+  }
+};
+
+// No gap in the survey can open before the column's limit, which most columns do not pass.
+Column surveyed(const Design& design, Index index, const Rows& rows, Selector& selector) {
+  const auto size = static_cast<Index>(rows.size());
+  const ColumnScale& scale = design.scaling().columns[index];
+  Buffer values(size);
+  for (Index i = 0; i < size; ++i) values[i] = design.source().value(rows[i], index);
+  Column column{index, scale.sparse ? scale.mode : scale.center, scale.unit, Vector(size), 1};
+  const bool is_centred = design.source().intercept || scale.sparse;
+  if (!is_centred) column.center = selector.median(values.data(), size);
+  for (Index i = 0; i < size; ++i) values[i] = column.survey[i] = column.distance(values[i]);
+  if (!is_centred || scale.sparse) {
+    column.limit = 0;
+    return column;
+  }
+  Mask within(size);
+  for (int round = 0; round < 3; ++round) {
+    const Kept inside = loops().mask(values.data(), size, 0, column.limit, within.words());
+    column.limit =
+        kGapDeviations * std::sqrt(inside.sum_of_squares / real(std::max<Index>(inside.count, 1)));
+  }
+  return column;
+}
+
+// For each column, the rows that lie beyond its limit, from one pass over the data.
+std::vector<Rows> rows_beyond(const Design& design, const std::vector<Column>& columns) {
+  const Source& source = design.source();
+  std::vector<std::vector<Rows>> parts(divide_up(source.n, kChunk),
+                                       std::vector<Rows>(columns.size()));
+  design.team().run(static_cast<Index>(parts.size()), [&](Index chunk, int) {
+    const Index end = std::min(source.n, (chunk + 1) * kChunk);
+    for (Index first = chunk * kChunk; first < end; first += kTile) {
+      if (first % (32 * kTile) == 0) design.team().watch().check();
+      for (std::size_t j = 0; j < columns.size(); ++j) {
+        const double center = columns[j].center, limit = columns[j].limit * columns[j].unit;
+        Rows& found = parts[chunk][j];
+        source.visit_column(columns[j].index, first, std::min(end, first + kTile),
+                            [=, &found](Index i, double value) {
+                              if (std::abs(value - center) > limit)
+                                found.push_back(static_cast<Row>(i));
+                            });
+      }
+    }
+  });
+  std::vector<Rows> found(columns.size());
+  for (const auto& part : parts) {
+    for (std::size_t j = 0; j < columns.size(); ++j)
+      found[j].insert(found[j].end(), part[j].begin(), part[j].end());
+  }
+  return found;
+}
+
+// Among many rows, a few far ones cannot move a slope by its standard error.
+bool can_pull(double distances, double squares_of_others) {
+  return kKeptDeviations * distances > std::sqrt(squares_of_others);
+}
+
+void add_groups(const Source& source, const Column& column, Walk& walk, const Rows& rows,
+                std::vector<FarGroup>& groups) {
+  Vector distances;
+  for (const Row row : rows) distances.push_back(column.distance(source.value(row, column.index)));
+  for (double next = walk.through(distances, walk.edge(), 0); next < kInfinity;) {
+    const double edge = walk.edge(), squares = walk.squares();
+    FarGroup group{column.index, column.center,           edge * column.unit,
+                   next / edge,  squares / (edge * edge), {}};
+    next = walk.through(distances, next, kGapBetweenGroups);
+    double sum = 0;
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      if (distances[k] <= edge || distances[k] > walk.edge()) continue;
+      group.rows.push_back(rows[k]);
+      sum += distances[k];
+    }
+    if (column.index == source.predictors() || can_pull(sum, squares))
+      groups.push_back(std::move(group));
+  }
+}
+
+}  // namespace
+
+double edge_before_gap(const Vector& distances, double least_gap, Team& team) {
+  Selector selector(team);
+  Walk walk(distances, 1, selector);
+  return walk.through_survey(least_gap) < kInfinity ? walk.edge() : kInfinity;
+}
+
+std::vector<FarGroup> far_groups(const Design& design) {
+  const Source& source = design.source();
+  const Rows rows = survey_rows(source);
+  const double weight = real(source.n) / static_cast<double>(rows.size());
+  Selector selector(design.team());
+  std::vector<Column> columns, suspects;
+  for (Index j = 0; j <= source.predictors(); ++j) {
+    design.team().watch().check();
+    Column column = surveyed(design, j, rows, selector);
+    (column.limit > 0 ? columns : suspects).push_back(std::move(column));
+  }
+  std::vector<Rows> beyond = rows_beyond(design, columns);
+  for (std::size_t j = 0; j < columns.size(); ++j) {
+    double sum = 0;
+    for (const Row row : beyond[j]) sum += columns[j].distance(source.value(row, columns[j].index));
+    const double deviation = columns[j].limit / kGapDeviations;
+    if (can_pull(sum, real(source.n) * deviation * deviation))
+      suspects.push_back(std::move(columns[j]));
+  }
+  if (suspects.empty()) return {};
+
+  std::sort(suspects.begin(), suspects.end(), [](auto& a, auto& b) { return a.index < b.index; });
+  std::vector<Walk> walks;
+  for (Column& column : suspects) {
+    design.team().watch().check();
+    Walk& walk = walks.emplace_back(std::move(column.survey), weight, selector);
+    walk.through_survey(0);
+    column.limit = walk.edge() > 0 ? walk.edge() * (1 + kEpsilon * 4) : kInfinity;
+  }
+  beyond = rows_beyond(design, suspects);
+  std::vector<FarGroup> groups;
+  for (std::size_t j = 0; j < suspects.size(); ++j)
+    add_groups(source, suspects[j], walks[j], beyond[j], groups);
+  return groups;
+}
+
+}  // namespace lstkern

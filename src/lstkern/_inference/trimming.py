@@ -1,0 +1,72 @@
+"""The pattern of the trimmed rows. No rule can tell a long tail from outliers, but a user may."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inference.noise import some_of
+from lstkern._inputs.data import Data
+
+# This many rows show any pattern that is worth a note.
+_MOST_ROWS = 5000
+# A pattern holds for at least this share of the trimmed rows ...
+_MOST = 0.8
+# ... and chance would give it less often than this.
+_LEVEL = 0.005
+
+
+class Region(NamedTuple):
+    """One end of a predictor, in which most of the trimmed rows lie."""
+
+    column: int
+    relation: str  # ">=", "<=", or "=" where the end is one value
+    value: float
+    of_trimmed: float  # the share of them that lies there
+    of_all: float
+
+
+class Trimming(NamedTuple):
+    trimmed: int
+    above: int
+    is_one_sided: bool
+    region: tuple[Any, ...] | None  # the fields of a Region, so that it is stored as plain values
+    least_squares: Floats | None  # the parameters of all rows, if they are finite
+
+
+def _log_chance(hits: int, count: int, share: float) -> float:
+    """Bounds the log probability of so many `hits` among `count`, each of this `share`."""
+    ways = math.lgamma(count + 1) - math.lgamma(hits + 1) - math.lgamma(count - hits + 1)
+    return ways + hits * math.log(share)
+
+
+def _region(X: Floats, trimmed: Floats) -> Region | None:
+    """`X` is a sample of all rows, and `trimmed` one of the trimmed rows."""
+    best, least = None, math.log(_LEVEL / max(2 * X.shape[1], 1))
+    for column in range(X.shape[1]):
+        for sign, relation in ((1, ">="), (-1, "<=")):
+            values, chosen = sign * X[:, column], sign * trimmed[:, column]
+            start = np.sort(chosen)[int((1 - _MOST) * len(chosen))]
+            hits, share = int(np.sum(chosen >= start)), float(np.mean(values >= start))
+            if not 0 < 2 * share <= hits / len(chosen):
+                continue
+            if (chance := _log_chance(hits, len(chosen), share)) < least:
+                is_one_value = start >= max(values.max(), chosen.max())
+                place = "=" if is_one_value else relation, float(sign * start)
+                best, least = Region(column, *place, hits / len(chosen), share), chance
+    return best
+
+
+def describe_trimming(
+    data: Data, trimmed: Ints, is_above: Bools, least_squares: Floats | None
+) -> Trimming:
+    """`trimmed` lists rows of the data, and `is_above` has an entry for each."""
+    count, above = len(trimmed), int(np.count_nonzero(is_above))
+    most = max(above, count - above)
+    is_one_sided = most >= _MOST * count and _log_chance(most, count, 0.5) < math.log(_LEVEL)
+    rows = data.used_rows()[some_of(data.n, _MOST_ROWS)]
+    region = _region(data.X[rows], data.X[trimmed[some_of(count, _MOST_ROWS)]])
+    return Trimming(count, above, is_one_sided, region and tuple(region), least_squares)
