@@ -156,7 +156,12 @@ Choice DefaultFit::choose() {
 
   Stage& sample = kept.n() == design_.n() ? whole_ : whole_.job().add_stage(whole_, rows_);
   OneSpread best = choose_alpha(whole_, sample, usual_, kept);
-  if (!best.split || scope_ == Scope::kOneSpread || whole_.job().late()) {
+  if (!best.split || whole_.job().late()) return std::move(best.choice);
+  if (scope_ == Scope::kOneSpread) {
+    // The caller cannot use a spread, but one that explains the rows still forbids trimming more.
+    const bool trims_more = best.split->count() < kept.count();
+    if (trims_more && split_by_own_spread(*best.split, best.nats, best.rounding, true))
+      return {usual_};
     return std::move(best.choice);
   }
   const Vector distances = scaled_distances(*best.split);

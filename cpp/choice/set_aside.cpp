@@ -9,6 +9,8 @@ namespace {
 // also occur between real groups, and so may set aside only this share of the rows.
 constexpr double kSlipGap = 6;
 constexpr double kMostBeyondNarrowGaps = 0.25;
+// Real rows can be far out in several columns at once, but seldom by this ratio.
+constexpr double kWildGap = 15;
 // Gaps of less than this ratio also open by chance, as among the powers of a polynomial.
 constexpr double kChanceGap = 2;
 // The plane of the others could have predicted a row within this many standard errors.
@@ -56,8 +58,8 @@ void SetAside::find_groups(bool has_few_values) {
       if (group.gap < kSlipGap || kept == 0 || lost <= kept) continue;
     }
     const Index count = far_.count() + members.without(far_).count();
-    if (count > most || (group.gap < kSlipGap && real(count) > kMostBeyondNarrowGaps * real(n)))
-      continue;
+    const bool is_few = real(count) <= kMostBeyondNarrowGaps * real(n);
+    if (count > most || (group.gap < kSlipGap && !is_few)) continue;
     for (const Row row : group.rows) (far_.has(row) && !is_response ? far_twice_ : far_).set(row);
     groups_.push_back(std::move(group));
   }
@@ -66,10 +68,10 @@ void SetAside::find_groups(bool has_few_values) {
   });
 }
 
-// Rows that are far in several columns decide no one slope.
+// Rows that are far in several columns decide no one slope, unless they are wildly far.
 bool SetAside::is_alone(const FarGroup& group) const {
-  return !std::all_of(group.rows.begin(), group.rows.end(),
-                      [&](Row row) { return far_twice_.has(row); });
+  const auto is_far_twice = [&](Row row) { return far_twice_.has(row); };
+  return group.gap > kWildGap || !std::all_of(group.rows.begin(), group.rows.end(), is_far_twice);
 }
 
 std::optional<SetAside::Chosen> SetAside::search_without(const Mask& gross, Scope scope) {
@@ -81,9 +83,8 @@ std::optional<SetAside::Chosen> SetAside::search_without(const Mask& gross, Scop
     Job others(whole_.job(), rows, scope);
     plan_.run(others.problem());
     const double usual_width = width(usual_.candidate.params);
-    const bool is_exact = usual_.candidate.depth.exact;
-    if (!is_exact && !(width(others.best_plane_for(whole_.job())) <= kMostWidening * usual_width))
-      return {};
+    const double own_width = width(others.best_plane_for(whole_.job()));
+    if (!usual_.candidate.depth.exact && !(own_width <= kMostWidening * usual_width)) return {};
     Chosen chosen{others.decide(plan_), gross, Mask(), {}};
     whole_.job().count_work_of(others);
     const auto among_all = [&](const Settled& fit, const double* spread) {
@@ -131,9 +132,8 @@ Mask SetAside::agreeing_rows(const FarGroup& group, const Split& others) {
   // A slip would decide its slope alone, so it may move nothing. Many rows are seldom a slip.
   const bool is_few = real(members.count()) <= kMostBeyondNarrowGaps * real(design_.n());
   const bool is_slip = group.gap > kSlipGap && is_few && is_alone(group);
-  if (!(move <
-        (is_slip ? 1 : kChanceMove * std::max(kSlipGap / group.gap, 1.0) + real(design_.p()))))
-    return none;
+  const double chance = real(design_.p()) + kChanceMove * std::max(kSlipGap / group.gap, 1.0);
+  if (!(move < (is_slip ? 1 : chance))) return none;
   const Mask joined = joint->kept().without(others.kept());
   return group.gap < kChanceGap || 2 * joined.count() >= members.count() ? members : joined;
 }

@@ -219,6 +219,18 @@ def test_clean_data_seldom_get_a_note():
     assert sum(bool(lstkern.solve(t[:, 1:], t[:, 0]).notes) for t in tables) <= 6
 
 
+@ignores_doubts
+def test_a_panel_of_uneven_spread_is_not_carved_up():
+    carved = 0
+    for seed in range(10):
+        rng, unit = np.random.default_rng(seed), np.arange(2000) // 20
+        x = rng.standard_normal(2000)
+        y = x + unit + np.exp(x) * rng.standard_normal(2000)
+        chosen, usual = (lstkern.solve(x, y, absorb=unit, alpha=a) for a in ("auto", 4.5))
+        carved += chosen.info["n_kept"] < usual.info["n_kept"] - 100
+    assert carved <= 1
+
+
 def test_other_kinds_of_fit_have_notes_too():
     x, y = reference.line_with_outliers()
     for fit in (lstkern.solve_sparse(x, y), lstkern.solve(x, y, absorb=x % 5, clusters=x % 5)):

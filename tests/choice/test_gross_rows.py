@@ -176,6 +176,15 @@ def test_far_rows_that_decide_a_slope_alone_get_a_warning():
         lstkern.solve_many(X, y[:, None])
 
 
+@ignores_doubts
+def test_a_code_in_every_column_of_a_row():
+    for seed in range(20):
+        X, y = weak_slopes(seed=seed, slope=0.07)
+        table = Table("", X[3:].copy(), y[3:])
+        X[:3] = 999
+        assert table.displacement(lstkern.solve(X, y).params, lstkern.solve(*table[1:]).params) < 1
+
+
 def test_a_code_in_y_does_not_capture_a_level():
     for seed in range(10):
         rng = np.random.default_rng(seed)
