@@ -15,12 +15,14 @@ namespace {
 constexpr Index kFewSpareRows = 3;
 // Outliers beyond a narrower gap than this ratio move the MAD little more than a long tail does.
 constexpr double kGrossGap = 6;
+// But beyond a tail they can hide the spread that would explain it, so there this ratio is enough.
+constexpr double kGapBeyondTail = 2;
 // With fewer kept rows per parameter, a lucky subset makes good rows look gross.
 constexpr Index kRowsToShowGross = 10;
 // More than this share of the rows is a second group, which the cost has weighed.
 constexpr double kMostGross = 1.0 / 3;
 // Gaussian errors lose far less than this share of their rows.
-constexpr double kTailShare = 0.03;
+constexpr double kTailShare = 0.015;
 
 // Enough rows to tell a share of outliers to 1.5%, and to fit half of them well.
 Rows rows_to_judge(const Design& whole) {
@@ -43,6 +45,15 @@ Vector scaled_distances(const Split& split) {
   return distances;
 }
 
+// Whether many of the trimmed rows lie before any gap.
+bool trims_a_tail(const Split& split, const Vector& distances) {
+  const Index n = split.design().n();
+  const double edge = edge_before_gap(distances, 0, split.design().team());
+  Index count = 0;
+  for (Index i = 0; i < n; ++i) count += distances[i] <= edge && !split.kept().has(i);
+  return real(count) > 1 + kTailShare * real(n);
+}
+
 class DefaultFit {
  public:
   DefaultFit(Stage& whole, const Settled& usual, SetAside& set_aside)
@@ -59,8 +70,9 @@ class DefaultFit {
   Mask usual_rows();
   bool follows_ties(const Mask& kept) const;
   std::optional<Choice> keep_all();
-  std::optional<Choice> without_gross_rows(const OneSpread& best, const Vector& distances);
-  std::optional<Choice> give_back(const OneSpread& best, const Vector& distances);
+  std::optional<Choice> without_gross_rows(const OneSpread& best, const Vector& distances,
+                                           double least_gap);
+  std::optional<Choice> give_back(const OneSpread& best, bool trims_a_tail);
 
   Stage& whole_;
   const Design& design_;
@@ -95,18 +107,18 @@ std::optional<Choice> DefaultFit::keep_all() {
   return choice;
 }
 
-std::optional<Choice> DefaultFit::without_gross_rows(const OneSpread& best,
-                                                     const Vector& distances) {
+std::optional<Choice> DefaultFit::without_gross_rows(const OneSpread& best, const Vector& distances,
+                                                     double least_gap) {
   const Split& split = *best.split;
   if (scope_ >= Scope::kNoGrossRows || split.count() < kRowsToShowGross * design_.p()) return {};
-  const double edge = edge_before_gap(distances, kGrossGap, design_.team());
+  const double edge = edge_before_gap(distances, least_gap, design_.team());
   if (edge == kInfinity) return {};
   Mask gross = kept_by(whole_, best.choice.fit, nullptr);
   gross.invert();
   // Rows that were not drawn can lie in the gap, so the line is drawn halfway through it.
   const double* residuals = whole_.stepper(0).evaluator.residuals();
   Mask near(design_.n());
-  loops().mask(residuals, design_.n(), 0, edge * std::sqrt(kGrossGap), near.words());
+  loops().mask(residuals, design_.n(), 0, edge * std::sqrt(least_gap), near.words());
   for (std::size_t k = 0; k < rows_.size(); ++k) {
     if (distances[k] <= edge) near.set(rows_[k]);
   }
@@ -116,14 +128,8 @@ std::optional<Choice> DefaultFit::without_gross_rows(const OneSpread& best,
 }
 
 // Trimming bears the burden of proof. Misfit and a spread that changes compete for every row.
-std::optional<Choice> DefaultFit::give_back(const OneSpread& best, const Vector& distances) {
+std::optional<Choice> DefaultFit::give_back(const OneSpread& best, bool trims_a_tail) {
   const Split& split = *best.split;
-  const double edge = edge_before_gap(distances, 0, design_.team());
-  Index doubtful = 0;
-  for (Index i = 0; i < split.design().n(); ++i) {
-    doubtful += distances[i] <= edge && !split.kept().has(i);
-  }
-  const bool trims_a_tail = real(doubtful) > 1 + kTailShare * real(split.design().n());
   const auto uneven = split_by_own_spread(split, best.nats, best.rounding, trims_a_tail);
   // Misfit can pass for a spread, but noise of any spread cannot pass for misfit.
   const auto smooth =
@@ -165,9 +171,11 @@ Choice DefaultFit::choose() {
     return std::move(best.choice);
   }
   const Vector distances = scaled_distances(*best.split);
-  if (auto choice = without_gross_rows(best, distances)) return std::move(*choice);
-  if (auto choice = give_back(best, distances)) return std::move(*choice);
-  return std::move(best.choice);
+  const bool has_tail = trims_a_tail(*best.split, distances);
+  std::optional<Choice> choice = without_gross_rows(best, distances, kGrossGap);
+  if (!choice) choice = give_back(best, has_tail);
+  if (!choice && has_tail) choice = without_gross_rows(best, distances, kGapBeyondTail);
+  return std::move(choice ? *choice : best.choice);
 }
 
 }  // namespace

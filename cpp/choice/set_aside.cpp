@@ -10,7 +10,7 @@ namespace {
 constexpr double kSlipGap = 6;
 constexpr double kMostBeyondNarrowGaps = 0.25;
 // Real rows can be far out in several columns at once, but seldom by this ratio.
-constexpr double kWildGap = 15;
+constexpr double kWildGap = 40;
 // Gaps of less than this ratio also open by chance, as among the powers of a polynomial.
 constexpr double kChanceGap = 2;
 // The plane of the others could have predicted a row within this many standard errors.
@@ -55,7 +55,7 @@ void SetAside::find_groups(bool has_few_values) {
       // rows.
       const Index kept = members.count() - members.without(usually).count();
       const Index lost = n - members.count() - (usually.count() - kept);
-      if (group.gap < kSlipGap || kept == 0 || lost <= kept) continue;
+      if (group.gap < kSlipGap / 2 || kept == 0 || lost <= kept) continue;
     }
     const Index count = far_.count() + members.without(far_).count();
     const bool is_few = real(count) <= kMostBeyondNarrowGaps * real(n);
@@ -101,8 +101,8 @@ std::optional<SetAside::Chosen> SetAside::search_without(const Mask& gross, Scop
   }
 }
 
-// The rows of a group that the plane of the `others` could have predicted, or all if most could or
-// the gap is narrow. None if together they would move that plane.
+// The rows of a group that the plane of the `others` could have predicted, or all if half could, or
+// a third beyond a narrow gap. None if together they would move that plane.
 Mask SetAside::agreeing_rows(const FarGroup& group, const Split& others) {
   Stepper& stepper = whole_.stepper(0);
   const Mask members = mask_of(group.rows, design_.n()), none(design_.n());
@@ -135,7 +135,8 @@ Mask SetAside::agreeing_rows(const FarGroup& group, const Split& others) {
   const double chance = real(design_.p()) + kChanceMove * std::max(kSlipGap / group.gap, 1.0);
   if (!(move < (is_slip ? 1 : chance))) return none;
   const Mask joined = joint->kept().without(others.kept());
-  return group.gap < kChanceGap || 2 * joined.count() >= members.count() ? members : joined;
+  const Index share = group.gap < kChanceGap ? 3 : 2;
+  return share * joined.count() >= members.count() ? members : joined;
 }
 
 // The settled fit of all rows that stands for what the others chose.

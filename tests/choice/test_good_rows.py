@@ -69,6 +69,17 @@ def test_each_row_is_judged_against_its_own_spread(n):
         assert lstkern.objective(X, y, fit.params, **arguments) == pytest.approx(fit.objective)
 
 
+@ignores_doubts
+@pytest.mark.parametrize("distance", [30, 50, 500])
+def test_a_tight_group_of_outliers_does_not_hide_a_spread(distance):
+    rng, x, lost = np.random.default_rng(0), 1.0 * (np.arange(200) < 50), []
+    for _ in range(60):
+        bad = rng.random(200) < 0.1
+        y = x + (1 + 2 * x) * rng.standard_normal(200) + distance * bad
+        lost.append(np.mean(~lstkern.solve(x, y).inlier_mask[~bad]))
+    assert np.mean(lost) < 0.015
+
+
 @pytest.mark.parametrize("errors", ["standard_normal", "exponential", "lognormal", "laplace"])
 def test_errors_of_one_spread_get_one(errors):
     found = 0
