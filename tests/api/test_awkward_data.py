@@ -202,7 +202,8 @@ def test_ties_that_make_an_exact_fit(line):
         fit = solve(x, y, alpha=4.5)
     assert fit.params.tolist() == [3, 0]
     assert_array_equal(fit.inlier_mask, y == 3)
-    assert solve(x, y).inlier_mask.all()
+    if fit.info["strategy"] != "exact":  # for which "auto" means 4.5
+        assert solve(x, y).inlier_mask.all()
 
 
 def test_no_predictors(line):
