@@ -15,8 +15,6 @@ constexpr double kNearTie = 1.1;
 // A majority of this many standard errors has odds of kClear.
 constexpr double kClearMajority = 1.67;
 constexpr std::size_t kMostRivals = 2;
-// Ties are common in counts and ratings. They explain a fit only if it keeps less than this share.
-constexpr double kSlimShare = 2.0 / 3;
 // Each round can give a curve back one of the pieces that it has lost.
 constexpr int kMostReadmissions = 4;
 // A settled fit that is farther than this share of the way to the usual plane does not stand for
@@ -167,9 +165,8 @@ OneSpread Chooser::choose(const Mask& kept) {
   choice.doubts.crowded = std::any_of(unheld_.begin(), unheld_.end(), [&](const Contender& other) {
     return differ_clearly(*other.split, *winner.split);
   });
-  choice.doubts.tied = real(winner.split->count()) < kSlimShare * real(design_.n()) &&
-                       !choice.fit.candidate.depth.exact &&
-                       rests_on_ties(design_.source(), winner.split->kept().rows());
+  choice.doubts.tied =
+      !choice.fit.candidate.depth.exact && is_slim_and_tied(design_.source(), winner.split->kept());
   choice.doubts.two_planes = has_second_plane(ranked[0]);
   choice.doubts.bends =
       (bend_won_ && winner.split == usual) || bends_along_fitted_values(*winner.split);

@@ -3,13 +3,13 @@
 #include <iterator>
 #include <map>
 
-#include "kernel/mask.hpp"
-
 namespace lstkern {
 namespace {
 
 // The steps of a short scale. A longer one leaves room for outliers.
 constexpr std::size_t kMostSteps = 20;
+// Ties are common in counts and ratings. They explain a fit only if it keeps less than this share.
+constexpr double kSlimShare = 2.0 / 3;
 
 // How often each response occurs. Empty if there are over `most`, or if fewer than two repeat: one
 // value that does is a constant among outliers.
@@ -35,6 +35,10 @@ bool rests_on_ties(const Source& source, const Rows& rows) {
     if (responses[k] == responses[k - third]) return true;
   }
   return false;
+}
+
+bool is_slim_and_tied(const Source& source, const Mask& kept) {
+  return real(kept.count()) < kSlimShare * real(source.n) && rests_on_ties(source, kept.rows());
 }
 
 bool takes_few_values(const Source& source, const Rows& rows) {

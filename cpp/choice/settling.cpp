@@ -1,5 +1,7 @@
 #include "choice/settling.hpp"
 
+#include "choice/few_values.hpp"
+
 namespace lstkern {
 namespace {
 
@@ -89,6 +91,8 @@ std::optional<Settled> settle_near(Stage& whole, const Split& split, double fart
 }
 
 bool settle_under(Stage& whole, const Split& split, const SpreadModel& model, Choice& choice) {
+  // The floor of a censored response has no noise at all, which would beat any true plane.
+  if (is_slim_and_tied(split.design().source(), split.kept())) return false;
   const auto spread_of = [&](const Design& design) {
     return model ? model.of_rows(design.source(), design.team()) : Buffer();
   };
