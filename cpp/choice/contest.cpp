@@ -32,6 +32,21 @@ double margin_for(const Split& usual) {
   return small < kClear ? small : std::max(kClear, kDoubtPerRow * real(design.n()));
 }
 
+// Whether it drops all the rows that the usual fit keeps of a factor's level, for far fewer others.
+// Those that it drops can pass for a plane of their own, so the cost does not object.
+bool follows_minority_of_level(const Split& split, const Split& usual) {
+  for (const Level& level : split.design().levels()) {
+    Index own = 0, usually = 0, both = 0;
+    for (const Row row : level.rows) {
+      own += split.kept().has(row);
+      usually += usual.kept().has(row);
+      both += split.kept().has(row) && usual.kept().has(row);
+    }
+    if (both == 0 && own > 0 && 2 * own < usually) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 Contest::Contest(Judge& judge, const Split& usual)
@@ -52,7 +67,8 @@ void Contest::examine(Contender& contender) const {
     contender.support = std::min(contender.support, kDecisivePull - evidence);
   }
   if (split.count() >= usual.count() || contender.support < -kClear) return;
-  if (rests_on_ties(split.design().source(), split.kept().rows())) {
+  if (rests_on_ties(split.design().source(), split.kept().rows()) ||
+      follows_minority_of_level(split, usual)) {
     contender.support = -kInfinity;
     return;
   }

@@ -76,7 +76,9 @@ def test_a_tight_group_of_outliers_does_not_hide_a_spread(distance):
     for _ in range(60):
         bad = rng.random(200) < 0.1
         y = x + (1 + 2 * x) * rng.standard_normal(200) + distance * bad
-        lost.append(np.mean(~lstkern.solve(x, y).inlier_mask[~bad]))
+        fit = lstkern.solve(x, y)
+        assert not fit.inlier_mask[bad].any()
+        lost.append(np.mean(~fit.inlier_mask[~bad]))
     assert np.mean(lost) < 0.015
 
 

@@ -83,10 +83,10 @@ def test_a_few_gross_rows_leave_the_fit_of_the_others_within_a_standard_error(pl
 @pytest.mark.slow
 def test_slips_seldom_break_the_fit_of_a_public_table():
     flags = np.array(
-        [broken_fits(t, fit_by_default) for t in itertools.islice(public_tables(), 60)]
+        [broken_fits(t, fit_by_default) for t in itertools.islice(public_tables(), 200)]
     )
-    assert flags.shape == (60, len(SLIPS), 2)
-    assert flags.mean() < 0.04
+    assert flags.shape == (200, len(SLIPS), 2)
+    assert flags.mean() < 0.03
 
 
 def test_a_few_codes_among_very_many_rows():
