@@ -43,9 +43,8 @@ bool WeightedFitter::fit(const Vector& weights, Plane& plane) {
 
 Mixture::Mixture(const Split& start, double rounding) : least_square_(rounding * rounding) {
   const Index n = start.design().n();
-  const double variance = start.squares() / real(std::max<Index>(start.spare_rows(), 1));
   columns_.emplace_back(n, 1.0);
-  slopes_.push_back(std::log(std::max(variance, least_square_)) / 2);
+  slopes_.push_back(std::log(std::max(start.variance(), least_square_)) / 2);
   log_spreads_.assign(n, slopes_[0]);
   good_.resize(n);
   scores_.resize(n);

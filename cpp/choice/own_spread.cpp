@@ -11,7 +11,7 @@ constexpr Index kRowsPerParameter = 8, kRowsPerTerm = 20;
 // Fewer rows than this seldom show a clear trend, and cost little to model.
 constexpr Index kFewRows = 40;
 // Each term costs a fit of the mixture, and a fourth seldom changes the rows that are kept.
-constexpr Index kMostTerms = 3;
+constexpr Index kMostTerms = Mixture::kMostColumns;
 // The score test ranks the terms well, so only this many are fitted.
 constexpr std::size_t kFittedTerms = 2;
 // Good rows are kept within this many scales of their t law, which is 3.6 Gaussian deviations.
