@@ -31,8 +31,8 @@ cdef Index MOST_HALVED = 16  # each costs three Gram matrices
 cdef Index FIRST_STEPS = 1  # one step sets a good start apart from the bad ones
 cdef Index FINALISTS = 6  # three by each of the two rankings of `concentrate`
 cdef Index FINAL_STEPS = 6  # by then the mask of a finalist has all but stopped moving
-cdef Index FEW_PARAMETERS = 20  # with more, Gram matrices take the time, and a heat saves half
-cdef Index HEAT_STEPS = 2  # after these, the better half of the finalists holds the winner
+cdef Index FEW_PARAMETERS = 20  # with more, the worse half of the finalists is dropped early
+cdef Index EARLY_STEPS = 2  # after these, the better half of the finalists holds the winner
 cdef Index SEMIFINALISTS = 4  # go on from the sample, since a step then costs ten times as much
 
 # Up to TINY rows, the limit of `exact`, the search aims at the very fit that `exact` finds. Such
@@ -58,10 +58,10 @@ cdef Index CONTESTED_STEPS = 3  # on all rows, to shed what a sample's outliers 
 # Heavy tails
 cdef double TAIL_MADS = 5.6  # Gaussian errors put 0.2% of the rows between BULK_MADS and this
 cdef double CROWDED_TAIL = 0.02  # ten times that
-cdef double GENTLE_SHAKE = 0.7  # times alpha; frees the rows that only just hold themselves in
-cdef double HARD_SHAKE = 0.5  # times alpha; frees whole groups of them
-cdef Index SHAKE_STEPS = 2  # one to drop those rows, and one to move away from them
-cdef Index MOST_SHAKES = 6  # each costs as much as settling does
+cdef double MILD_TIGHTENING = 0.7  # times alpha; trims rows that are kept only by their own pull
+cdef double HARD_TIGHTENING = 0.5  # times alpha; trims whole groups of them
+cdef Index TIGHT_STEPS = 2  # one to drop those rows, and one to move away from them
+cdef Index MOST_RESTARTS = 6  # each costs as much as settling does
 cdef double REAL_GAIN = 0.999  # a smaller fall in Q is a few rows at the cut-off
 
 # Rough shares of the time, for the progress bar
@@ -195,8 +195,8 @@ cdef void _narrow(Problem& problem, Pool& pool) noexcept nogil:
     if problem.p() <= FEW_PARAMETERS:
         problem.concentrate(pool, FINAL_STEPS, FINALISTS)
     else:
-        problem.concentrate(pool, HEAT_STEPS, FINALISTS // 2)
-        problem.concentrate(pool, FINAL_STEPS - HEAT_STEPS, FINALISTS // 2)
+        problem.concentrate(pool, EARLY_STEPS, FINALISTS // 2)
+        problem.concentrate(pool, FINAL_STEPS - EARLY_STEPS, FINALISTS // 2)
 
 
 cdef Pool* narrowed_starts(
@@ -330,7 +330,7 @@ cdef void _finish(Problem& problem, Problem& sample, Pool& pool) noexcept nogil:
     else:
         problem.recenter_levels(pool)
         if pool.size() and has_heavy_tails(sample, pool.params(0)):
-            shake(large_sample(problem)[0], pool)
+            restart_from_tighter_fits(large_sample(problem)[0], pool)
     if pool.size() == 0:  # every start has overflowed
         problem.propose(problem.doubles(problem.p()))
     for k in range(pool.size()):
@@ -397,10 +397,10 @@ cdef bint has_heavy_tails(Problem& problem, const double* params) noexcept nogil
     return problem.evaluate(params, TAIL_MADS, NULL).kept - inside > CROWDED_TAIL * problem.n()
 
 
-cdef void shake(Problem& problem, Pool& pool) noexcept nogil:
+cdef void restart_from_tighter_fits(Problem& problem, Pool& pool) noexcept nogil:
     """Settle, then trim harder for a few steps and settle again, for as long as Q falls.
 
-    Heavy tails make many settled fits, held in place by rows that keep themselves inside.
+    Heavy tails make many settled fits, each with rows that are kept only by their own pull.
     """
     cdef uint8_t* mask = problem.flags(problem.n())
     cdef double* params = problem.doubles(problem.p())
@@ -408,12 +408,12 @@ cdef void shake(Problem& problem, Pool& pool) noexcept nogil:
     cdef double alpha
     cdef Pool* trial = problem.new_pool()
     problem.settle(pool, 1)
-    for turn in range(MOST_SHAKES):
+    for turn in range(MOST_RESTARTS):
         if pool.size() == 0 or failures == 2 or problem.should_stop():  # one of each strength
             break
         memcpy(params, pool.params(0), problem.p() * sizeof(double))
-        alpha = max(1.0, problem.alpha() * (HARD_SHAKE if turn % 2 else GENTLE_SHAKE))
-        for _ in range(SHAKE_STEPS):
+        alpha = max(1.0, problem.alpha() * (HARD_TIGHTENING if turn % 2 else MILD_TIGHTENING))
+        for _ in range(TIGHT_STEPS):
             problem.evaluate(params, alpha, mask)
             problem.fit_mask(mask, params)
         trial.truncate(0)

@@ -19,6 +19,7 @@ add_library(kernel OBJECT
   choice/split.cpp
   choice/splitter.cpp
   choice/spread_terms.cpp
+  distributed/partition.cpp
   kernel/band.cpp
   kernel/batch.cpp
   kernel/boundary.cpp
@@ -87,6 +88,7 @@ pybind11_add_module(_core NO_EXTRAS
   bindings/absorb.cpp
   bindings/batch.cpp
   bindings/data.cpp
+  bindings/depth.cpp
   bindings/job.cpp
   bindings/module.cpp
   bindings/partition.cpp

@@ -30,33 +30,32 @@ def ratios(
 
 
 def plot(cells: list[Cell], grid: dict[str, np.ndarray], path: Path) -> None:
+    from matplotlib.colors import LogNorm
     from matplotlib.figure import Figure
 
-    page = Figure(figsize=(11, 5.4), layout="constrained")
-    panels = page.subplots(2, len(CONTAMINATIONS), sharex=True, sharey=True)
-    styles = {"ltsReg": ("#e69f00", "^"), "lmrob": ("#999999", "s"), "auto": ("#0072b2", "o")}
-    for (n, family), axes in zip(
-        itertools.product((60, 400), CONTAMINATIONS), panels.flat, strict=True
-    ):
-        shown = [k for k, cell in enumerate(cells) if (cell.n, cell.family) == (n, family)]
-        places = np.arange(len(shown)) + np.arange(len(shown)) // 3
-        for shift, (name, (colour, marker)) in enumerate(styles.items()):
-            if name in grid:
-                label = "lstkern" if name == "auto" else name
-                x = places + 0.2 * (shift - 1)
-                axes.plot(x, grid[name][shown], marker, color=colour, markersize=5, label=label)
-        axes.set(title=f"{family}, n = {n}", yscale="log")
-        axes.set_xticks([0, 1, 2, 4, 5, 6, 8, 9, 10], ["10", "25", "40"] * 3, fontsize=8)
-        axes.grid(axis="y", alpha=0.3)
-    for axes in panels[-1]:
-        below = axes.secondary_xaxis(-0.1)
-        below.set_xticks([1, 5, 9], ["d = 6", "d = 12", "d = 30"])
-        below.tick_params(length=0)
-        below.spines["bottom"].set_visible(False)
-    page.supxlabel("Percent of rows spoiled, at each distance d", fontsize=10)
-    page.supylabel("Error, relative to knowing the outliers", fontsize=10)
-    page.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    page.savefig(path, dpi=100)
+    page = Figure(figsize=(12, 4.8), layout="constrained")
+    names = [name for name in ("auto", *R_PEERS) if name in grid]
+    rows = list(itertools.product(CONTAMINATIONS, (60, 400)))
+    for axes, name in zip(page.subplots(1, 3, sharey=True), names, strict=False):
+        table = np.full((len(rows), 9), np.nan)
+        for values, key in zip(table, rows, strict=True):
+            found = [x for x, c in zip(grid[name], cells, strict=True) if (c.family, c.n) == key]
+            values[: len(found)] = found
+        axes.imshow(table, cmap="OrRd", norm=LogNorm(1, 300), aspect="auto")
+        for (i, j), value in np.ndenumerate(table):
+            text, colour = f"{value:.{int(value < 9.95)}f}", "white" if value > 40 else "black"
+            axes.text(j, i, text, ha="center", va="center", fontsize=8, color=colour)
+        axes.set_xticks(
+            range(9),
+            ["10%", "25%\nd = 6", "40%", "10%", "25%\nd = 12", "40%", "10%", "25%\nd = 30", "40%"],
+            fontsize=8,
+        )
+        axes.set_yticks(range(len(rows)), [f"{family}, n = {n}" for family, n in rows])
+        axes.vlines([2.5, 5.5], -0.5, len(rows) - 0.5, color="0.3", linewidth=0.8)
+        axes.set_title("lstkern" if name == "auto" else name)
+    page.suptitle("Error over that of least squares on the clean rows (1 is the limit)")
+    page.supxlabel("Share of the rows spoiled, and their distance d in deviations", fontsize=10)
+    page.savefig(path, dpi=90)
 
 
 def sweep(methods: dict[str, Method], quick: bool, output: Path) -> None:

@@ -84,15 +84,15 @@ def figure_1(methods: dict[str, Method], path: Path) -> None:
     } | {name: method for name, method in methods.items() if name != "literal AA1"}
     panels = {
         "(a) Example 1.1: two candidates": SEVEN_POINTS,
-        "(a) Example 1.1: fitted lines": SEVEN_POINTS,
-        "(b) Seven correlated points": (x, y),
-        "(b) Two of them spoiled": (np.r_[x[:5], 4, 4.3], np.r_[y[:5], -2, -1.8]),
+        "(b) Example 1.1: fitted lines": SEVEN_POINTS,
+        "(c) Seven correlated points": (x, y),
+        "(d) Two of them spoiled": (np.r_[x[:5], 4, 4.3], np.r_[y[:5], -2, -1.8]),
     }
     canvas = Figure(figsize=(9, 7.5), layout="constrained")
     grid = canvas.subplots(2, 2).ravel()
     for axes, (title, (x, y)) in zip(grid, panels.items(), strict=True):
         axes.scatter(x, y, color="0.1", zorder=3)
-        axes.set(title=title, xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        axes.set(title=title, xlabel="x", ylabel="y", xlim=axes.get_xlim(), ylim=axes.get_ylim())
         if axes is grid[0]:
             for slope, name in enumerate(["y = 0", "y = x"]):
                 objective = lstkern.objective(x, y, [0, slope], alpha=1, min_kept=0)

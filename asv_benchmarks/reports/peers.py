@@ -59,18 +59,20 @@ def speed_table(methods: dict[str, Method], quick: bool) -> str:
 def plot(points: dict[str, list[Point]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 4.6), layout="constrained")
-    axes = figure.subplots()
-    for (name, found), marker in zip(points.items(), "oP^vsDX*", strict=False):
-        label = f"lstkern {name}" if name in ("auto", "aa1") else name
-        times, errors, _ = zip(*found, strict=True)
-        axes.scatter(times, errors, marker=marker, s=36, alpha=0.75, label=label)
-    axes.set(xscale="log", yscale="log", xlabel="Time of one fit (ms)")
-    axes.set(ylabel="Error, relative to knowing the outliers")
-    axes.set_title("One point a method and scenario: lower left is better")
-    axes.grid(alpha=0.25)
-    figure.legend(loc="outside right center", frameon=False)
-    figure.savefig(path, dpi=110)
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    times, errors = figure.subplots(1, 2, sharey=True)
+    for row, (name, found) in enumerate(points.items()):
+        heights = row + np.linspace(-0.3, 0.3, len(found))  # so that no point hides another
+        colour = "#0072b2" if name in ("auto", "aa1") else "0.45"
+        for axes, values in zip((times, errors), zip(*found, strict=True), strict=False):
+            axes.scatter(values, heights, s=14, color=colour)
+            axes.axhspan(row - 0.5, row + 0.5, color="0.94" if row % 2 else "white", zorder=0)
+    names = [f"lstkern {name}" if name in ("auto", "aa1") else name for name in points]
+    times.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
+    times.set(xscale="log", xlabel="Time of one fit (ms)")
+    errors.set(xscale="log", xlabel="Error over that of least squares on the clean rows")
+    figure.suptitle("Each point is one simulated scenario. Further left is better.")
+    figure.savefig(path, dpi=100)
 
 
 def run(quick: bool, output: Path) -> None:

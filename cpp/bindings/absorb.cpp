@@ -1,8 +1,7 @@
 // The passes over the rows of a fit with absorbed effects. Python owns the arrays.
-#include "bindings/absorb.hpp"
-
 #include "absorb/correction.hpp"
 #include "absorb/medians.hpp"
+#include "bindings/bindings.hpp"
 
 namespace lstkern {
 namespace {
@@ -27,13 +26,13 @@ Layout layout_of(const Array<Row>& codes, const std::vector<Index>& counts, Team
 }
 
 // For one Python thread, which calls close() when it is done.
-class Panel {
+class Levels {
  public:
-  Panel(const Array<Row>& codes, const std::vector<Index>& counts, int threads, bool on_main_thread)
+  Levels(const Array<Row>& codes, const std::vector<Index>& counts, int threads,
+         bool on_main_thread)
       : watch_(make_poll(on_main_thread, py::none())),
         team_(threads, watch_),
-        layout_(layout_of(codes, counts, team_)),
-        trimmer_(layout_.n(), team_) {}
+        layout_(layout_of(codes, counts, team_)) {}
 
   void close() { team_.dismiss(); }
 
@@ -68,10 +67,7 @@ class Panel {
     const Weighting weighting = weighting_of(&kept, weights);
     Output gram({width, width});
     double* out = gram.mutable_data();
-    {
-      const WithoutGil released;
-      weighted_gram(layout_, weighting, table.data(), width, out);
-    }
+    without_gil([&] { weighted_gram(layout_, weighting, table.data(), width, out); });
     return gram;
   }
 
@@ -102,32 +98,9 @@ class Panel {
     correct_residuals(layout_, weighting, values, shifts, out);
   }
 
-  // The centre, MAD and cut-off, and the mask. The cut-off is at least `least_cutoff`.
-  py::tuple trim(const Array<double>& corrected, double alpha, Index min_kept,
-                 double least_cutoff) {
-    const Index n = layout_.n();
-    require(corrected.size() == n && min_kept <= n, "the sizes differ");
-    Array<bool> mask(n);
-    Flag* kept = reinterpret_cast<Flag*>(mask.mutable_data());
-    const double* values = corrected.data();
-    Depth depth;
-    {
-      const WithoutGil released;
-      double* copy = trimmer_.residuals();
-      layout_.share_levels(0, [&](Index first, Index end) {
-        std::transform(values + layout_.begin(first), values + layout_.begin(end),
-                       copy + layout_.begin(first),
-                       [](double value) { return std::isnan(value) ? kInfinity : value; });
-      });
-      depth = trimmer_.trim({alpha, min_kept}, kTieSlack);
-      trimmer_.mask().write_flags(kept);
-      if (depth.cutoff < least_cutoff) {
-        depth.cutoff = least_cutoff;
-        for (Index i = 0; i < n; ++i) kept[i] = std::abs(values[i] - depth.center) <= least_cutoff;
-      }
-      trim_lone_rows(layout_, kept);
-    }
-    return py::make_tuple(depth.center, depth.mad, depth.cutoff, mask);
+  void trim_lone_rows(py::array_t<bool, py::array::c_style> kept) {
+    require(kept.size() == layout_.n(), "the sizes differ");
+    lstkern::trim_lone_rows(layout_, reinterpret_cast<Flag*>(kept.mutable_data()));
   }
 
  private:
@@ -147,7 +120,6 @@ class Panel {
   Watch watch_;
   Team team_;
   Layout layout_;
-  Trimmer trimmer_;
 };
 
 Array<Row> parts_of(const Array<Row>& first, const Array<Row>& second, Index first_count,
@@ -156,9 +128,8 @@ Array<Row> parts_of(const Array<Row>& first, const Array<Row>& second, Index fir
           "the sizes differ");
   require_codes(first.data(), first.size(), first_count);
   require_codes(second.data(), second.size(), second_count);
-  const Rows parts =
-      connected_parts(first.data(), second.data(), first.size(), first_count, second_count);
-  return Array<Row>(static_cast<Index>(parts.size()), parts.data());
+  return copy_of(
+      connected_parts(first.data(), second.data(), first.size(), first_count, second_count));
 }
 
 }  // namespace
@@ -168,18 +139,18 @@ void register_absorb(py::module_& module) {
   const auto out = [](const char* name) { return py::arg(name).noconvert(); };
   module.attr("SWEPT_TOGETHER") = kSweptTogether;
   module.def("connected_parts", &parts_of);
-  py::class_<Panel>(module, "Panel")
+  py::class_<Levels>(module, "Levels")
       .def(py::init<const Array<Row>&, const std::vector<Index>&, int, bool>())
-      .def("close", &Panel::close)
-      .def("take_off_origins", &Panel::take_off_origins, out("table"), out("origins"))
-      .def("polish", &Panel::polish, out("values"), in("rounds"))
-      .def("sweep", &Panel::sweep, in("table"), in("kept"), in("weights"), out("effects"),
+      .def("close", &Levels::close)
+      .def("take_off_origins", &Levels::take_off_origins, out("table"), out("origins"))
+      .def("polish", &Levels::polish, out("values"), in("rounds"))
+      .def("sweep", &Levels::sweep, in("table"), in("kept"), in("weights"), out("effects"),
            out("swept"))
-      .def("gram", &Panel::gram)
-      .def("combine", &Panel::combine, in("table"), in("coefficients"), out("result"))
-      .def("correct", &Panel::correct, out("residuals"), in("kept"), in("weights"), out("effects"),
+      .def("gram", &Levels::gram)
+      .def("combine", &Levels::combine, in("table"), in("coefficients"), out("result"))
+      .def("correct", &Levels::correct, out("residuals"), in("kept"), in("weights"), out("effects"),
            out("corrected"))
-      .def("trim", &Panel::trim);
+      .def("trim_lone_rows", &Levels::trim_lone_rows, out("kept"));
 }
 
 }  // namespace lstkern

@@ -20,6 +20,17 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+template <class Work>
+auto without_gil(Work work) {
+  const WithoutGil released;
+  return work();
+}
+
+template <class Value>
+Array<Value> copy_of(const std::vector<Value>& values) {
+  return Array<Value>(static_cast<Index>(values.size()), values.data());
+}
+
 inline Mask mask_of(const bool* flags, Index n) {
   Mask mask(n);
   mask.read_flags(reinterpret_cast<const std::uint8_t*>(flags));
@@ -39,28 +50,7 @@ inline Array<double> as_array(Buffer values, Index size) {
   return Array<double>(size, held->data(), owner);
 }
 
-inline std::vector<std::string> names_of(const Doubts& doubts) {
-  std::vector<std::string> names;
-  if (doubts.near_tie) names.emplace_back("near_tie");
-  if (doubts.two_planes) names.emplace_back("two_planes");
-  if (doubts.crowded) names.emplace_back("crowded");
-  if (doubts.tied) names.emplace_back("tied");
-  if (doubts.bends) names.emplace_back("bend");
-  if (doubts.misfit) names.emplace_back("misfit");
-  if (doubts.few_values) names.emplace_back("few_values");
-  return names;
-}
-
-inline py::list as_dicts(const std::vector<FarColumn>& columns) {
-  using py::literals::operator""_a;
-  py::list found;
-  for (const FarColumn& far : columns) {
-    found.append(py::dict("column"_a = far.column, "count"_a = far.count, "kept"_a = far.kept,
-                          "low"_a = far.low, "high"_a = far.high,
-                          "decides_slope"_a = far.decides_slope));
-  }
-  return found;
-}
+py::dict as_dict(Result result);
 
 // A SpreadModel as plain values, which can be stored and sent to workers: the fields of each term,
 // then its own, and those of each fence.
@@ -119,9 +109,11 @@ struct ProblemHandle {
 ProblemHandle handle_of(std::shared_ptr<OpenJob> job, Problem& problem);
 
 void register_data(py::module_& module);
+void register_depth(py::module_& module);
 void register_problem(py::module_& module);
 void register_job(py::module_& module);
 void register_batch(py::module_& module);
+void register_absorb(py::module_& module);
 void register_partition(py::module_& module);
 void register_scores(py::module_& module);
 void register_penalised(py::module_& module);

@@ -81,12 +81,8 @@ void register_data(py::module_& module) {
         const SpreadModel model = spread_model(plain, data.source);
         Watch watch;
         Team team(1, watch);
-        Buffer spread;
-        {
-          const WithoutGil released;
-          spread = model.of_rows(data.source, team);
-        }
-        return as_array(std::move(spread), data.source.n);
+        return as_array(without_gil([&] { return model.of_rows(data.source, team); }),
+                        data.source.n);
       });
 
   py::class_<Settings>(module, "Settings")

@@ -3,9 +3,39 @@
 namespace lstkern {
 namespace {
 
+std::vector<std::string> names_of(const Doubts& doubts) {
+  std::vector<std::string> names;
+  if (doubts.near_tie) names.emplace_back("near_tie");
+  if (doubts.two_planes) names.emplace_back("two_planes");
+  if (doubts.crowded) names.emplace_back("crowded");
+  if (doubts.tied) names.emplace_back("tied");
+  if (doubts.bends) names.emplace_back("bend");
+  if (doubts.misfit) names.emplace_back("misfit");
+  if (doubts.few_values) names.emplace_back("few_values");
+  return names;
+}
+
+py::list as_dicts(const std::vector<FarColumn>& columns) {
+  using py::literals::operator""_a;
+  py::list found;
+  for (const FarColumn& far : columns) {
+    found.append(py::dict("column"_a = far.column, "count"_a = far.count, "kept"_a = far.kept,
+                          "low"_a = far.low, "high"_a = far.high,
+                          "decides_slope"_a = far.decides_slope));
+  }
+  return found;
+}
+
+Vector caller_params(const OpenJob& job, const Array<double>& params) {
+  require(params.size() == job.caller_p(), "the parameters do not match the columns");
+  return Vector(params.data(), params.data() + params.size());
+}
+
+}  // namespace
+
 py::dict as_dict(Result result) {
   py::dict fields;
-  fields["params"] = Array<double>(result.params.size(), result.params.data());
+  fields["params"] = copy_of(result.params);
   fields["residuals"] = as_array(std::move(result.residuals), result.mask.n());
   fields["overflowed"] = result.overflowed;
   fields["mask"] = as_array(result.mask);
@@ -38,13 +68,6 @@ py::dict as_dict(Result result) {
   fields["reports"] = result.reports;
   return fields;
 }
-
-Vector caller_params(const OpenJob& job, const Array<double>& params) {
-  require(params.size() == job.caller_p(), "the parameters do not match the columns");
-  return Vector(params.data(), params.data() + params.size());
-}
-
-}  // namespace
 
 OpenJob::OpenJob(Data data, const Settings& settings, bool on_main_thread,
                  const py::object& progress)

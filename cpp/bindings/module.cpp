@@ -1,6 +1,5 @@
 #include <Eigen/Core>
 
-#include "bindings/absorb.hpp"
 #include "bindings/bindings.hpp"
 
 PYBIND11_MODULE(_core, module) {
@@ -15,11 +14,11 @@ PYBIND11_MODULE(_core, module) {
   module.attr("EIGEN_VERSION") =
       py::str("{}.{}.{}").format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
 
-  module.attr("NON_FINITE") = NonFiniteInput().what();
   py::register_exception<NonFiniteInput>(module, "NonFiniteInput", PyExc_ValueError);
   py::register_exception<NoCandidate>(module, "NoCandidate", PyExc_ValueError);
 
   register_data(module);
+  register_depth(module);
   register_problem(module);
   register_job(module);
   register_batch(module);

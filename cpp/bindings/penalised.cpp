@@ -5,19 +5,24 @@
 namespace lstkern {
 namespace {
 
-Columns columns_of(const Array<double>& values, Index n) {
+using Weights = std::optional<Array<double>>;
+
+Columns columns_of(const Array<double>& values, Index n, const Weights& weights) {
+  require(!weights || weights->size() == n, "there must be a weight for each row");
   require(n > 0 && values.ndim() == 2 && values.shape(0) > 0 && values.shape(1) == padded(n),
           "the columns must be padded to whole packs, with the response last");
   require(values.shape(0) <= std::numeric_limits<Row>::max(), "there are too many columns");
-  return {values.data(), n, values.shape(0) - 1, values.shape(1)};
+  return {values.data(), n, values.shape(0) - 1, values.shape(1),
+          weights ? weights->data() : nullptr};
 }
 
 // Nets, and the array that they view. For one Python thread.
 class OpenNets {
  public:
-  OpenNets(Array<double> values, Index n, int threads, bool on_main_thread)
+  OpenNets(Array<double> values, Index n, Weights weights, int threads, bool on_main_thread)
       : values_(std::move(values)),
-        columns_(columns_of(values_, n)),
+        weights_(std::move(weights)),
+        columns_(columns_of(values_, n, weights_)),
         watch_(make_poll(on_main_thread, py::none())),
         nets_(columns_, std::max(1, threads), watch_) {}
 
@@ -40,11 +45,7 @@ class OpenNets {
     require(lasso >= 0 && ridge >= 0 && std::isfinite(lasso + ridge), "the penalty is not valid");
     Array<double> residuals({nets_.count(), columns_.width});
     double* out = residuals.mutable_data();
-    bool converged;
-    {
-      const WithoutGil released;
-      converged = nets_.solve({lasso, ridge, tolerance}, out);
-    }
+    const bool converged = without_gil([&] { return nets_.solve({lasso, ridge, tolerance}, out); });
     return py::make_tuple(residuals, converged);
   }
 
@@ -69,6 +70,7 @@ class OpenNets {
 
  private:
   Array<double> values_;
+  Weights weights_;
   Columns columns_;
   Watch watch_;
   Nets nets_;
@@ -79,7 +81,7 @@ class OpenNets {
 void register_penalised(py::module_& module) {
   module.attr("LANES") = kLanes;
   py::class_<OpenNets>(module, "Nets")
-      .def(py::init<Array<double>, Index, int, bool>())
+      .def(py::init<Array<double>, Index, Weights, int, bool>())
       .def("move_to", &OpenNets::move_to)
       .def("steepest", &OpenNets::steepest)
       .def("solve", &OpenNets::solve)

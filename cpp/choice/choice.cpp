@@ -57,7 +57,7 @@ class Chooser {
   Splitter splitter_;
   Judge judge_;
   bool bend_won_ = false;
-  std::vector<Contender> unheld_;  // better than the winner, but no settled fit is near them
+  std::vector<Contender> unsettled_;  // better than the winner, but no settled fit is near them
 };
 
 Index Chooser::fewest_rows() const {
@@ -92,8 +92,8 @@ std::vector<Finalist> Chooser::enter_splits(Contest& contest) {
   }
 }
 
-// The winner, then its rivals. Examining and settling are dear, so each waits until its contender
-// is the best one left.
+// The winner, then its rivals. Examining and settling are costly, so a contender gets them only
+// when it is the best one left.
 std::vector<Finalist> Chooser::rank(std::vector<Finalist> open, const Contest& contest) {
   std::vector<Finalist> ranked;
   while (!open.empty() && ranked.size() <= kMostRivals) {
@@ -116,7 +116,7 @@ std::vector<Finalist> Chooser::rank(std::vector<Finalist> open, const Contest& c
       if (best->fit) {
         ranked.push_back(std::move(*best));
       } else if (ranked.empty() && 2 * contender.split->count() > design_.n() && !job_.late()) {
-        unheld_.push_back(contender);
+        unsettled_.push_back(contender);
       }
       open.erase(best);
     }
@@ -151,7 +151,7 @@ OneSpread Chooser::choose(const Mask& kept) {
 
   const Contender& winner = ranked[0].contender;
   Choice choice{*ranked[0].fit};
-  choice.doubts.near_tie = winner.dragged;
+  choice.doubts.near_tie = winner.is_tilted;
   bool usual_is_rival = false;
   for (auto rival = ranked.begin() + 1; rival != ranked.end(); ++rival) {
     choice.rivals.push_back(*rival->fit);
@@ -161,10 +161,10 @@ OneSpread Chooser::choose(const Mask& kept) {
     choice.doubts.near_tie |= support > winner.support - kNearTie;
     usual_is_rival |= is_usual;
   }
-  if (winner.dragged && !usual_is_rival) choice.rivals.push_back(usual_);
-  choice.doubts.crowded = std::any_of(unheld_.begin(), unheld_.end(), [&](const Contender& other) {
-    return differ_clearly(*other.split, *winner.split);
-  });
+  if (winner.is_tilted && !usual_is_rival) choice.rivals.push_back(usual_);
+  choice.doubts.crowded = std::any_of(
+      unsettled_.begin(), unsettled_.end(),
+      [&](const Contender& other) { return differ_clearly(*other.split, *winner.split); });
   choice.doubts.tied =
       !choice.fit.candidate.depth.exact && is_slim_and_tied(design_.source(), winner.split->kept());
   choice.doubts.two_planes = has_second_plane(ranked[0]);

@@ -62,7 +62,7 @@ void Contest::examine(Contender& contender) const {
   const Split &split = *contender.split, &usual = *usual_.split;
   contender.examined = true;
   const double evidence = split.count() > usual.count() ? pull(split) : 0;
-  contender.dragged = evidence > kClear;
+  contender.is_tilted = evidence > kClear;
   if (evidence > kDecisivePull) {
     contender.support = std::min(contender.support, kDecisivePull - evidence);
   }
@@ -79,7 +79,7 @@ void Contest::examine(Contender& contender) const {
   contender.support -= misfit.saving;
 }
 
-// The evidence that the rows which `other` takes in have dragged it off the usual bulk. Far
+// The evidence that the rows which `other` takes in have tilted it away from the usual bulk. Far
 // leverage points are cheap to keep and dear to trim, so the cost alone would let them in.
 double Contest::pull(const Split& other) const {
   const Split& usual = *usual_.split;

@@ -13,7 +13,7 @@ struct Contender {
   Cost cost;
   double support = 0;  // in nats: above 0, it displaces the usual split
   bool examined = false;
-  bool dragged = false;         // it takes in far rows that the usual bulk disagrees with
+  bool is_tilted = false;       // it takes in far rows that the usual bulk disagrees with
   bool beaten_by_bend = false;  // it would have won, but a curve explains the rows better
 };
 

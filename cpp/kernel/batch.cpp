@@ -41,51 +41,32 @@ void write(const Batch& batch, Index problem, const Source& source, const Result
 
 }  // namespace
 
-std::vector<Remark> solve_batch(const Batch& batch, const Settings& settings, const Plan& plan,
-                                Watch& watch, const BatchOutput& output) {
+std::vector<std::optional<Result>> solve_batch(const Batch& batch, const Settings& settings,
+                                               const Plan& plan, Watch& watch,
+                                               const BatchOutput& output) {
   const bool across = batch.count >= settings.threads;
   Team team(across ? settings.threads : 1, watch, settings.threads);
-  Settings each = settings;
-  each.threads = across ? 1 : settings.threads;
-  each.reports_progress = false;
-
-  std::vector<Remark> remarks;
-  std::mutex mutex;
+  std::vector<std::optional<Result>> results(batch.count);
   std::atomic<Index> done{0};
   team.run(batch.count, [&](Index problem, int) {
     watch.check();
     Rows rows;
     const Source source = source_of(batch, problem, rows);
-    Remark remark{problem, {}, {}, {}, source.n, 0};
+    Settings each = settings;
+    each.threads = across ? 1 : settings.threads;
+    each.reports_progress = false;
+    if (batch.kept_share > 0) each.min_kept = rows_of_share(batch.kept_share, source.n);
     // A job's own threads give up through its watch, which must not end the other jobs.
     Watch own([&](double) { watch.check(); });
     try {
       Job job(source, each, across ? watch : own);
       plan.run(job.problem());
-      Result result = job.finish(plan);
-      write(batch, problem, source, result, output);
-      remark.redundant = std::move(result.redundant);
-      remark.unsupported = std::move(result.unsupported);
-      remark.min_kept = result.min_kept;
-      remark.doubts = result.doubts;
-      remark.thinned = std::move(result.thinned);
-      remark.far = std::move(result.far);
-    } catch (const InputError& error) {
-      remark.error = error.what();
+      write(batch, problem, source, results[problem].emplace(job.finish(plan)), output);
+    } catch (const InputError&) {  // the caller meets it again when it fits that problem alone
     }
-    watch.set_progress(static_cast<double>(++done) / static_cast<double>(batch.count));
-    const bool few_rows = source.n <= 2 * source.p() + 1;
-    if (remark.error.empty() && remark.redundant.empty() && remark.unsupported.empty() &&
-        remark.thinned.empty() && remark.far.empty() && !few_rows &&
-        !remark.doubts.need_warning()) {
-      return;
-    }
-    const std::lock_guard<std::mutex> lock(mutex);
-    remarks.push_back(std::move(remark));
+    watch.set_progress(real(++done) / real(batch.count));
   });
-  std::sort(remarks.begin(), remarks.end(),
-            [](const Remark& a, const Remark& b) { return a.problem < b.problem; });
-  return remarks;
+  return results;
 }
 
 }  // namespace lstkern

@@ -14,6 +14,7 @@ struct Batch {
   const Row* group_rows = nullptr;
   const Index* group_starts = nullptr;
   bool drop_missing = false;
+  double kept_share = 0;  // if positive, it sets the min_kept of each problem
 };
 
 // The caller fills these with what a failed problem should leave.
@@ -25,19 +26,9 @@ struct BatchOutput {
   std::uint8_t* mask;  // count by n, or n for groups
 };
 
-// What a caller must hear about one problem.
-struct Remark {
-  Index problem;
-  std::string error;  // empty if it was fitted
-  std::vector<Index> redundant, unsupported;
-  Index n;
-  Index min_kept;
-  Doubts doubts = {};
-  std::vector<Index> thinned = {};
-  std::vector<FarColumn> far = {};
-};
-
-std::vector<Remark> solve_batch(const Batch& batch, const Settings& settings, const Plan& plan,
-                                Watch& watch, const BatchOutput& output);
+// Returns the result of each problem, or none if it could not be fitted.
+std::vector<std::optional<Result>> solve_batch(const Batch& batch, const Settings& settings,
+                                               const Plan& plan, Watch& watch,
+                                               const BatchOutput& output);
 
 }  // namespace lstkern

@@ -245,6 +245,7 @@ Result Job::finish(const Plan& plan) {
   result.candidates = candidates_;
   result.steps = steps();
   result.timed_out = timed_out_;
+  if (const Index count = whole_->steps(true)) reports_["n_band_steps"] = count;
   result.reports = std::move(reports_);
   result.mask = evaluator.mask();
   check_support(result);

@@ -40,7 +40,7 @@ using Reports = std::map<std::string, std::variant<bool, Index, double>>;
 struct Doubts {
   bool near_tie = false;    // a clearly different fit is about as well supported
   bool two_planes = false;  // about as many rows lie on a second plane
-  bool crowded = false;     // a better plane has outliers too close for any cut-off to hold it
+  bool crowded = false;     // another fit is better, but no cut-off separates its outliers
   bool tied = false;        // the fit follows one value of the response, and trims much of the rest
   bool bends = false;       // the rows follow a curve
   bool misfit = false;      // rows that leave the plane smoothly were kept

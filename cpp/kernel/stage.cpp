@@ -27,10 +27,10 @@ Elemental& Stage::elemental(int worker) {
   return *elemental;
 }
 
-Index Stage::steps() const {
+Index Stage::steps(bool on_band) const {
   Index total = 0;
   for (const Workspace& workspace : workspaces_) {
-    if (workspace.stepper) total += workspace.stepper->steps();
+    if (workspace.stepper) total += workspace.stepper->steps(on_band);
   }
   return total;
 }

@@ -21,7 +21,7 @@ class Stage {
   Problem& problem(int worker);
   Stepper& stepper(int worker);
   Elemental& elemental(int worker);
-  Index steps() const;
+  Index steps(bool on_band = false) const;
 
   // A subset may have less than p.
   Index rank(int worker);

@@ -5,8 +5,6 @@
 namespace lstkern {
 namespace {
 
-// Far beyond any run that has been seen; it only rules out a hang.
-constexpr Index kMostSteps = 10000;
 // With fewer rows a step on all of them is cheap, and a fit settles in a few.
 constexpr Index kBandFrom = 8192;
 // Each band is far narrower than the last, so this many only come of ties that mislead them.
@@ -70,6 +68,7 @@ bool Stepper::step_within(RowBand& band, Vector& params, Clock::time_point deadl
   std::vector<Word> hashes{band.hash()};
   while (!past(deadline) && band.trim(params) && band.hash() != hashes.back()) {
     ++steps_;
+    ++band_steps_;
     if (!fitter.fit(band.mask(), Accuracy::kSearch, params.data())) return false;
     if (std::count(hashes.begin(), hashes.end(), band.hash())) return false;
     hashes.push_back(band.hash());

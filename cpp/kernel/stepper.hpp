@@ -9,6 +9,9 @@ namespace lstkern {
 
 class RowBand;
 
+// Far beyond any run that has been seen; it only rules out a hang.
+constexpr Index kMostSteps = 10000;
+
 // One thread's workspace on one design. No result depends on the calls before it.
 class Stepper {
  public:
@@ -29,7 +32,7 @@ class Stepper {
 
   void recenter_levels(Candidate& candidate, Rule rule);
 
-  Index steps() const { return steps_; }
+  Index steps(bool on_band) const { return on_band ? band_steps_ : steps_; }
 
   Evaluator evaluator;
   Fitter fitter;
@@ -47,7 +50,7 @@ class Stepper {
   const Design& design_;
   std::vector<Visit> visits_;
   Vector visited_params_, next_;
-  Index steps_ = 0;
+  Index steps_ = 0, band_steps_ = 0;
 };
 
 }  // namespace lstkern

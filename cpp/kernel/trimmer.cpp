@@ -67,6 +67,17 @@ Depth Trimmer::cut(const double* values, double center, Rule rule, double slack,
   return depth;
 }
 
+Depth Trimmer::recognise_exact_fit(const Depth& depth, Rule rule, double rounding) {
+  const double width = depth.mad > 0 ? depth.mad : depth.cutoff;
+  if (rule.least_cutoff > 0 || depth.kept == 0 || width > rounding) return depth;
+  const Index needed = std::max(rule.min_kept, n_ / 2 + 1);
+  if (selector_.select(residuals(), n_, needed - 1, depth.center).at > rounding) return depth;
+  const double cutoff = kExactMargin * rounding;
+  const Kept kept = keep(residuals(), depth.center, cutoff);
+  const bool perfect = std::abs(depth.center) <= cutoff;
+  return {depth.center, 0, cutoff, kept.sum_of_squares, kept.count, true, perfect};
+}
+
 Evaluator::Evaluator(const Design& design)
     : Trimmer(design.n(), design.team()),
       design_(design),
@@ -99,7 +110,7 @@ Depth Evaluator::evaluate(const double* params, Rule rule, bool with_mad) {
   std::copy_n(params, design_.p(), params_.begin());
   design_.residual_coefficients(params, coefficients_.data());
   design_.multiply(coefficients_.data(), residuals());
-  last_ = recognise_exact_fit(trim(rule, slack(), with_mad), rule);
+  last_ = allow_for_rounding(trim(rule, slack(), with_mad), rule);
   rule_ = rule;
   current_ = with_mad;
   return last_;
@@ -107,7 +118,7 @@ Depth Evaluator::evaluate(const double* params, Rule rule, bool with_mad) {
 
 Depth Evaluator::reevaluate(Rule rule) {
   current_ = false;
-  return recognise_exact_fit(trim_around(last_.center, rule, slack(), true), rule);
+  return allow_for_rounding(trim_around(last_.center, rule, slack(), true), rule);
 }
 
 Depth Evaluator::ensure(const double* params, Rule rule) {
@@ -130,29 +141,22 @@ double Evaluator::rounding_of_row(Index row, Buffer& scratch) const {
   return std::isfinite(sum) ? kRounding * sum : 0;
 }
 
-Depth Evaluator::recognise_exact_fit(const Depth& depth, Rule rule) {
-  const double rounding = rounding_of_typical_row(params_.data());
-  if (rule.least_cutoff > 0 || depth.kept == 0 ||
-      (depth.mad > 0 ? depth.mad : depth.cutoff) > rounding)
-    return depth;
-  const Index needed = std::max(rule.min_kept, n_ / 2 + 1);
-  if (selector_.select(residuals(), n_, needed - 1, depth.center).at > rounding) return depth;
-
-  const double cutoff = kExactMargin * rounding;
-  Kept kept = keep(residuals(), depth.center, cutoff);
+// An exact fit also keeps the far rows, whose residuals carry more rounding than the typical one.
+Depth Evaluator::allow_for_rounding(const Depth& plain, Rule rule) {
+  Depth depth = recognise_exact_fit(plain, rule, rounding_of_typical_row(params_.data()));
   Buffer scratch;
-  for (Index i = 0; i < n_; ++i) {
+  for (Index i = 0; depth.exact && i < n_; ++i) {
     if (i % kChunk == 0) team_.watch().check();
     if (mask_.has(i)) continue;
-    const double residual = residuals_[i];
-    if (std::abs(residual - depth.center) <= cutoff + kExactMargin * rounding_of_row(i, scratch) &&
-        std::isfinite(residual * residual)) {
+    const double residual = residuals_[i],
+                 reach = depth.cutoff + kExactMargin * rounding_of_row(i, scratch);
+    if (std::abs(residual - depth.center) <= reach && std::isfinite(residual * residual)) {
       mask_.set(i);
-      kept = {kept.count + 1, kept.sum_of_squares + residual * residual};
+      ++depth.kept;
+      depth.objective += residual * residual;
     }
   }
-  const bool perfect = std::abs(depth.center) <= cutoff;
-  return {depth.center, 0, cutoff, kept.sum_of_squares, kept.count, true, perfect};
+  return depth;
 }
 
 }  // namespace lstkern

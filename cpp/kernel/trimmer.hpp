@@ -28,6 +28,11 @@ struct Rule {
 
 constexpr Index default_min_kept(Index n, Index p) { return std::min(n, n / 2 + (p + 1) / 2); }
 
+// Rounded up, but not for the rounding of the product.
+inline Index rows_of_share(double share, Index n) {
+  return static_cast<Index>(std::ceil(share * real(n) * (1 - 4 * kEpsilon)));
+}
+
 // Rows this far past the cut-off, relative to it, are ties that rounding has split.
 constexpr double kTieSlack = 1e-10;
 // An exact fit keeps rows this many times farther out than its majority, so that noise at the
@@ -51,6 +56,9 @@ class Trimmer {
 
   // The same residuals under another rule, given their centre.
   Depth trim_around(double center, Rule rule, double slack, bool with_mad);
+
+  // `depth`, or the exact fit if a majority and min_kept rows lie within `rounding` of its centre.
+  Depth recognise_exact_fit(const Depth& depth, Rule rule, double rounding);
 
  protected:
   Kept keep(const double* values, double center, double cutoff);
@@ -84,7 +92,7 @@ class Evaluator : public Trimmer {
   void forget() { current_ = false; }
 
  private:
-  Depth recognise_exact_fit(const Depth& depth, Rule rule);
+  Depth allow_for_rounding(const Depth& depth, Rule rule);
   double rounding_of_row(Index row, Buffer& scratch) const;
   double slack() const;
 

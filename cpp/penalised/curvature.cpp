@@ -83,8 +83,10 @@ bool Curvature::factor(const Fold& fold, RowProducts& products, const Rows& colu
       }
     }
   }
-  const double diagonal = by_rows_ ? ridge_ * real(fold.size()) : ridge_;
-  for (Index i = 0; i < size_; ++i) gram[i * width_ + i] += diagonal;
+  for (Index i = 0; i < size_; ++i) {
+    const double weight = by_rows_ && fold.weights()[i] > 0 ? fold.weights()[i] : 1;
+    gram[i * width_ + i] += by_rows_ ? ridge_ * fold.size() * weight : ridge_;
+  }
   for (Index first = 0; first < size_; first += kBatch) {
     watch.check();
     const Index last = std::min(size_, first + kBatch);
@@ -136,13 +138,13 @@ void Curvature::solve(const Vector& g, Vector& d) {
     d.assign(v, v + size_);
     return;
   }
-  // By Woodbury's identity, d = (g - Z'(ZZ' + m ridge I)^-1 Z g) / ridge.
+  // By Woodbury's identity, d = (g - Z'W (WZZ'W + m ridge W)^-1 WZ g) / ridge.
   for (std::size_t i = 0; i < g.size(); ++i) fold_->add(columns[i], g[i], v);
   substitute(v);
   // The constant direction has the least curvature, so rounding gathers there.
-  const double m = real(fold_->size());
+  const double m = fold_->size();
   const double mean = loops().dot(v, fold_->weights(), width_) / m;
-  loops().add_scaled(v, fold_->weights(), -mean, width_);
+  for (Index i = 0; i < width_; ++i) v[i] = (v[i] - mean) * fold_->weights()[i];
   d.resize(g.size());
   for (std::size_t i = 0; i < g.size(); ++i) {
     d[i] = dropped_[i] ? 0 : (g[i] - m * fold_->covariance(columns[i], v)) / ridge_;

@@ -1,5 +1,7 @@
 #include "penalised/fold.hpp"
 
+#include <numeric>
+
 namespace lstkern {
 namespace {
 
@@ -14,10 +16,18 @@ Fold::Fold(const Columns& columns)
 }
 
 void Fold::move_to(const bool* mask) {
-  std::copy_n(mask, columns_.n, weights_.data());
-  size_ = std::count(mask, mask + columns_.n, true);
-  share_ = 1 / real(size_);
-  response_mean_ = loops_.dot(columns_.response(), weights(), columns_.width) / real(size_);
+  for (Index i = 0; i < columns_.n; ++i)
+    weights_[i] = mask[i] * (columns_.weights ? columns_.weights[i] : 1);
+  size_ = std::accumulate(weights(), weights() + columns_.n, 0.0);
+  share_ = 1 / size_;
+  response_mean_ = loops_.dot(columns_.response(), weights(), columns_.width) / size_;
+}
+
+double Fold::product(const double* a, const double* b) const {
+  if (!columns_.weights) return loops_.dot(a, b, columns_.width);
+  double sum = 0;
+  for (Index i = 0; i < columns_.n; ++i) sum += weights_[i] > 0 ? a[i] * b[i] / weights_[i] : 0;
+  return sum;
 }
 
 void Fold::measure(Index first, Index count, const double* squares) {

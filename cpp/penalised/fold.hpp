@@ -10,13 +10,15 @@ namespace lstkern {
 struct Columns {
   const double* values;
   Index n, k, width;
+  const double* weights;  // of the n rows, around 1; null for none
 
   const double* column(Index j) const { return values + j * width; }
   const double* response() const { return column(k); }
 };
 
-// On the rows of a mask, z_j = (x_j - mean_j) * gain_j has mean 0 and variance 1. It is 0 on the
-// other rows. A column that is constant on the mask has gain 0. No z_j is ever stored.
+// Under the weights w of the rows of a mask, z_j = (x_j - mean_j) * gain_j has mean 0 and
+// variance 1. A column that is constant on the mask has gain 0. No z_j is ever stored. Each vector
+// of rows is held times w, and so is 0 outside the mask.
 class Fold {
  public:
   explicit Fold(const Columns& columns);
@@ -29,7 +31,7 @@ class Fold {
 
   const Columns& columns() const { return columns_; }
   const double* weights() const { return weights_.data(); }
-  Index size() const { return size_; }
+  double size() const { return size_; }  // the sum of the weights
   double mean(Index j) const { return means_[j]; }
   double gain(Index j) const { return gains_[j]; }
   double response_mean() const { return response_mean_; }
@@ -41,6 +43,9 @@ class Fold {
 
   // The same for columns first .. first + count. kLanes divides `first`.
   void covariances(Index first, Index count, const double* v, double* out) const;
+
+  // The weighted product of two vectors of rows.
+  double product(const double* a, const double* b) const;
 
   // v += factor * z_j
   void add(Index j, double factor, double* v) const {
@@ -58,8 +63,7 @@ class Fold {
   const Columns& columns_;
   const Loops& loops_ = loops();
   Buffer weights_, means_, gains_;
-  Index size_ = 0;
-  double share_ = 0, response_mean_ = 0;
+  double size_ = 0, share_ = 0, response_mean_ = 0;
 };
 
 }  // namespace lstkern

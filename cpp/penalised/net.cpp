@@ -30,7 +30,7 @@ void Net::restart(bool warm) {
   residuals_.fill(0);
   loops().add_centred(residuals, columns.response(), fold_.response_mean(), 1, fold_.weights(),
                       columns.width);
-  const double variance = loops().dot(residuals, residuals, columns.width) / real(fold_.size());
+  const double variance = fold_.product(residuals, residuals) / fold_.size();
   rounding_ = kRounding * (std::sqrt(variance) + std::abs(fold_.response_mean()));
   for (Row j : working_) {
     if (!warm || fold_.gain(j) == 0) slopes_[j] = 0;
@@ -131,7 +131,6 @@ bool Net::descend(Curvature& curvature, Watch& watch) {
 
 // If the active slopes moved so. Leaves the change of the fitted values in `shift_`.
 double Net::change_of_objective(const Vector& move) {
-  const Index width = fold_.columns().width;
   double change = 0;
   shift_.fill(0);
   for (std::size_t i = 0; i < move.size(); ++i) {
@@ -141,9 +140,9 @@ double Net::change_of_objective(const Vector& move) {
     const double growth = slope > 0 ? move[i] : -move[i];  // no move changes a sign
     change += penalty_.lasso * growth + penalty_.ridge * move[i] * (slope + move[i] / 2);
   }
-  const double squares = loops().dot(shift_.data(), shift_.data(), width) / 2 -
-                         loops().dot(shift_.data(), residuals_.data(), width);
-  return change + squares / real(fold_.size());
+  const double* shift = shift_.data();
+  return change +
+         (fold_.product(shift, shift) / 2 - fold_.product(shift, residuals_.data())) / fold_.size();
 }
 
 // The move that change_of_objective() last saw.

@@ -12,7 +12,7 @@ from lstkern._base.memory import check_parameters
 from lstkern._base.types import Alpha, Floats, RandomState
 from lstkern._inputs.arrays import Labelled, to_floats
 from lstkern._inputs.frames import library_of
-from lstkern._penalised.request import FEWEST_ROWS
+from lstkern._models.penalised.request import FEWEST_ROWS
 from lstkern._results.storage import FORMAT_VERSION, current_state
 from lstkern.plugin import Strategy
 
@@ -144,7 +144,7 @@ class LSTRegressor(_LinearRegressor):
         strategy: str | Strategy = "auto",
         *,
         alpha: Alpha = "auto",
-        min_kept: int | None = None,
+        min_kept: float | None = None,
         fit_intercept: bool = True,
         random_state: RandomState = 0,
         n_jobs: int | None = None,
@@ -250,7 +250,7 @@ class LSTElasticNet(_LinearRegressor):
         *,
         l1_ratio: float = 1.0,
         alpha: Alpha = "auto",
-        min_kept: int | None = None,
+        min_kept: float | None = None,
         refit: bool = False,
         folds: int | None = None,
         random_state: RandomState = 0,
@@ -265,7 +265,7 @@ class LSTElasticNet(_LinearRegressor):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any) -> "LSTElasticNet":
+    def fit(self, X: Any, y: Any, weights: Any = None, groups: Any = None) -> "LSTElasticNet":
         """Fit the model.
 
         Parameters
@@ -274,6 +274,8 @@ class LSTElasticNet(_LinearRegressor):
             The predictors. A sparse matrix is made dense.
         y : array-like of shape (n,)
             The response.
+        weights, groups : array-like of shape (n,), optional
+            As in `solve_sparse`.
 
         Returns
         -------
@@ -288,7 +290,9 @@ class LSTElasticNet(_LinearRegressor):
         0.5
         """
         X, y = self._validated(X, y, FEWEST_ROWS)
-        fit = solve_sparse(self._named(X), y, **self.get_params(deep=False))
+        fit = solve_sparse(
+            self._named(X), y, weights=weights, groups=groups, **self.get_params(deep=False)
+        )
         self.coef_, self.intercept_, self.inlier_mask_ = fit.coef, fit.intercept, fit.inlier_mask
         self.penalty_, self.alpha_, self.path_ = fit.penalty, fit.alpha, fit.path
         return self

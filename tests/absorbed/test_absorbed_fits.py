@@ -132,15 +132,24 @@ def test_units_and_level_shifts_change_nothing(unit):
     np.testing.assert_allclose(other.params / unit / unit, fit.params, rtol=1e-7)
 
 
-@pytest.mark.parametrize("floor", [-1, -0.5, 0, 0.3, 1])
-def test_a_censored_response_gives_no_flat_fit_without_a_warning(floor):
+def censored(floor):
     panel, rng = draw("clean", 0), np.random.default_rng(0)
     x, errors = rng.standard_normal((2, 2000))
-    y = np.maximum(x + rng.standard_normal(200)[panel.unit] + errors, floor)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        fit = panel._replace(X=x, y=y).fit()
-    assert caught or fit.params[0] > 0.7 * panel._replace(X=x, y=y).fit(alpha=50).params[0]
+    return panel._replace(
+        X=x, y=np.maximum(x + rng.standard_normal(200)[panel.unit] + errors, floor)
+    )
+
+
+@pytest.mark.parametrize("floor", [-2, -1, -0.5])
+def test_a_little_censoring_leaves_the_slope(floor):
+    panel = censored(floor)
+    assert panel.fit().params[0] > 0.85 * least_squares(panel, slice(None))[0]
+
+
+@pytest.mark.parametrize("floor", [0.3, 1])
+def test_a_response_that_is_mostly_censored_gets_a_warning(floor):
+    with pytest.warns(lstkern.FitWarning, match="ties in y|one value that y takes"):
+        censored(floor).fit()
 
 
 def test_an_exact_fit():
@@ -180,12 +189,24 @@ def test_without_trimming_the_errors_are_those_of_least_squares(kind, clusters):
     np.testing.assert_allclose(fit.stderr, expected.bse[:3] * factor, rtol=1e-8)
 
 
-def test_the_bootstrap_and_every_covariance_agree():
-    panel = draw("vertical", 0, units=60, periods=6)
-    fit = panel.fit(clusters=panel.unit)
-    spreads = [fit.bootstrap(60).stderr, fit.with_covariance("HAC").stderr]
-    spreads += [fit.with_covariance(kind).stderr for kind in ("classical", "HC")]
-    np.testing.assert_allclose(spreads, [fit.stderr] * 4, rtol=0.4)
+@pytest.mark.slow
+def test_every_covariance_gives_the_spread_of_the_slopes_over_samples():
+    errors, variances = [], []
+    for panel in (draw("vertical", seed, units=60, periods=6) for seed in range(300)):
+        fit = panel.fit(clusters=panel.unit)
+        kinds = [fit, *(fit.with_covariance(kind) for kind in ("classical", "HC", "HAC"))]
+        errors.append(fit.params - panel.coef)
+        variances.append([np.mean(each.stderr**2) for each in kinds])
+    np.testing.assert_allclose(np.sqrt(np.mean(variances, axis=0)), np.std(errors), rtol=0.08)
+
+
+def test_the_bootstrap_redraws_whole_units():
+    panel = draw("clean", 0, units=60, periods=6)
+    shared = np.random.default_rng(0).standard_normal(60)[panel.unit] * panel.X[:, 0]
+    fit = panel._replace(y=panel.y + 2 * shared).fit(alpha=NO_TRIMMING, cov_type="classical")
+    clustered = fit.with_covariance(clusters=panel.unit).stderr[0]
+    assert clustered > 1.5 * fit.stderr[0]
+    assert fit.bootstrap(300).stderr[0] == pytest.approx(clustered, rel=0.12)
 
 
 @pytest.mark.filterwarnings("ignore:with only:lstkern.FitWarning")

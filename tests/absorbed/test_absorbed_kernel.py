@@ -6,7 +6,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from lstkern import _core
-from lstkern._search.absorbed.levels import find_singletons, take_census
+from lstkern._models.absorbed.levels import find_singletons, take_census
 
 
 def random_codes(rng, n, factors):
@@ -22,7 +22,7 @@ def dummies(codes, counts):
 
 def swept_by_kernel(codes, counts, table, kept, weights, threads=1, start=0.0):
     effects, swept = np.full((sum(counts), table.shape[1]), start), np.empty_like(table)
-    panel = _core.Panel(codes, counts, threads, False)
+    panel = _core.Levels(codes, counts, threads, False)
     assert panel.sweep(table, kept, weights, effects, swept)
     return effects, swept, panel.gram(swept, kept, weights)
 
@@ -56,7 +56,7 @@ def test_threads_change_no_bit():
 def test_a_polish_takes_off_medians(size):
     values = np.random.default_rng(size).standard_normal((7, size))
     polished = values.ravel().copy()
-    _core.Panel(np.repeat(np.arange(7), size)[None], [8], 1, False).polish(polished, 3)
+    _core.Levels(np.repeat(np.arange(7), size)[None], [8], 1, False).polish(polished, 3)
     expected = values - np.median(values, axis=1, keepdims=True)
     np.testing.assert_allclose(polished, expected.ravel(), atol=1e-15)
 
@@ -64,7 +64,7 @@ def test_a_polish_takes_off_medians(size):
 def test_a_corrected_residual_is_the_same_whether_its_row_is_kept_or_not():
     rng = np.random.default_rng(0)
     y, weights = rng.standard_normal(5), rng.uniform(0.2, 5, 5)
-    panel, corrected = _core.Panel(np.zeros((1, 5)), [1], 1, False), np.empty(5)
+    panel, corrected = _core.Levels(np.zeros((1, 5)), [1], 1, False), np.empty(5)
     left_out = y[0] - np.average(y[1:], weights=weights[1:])
     for kept in (np.arange(5) > 0, np.arange(5) >= 0):
         residuals = y - np.average(y, weights=weights * kept)
@@ -90,4 +90,4 @@ def test_parts_rank_and_singletons(seed):
 @pytest.mark.parametrize("codes", [[[0, 2]], [[-1, 0]], [[1, 0]], [[]], [0, 1]])
 def test_codes_that_would_touch_other_memory_are_refused(codes):
     with pytest.raises(ValueError, match=r"code|sorted"):
-        _core.Panel(np.array(codes, dtype=np.int32), [2], 1, False)
+        _core.Levels(np.array(codes, dtype=np.int32), [2], 1, False)

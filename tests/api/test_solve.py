@@ -114,7 +114,7 @@ def changed(array, where, value):
         ({"alpha": np.nan}, ValueError, "alpha must be .*finite.* not nan"),
         ({"alpha": "3"}, TypeError, "alpha must be a number"),
         ({"min_kept": 31}, ValueError, "min_kept is 31, but there are only 30"),
-        ({"min_kept": 0.75}, TypeError, "min_kept must be an integer"),
+        ({"min_kept": 7.5}, TypeError, "min_kept must be an integer"),
         ({"strategy": "aa3"}, ValueError, "unknown strategy 'aa3'.*aa1, aa2, auto, exact"),
         ({"strategy": 3}, TypeError, "must be a name, or a function .* not 3"),
         ({"n_start": 3}, TypeError, "no option 'n_start' .did you mean 'n_starts'"),

@@ -43,9 +43,9 @@ def test_the_flags_reach_the_fit_and_the_files(run, tmp_path):
         ("--l1-ratio 0", "--l1-ratio needs --penalty"),
         ("--penalty best", "expected a number or cv"),
         ("--penalty 0", "penalty must be positive"),
-        ("--penalty cv --weights g0", "--weights cannot be used with --penalty"),
+        ("--penalty cv --clusters g0", "--clusters cannot be used with --penalty"),
         ("--penalty cv --strategy aa1", "--strategy cannot be used with --penalty"),
-        ("--penalty cv --formula price~g0", "--formula cannot be used with --penalty"),
+        ("--penalty cv --formula price~g0-1", "always has an intercept"),
     ],
 )
 def test_a_flag_that_would_be_idle_is_refused(error, flags, message):

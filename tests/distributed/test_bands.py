@@ -7,11 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import reference
-from lstkern import _core
-from lstkern._inputs.data import Data
 from lstkern.distributed import _guess, _settle, solve
-from lstkern.distributed._counting import Bounds
-from lstkern.distributed._sifting import Sieve
 
 N, SAMPLE = 100_000, 10_000
 ROOM = 20_000  # rows, of which a band around the sample's fit has more
@@ -42,36 +38,15 @@ def fit_of(X, y, partitions=5, **arguments):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_sieve_sums_counts_and_lists_as_defined(seed):
-    rng, n, p = np.random.default_rng(seed), 1000 + 1000 * seed, 2 + seed
-    X, y = rng.standard_t(3, (n, p - 1)), rng.standard_normal(n)
-    X[:, 0] = [X[:, 0], 0, X[:, -1]][seed % 3]  # an absent level, or a redundant column
+def test_any_design_gives_the_settled_fit_of_all_rows(seed):
+    rng, n, p = np.random.default_rng(seed), 8000 + 1000 * seed, 3 + seed
+    X = rng.standard_t(3, (n, p - 1))
+    if seed % 3:  # a level that most partitions lack
+        X[:, 0] = np.arange(n) < n // 10
+    y = X.sum(axis=1) + rng.standard_t(2, n)
     weights = rng.uniform(0.5, 2, n) if seed % 2 else None
-    table = np.column_stack([reference.design(X), y])
-    table *= 1 if weights is None else np.sqrt(weights)[:, None]
-    W, params = table[:, :-1], 0.1 * rng.standard_normal(p)
-    metric = np.triu(0.1 * rng.standard_normal((p, p))) + np.eye(p)
-    borders = [Bounds(1.5, 1.6), Bounds(0.6, 0.62), Bounds.at(0)]
-    sieve = Sieve(params, metric, 0.01, Bounds(0.08, 0.12), borders)
-    kernel = _core.Partition(Data(X, y, weights, True).for_kernel(), ([[0, 1, 1]] * p, 1), None)
-    sifted = sieve.sift(kernel, share=1)
-
-    residuals = table[:, -1] - W @ params
-    distances = np.abs(residuals - 0.1)
-    slack = 0.02 + 0.01 * np.linalg.norm(W @ np.linalg.inv(metric), axis=1)
-    doubt = np.any([(a - slack < distances) & (distances < b + slack) for a, b in borders], axis=0)
-    assert sifted.complete
-    assert_allclose(sifted.table, table[doubt])
-    within = [np.sum(distances <= border) for border in (1.55, 0.61, 0)]
-    assert_array_equal(sifted.counts, [np.sum(residuals < 0.1), *within])
-    for kept, rows in ((sifted.sure, ~doubt), (sifted.unsure, doubt)):
-        mask = rows & (distances <= 1.55)
-        assert kept.size == mask.sum()
-        assert_allclose(kept.triangle.T @ kept.triangle, table[mask].T @ table[mask], atol=1e-8)
-        assert_allclose(kept.total, W[mask].sum(axis=0), atol=1e-8)
-    half = sieve.sift(kernel, share=0.5)
-    assert_array_equal(half.table, sifted.thinned(len(half.keys)).table)
-    assert len(half.keys) == pytest.approx(doubt.sum() / 2, abs=2 * np.sqrt(doubt.sum()))
+    fit = fit_of(X, y, weights=weights, alpha=2 + seed / 4, sample_size=1500)
+    reference.assert_settled(fit, X, y, weights)
 
 
 @pytest.mark.parametrize("errors", ERRORS)

@@ -16,9 +16,9 @@ from benchmarks.scenarios import draw
 from lstkern import _core
 from lstkern._inputs.data import Data
 from lstkern.distributed import _counting, _guess, solve
+from lstkern.distributed._classify import BandLimits
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._sample import draw_sample
-from lstkern.distributed._sifting import Sieve
 
 N = 30_000
 
@@ -195,8 +195,8 @@ def test_a_step_from_a_triangle_keeps_what_the_rows_leave_open():
     kernel = _core.Partition(data, _core.measure(data), None)
     before = np.array(kernel.to_working(np.array([0, 0, 0, 0, 5.0, 7.0])))
     rows = Data(X[mask], y[mask], None, True).for_kernel()
-    everything = Sieve.at(before, _counting.Bounds.at(0), _counting.Bounds.at(np.inf))
-    kept = everything.sift(_core.Partition(rows, _core.measure(data), None)).sure
+    everything = BandLimits.at(before, _counting.Bounds.at(0), _counting.Bounds.at(np.inf))
+    kept = everything.classify(_core.Partition(rows, _core.measure(data), None)).sure
     after, free = kernel.step(kept.triangle, 300, before)
     rest = reference.least_squares(reference.design(X[:, :3]), y - 5 * X[:, 3], mask)
     assert free == [4, 5]

@@ -70,10 +70,11 @@ def described(entries):
 def test_the_docstring_is_complete(name):
     value = PUBLIC[name]
     assert value.__doc__
-    if isinstance(value, MEMBERS):
+    if isinstance(value, MEMBERS) or value.__doc__.startswith("The older name of"):
         return
     sections = NumpyDocString(inspect.getdoc(value))
-    assert sections["Examples"]
+    is_plugin_method = name.startswith("lstkern.plugin.") and name.count(".") == 3
+    assert sections["Examples"] or is_plugin_method  # its class has one
     if inspect.isclass(value):
         fields = {field for base in value.__mro__ for field in inspect.get_annotations(base)}
         missing = fields - described(sections["Attributes"]) if is_record(value) else set()

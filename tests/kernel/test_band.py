@@ -32,3 +32,14 @@ def test_the_fit_is_settled_on_all_rows(n, settings, name):
     one, three = (lstkern.solve(X, y, weights=weights, n_jobs=k, **settings) for k in (1, 3))
     reference.assert_settled(one, X, y, weights)
     assert (one.params.tolist(), one.info) == (three.params.tolist(), three.info)
+
+
+def test_a_band_gives_the_steps_of_all_rows_for_fewer_passes():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((50_000, 3))
+    y = X.sum(axis=1) + rng.lognormal(size=50_000)
+    start = np.array([2, 1.05, 0.95, 1])
+    fit = lstkern.solve(X, y, lambda problem, _: problem.from_original(start), alpha=2)
+    expected = reference.settle(reference.design(X), y, start, 2, fit.info["min_kept"])[1]
+    np.testing.assert_allclose(fit.params, expected, rtol=1e-9)
+    assert fit.info["n_band_steps"] >= 3

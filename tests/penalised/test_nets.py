@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lstkern import _core
 
 
-def open_nets(X, y, threads=1):
+def open_nets(X, y, threads=1, weights=None):
     n, k = X.shape
     columns = np.zeros((k + 1, n + -n % _core.LANES))
     columns[:, :n] = [*X.T, y]
-    return _core.Nets(columns, n, threads, True)
+    return _core.Nets(columns, n, weights, threads, True)
 
 
 def random_problem(rng, design):
@@ -79,7 +79,7 @@ def test_threads_change_no_bit():
 
 def test_mistakes_of_the_python_layer_touch_no_memory():
     with pytest.raises(ValueError, match="padded"):
-        _core.Nets(np.zeros((3, 5)), 5, 1, True)
+        _core.Nets(np.zeros((3, 5)), 5, None, 1, True)
     nets = open_nets(np.eye(5), np.arange(5.0))
     with pytest.raises(ValueError, match="n columns"):
         nets.move_to(np.ones((1, 4), bool), False)
@@ -87,3 +87,21 @@ def test_mistakes_of_the_python_layer_touch_no_memory():
         nets.move_to(np.zeros((1, 5), bool), False)
     with pytest.raises(ValueError, match="no such net"):
         nets.slopes(0)
+
+
+@pytest.mark.parametrize("l1_ratio", [1, 0.5, 0])
+@pytest.mark.parametrize("design", ["independent", "spectra"])
+def test_whole_weights_are_repeated_rows(design, l1_ratio):
+    for seed in range(8):
+        X, y, masks = random_problem(rng := np.random.default_rng(seed), design)
+        counts = rng.integers(1, 4, len(y))
+        rows, found = np.repeat(np.arange(len(y)), counts), []
+        for nets, at in (
+            (open_nets(X, y, weights=counts), slice(None)),
+            (open_nets(X[rows], y[rows]), rows),
+        ):
+            nets.move_to(masks[:, at], False)
+            found.append(nets.solve(0.05 * l1_ratio, 0.05 * (1 - l1_ratio), 1e-11)[0])
+        assert_allclose(
+            found[0][:, rows][masks[:, rows]], found[1][:, : len(rows)][masks[:, rows]], atol=1e-6
+        )

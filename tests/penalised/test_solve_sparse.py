@@ -268,3 +268,14 @@ def test_the_estimator_is_solve_sparse():
     assert_array_equal(model.inlier_mask_, fit.inlier_mask)
     assert_array_equal(model.path_.cv_error, fit.path.cv_error)
     assert_allclose(model.predict(FRAME), fit.predict(X))
+
+
+@pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
+def test_a_quarter_of_the_responses_that_lie_within_the_spread_of_y():
+    failures, bad = [], np.arange(50) < 13
+    for rng in map(np.random.default_rng, range(40)):
+        X = rng.standard_normal((50, 60))
+        fit = lstkern.solve_sparse(X, X[:, :3] @ [4, -3, 3] + rng.normal(20 * bad, 0.5))
+        failures += [fit] * int(fit.inlier_mask[bad].any())
+    assert len(failures) <= 3
+    assert all(fit.info["warnings"] for fit in failures)

@@ -116,7 +116,7 @@ def test_partial_residuals_on_the_callers_axes():
         ({"kind": "data"}, "needs one predictor"),
         ({"kind": "partial", "predictors": "z"}, "no predictor 'z'"),
         ({"predictors": "a"}, "is for kind='partial'"),
-        ({"ax": grid[0]}, "3 panels, but ax has 1"),
+        ({"ax": grid[0]}, "3 subplots, but ax has 1"),
     ]:
         with pytest.raises(ValueError, match=message):
             fit.plot(**arguments)

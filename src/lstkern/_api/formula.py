@@ -3,10 +3,11 @@
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, overload
 
-from lstkern._api.modelling import check_modelling
+from lstkern._api.many import solve_many
 from lstkern._api.solve import solve
+from lstkern._api.sparse import solve_sparse
 from lstkern._base.extras import require
 from lstkern._inputs.formula.model import evaluate_formula
 from lstkern._results.fit import Fit
@@ -14,6 +15,20 @@ from lstkern._search.registry import resolve
 from lstkern.plugin import Strategy
 
 
+@overload
+def from_formula(
+    formula: str,
+    data: Any,
+    strategy: str | Strategy = ...,
+    *,
+    groups: None = ...,
+    penalty: None = ...,
+    **arguments: Any,
+) -> Fit: ...
+@overload
+def from_formula(
+    formula: str, data: Any, strategy: str | Strategy = ..., **arguments: Any
+) -> Any: ...
 def from_formula(
     formula: str,
     data: Any,
@@ -25,10 +40,12 @@ def from_formula(
     cov_type: str | None = None,
     clusters: Any = None,
     maxlags: int | None = None,
+    groups: Any = None,
+    penalty: float | Literal["cv"] | None = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     **arguments: Any,
-) -> Fit:
+) -> Any:
     """Fit a formula such as ``"y ~ x + C(group)"`` to a data frame.
 
     Each term is evaluated on all rows. Rows in which a term has a gap are then dropped, and so are
@@ -50,24 +67,29 @@ def from_formula(
         that column out.
     offset, absorb, cov_type, clusters, maxlags : optional
         As in `solve`. A dot leaves out the columns that they name.
+    groups : str or array-like of shape (n,), optional
+        One label per row, or the name of their column. Each group gets a fit of its own, by
+        `solve_many`. With a `penalty`, the groups are instead kept together in the folds.
+    penalty : "cv" or float, optional
+        Fit by `solve_sparse` with this penalty.
     missing : {"drop", "raise"}, default "drop"
         Whether a row with a gap is left out, and counted in ``fit.info["n_dropped"]``, or is an
         error.
     context : mapping, optional
         The names, other than columns, that the formula uses. By default they are the caller's.
     **arguments
-        The other arguments of `solve`, except `fit_intercept`.
+        Those of `solve`, or with a `penalty` of `solve_sparse`, except `fit_intercept`.
 
     Returns
     -------
-    Fit
-        Its `predict` takes a frame from any of these libraries, and encodes it with the levels,
-        means and knots of the fit.
+    Fit, or Fits for `groups`, or SparseFit for a `penalty`
+        A fit's `predict` takes a frame from any of these libraries, and encodes it with the
+        levels, means and knots of the fit.
 
     Raises
     ------
     ValueError
-        If the formula cannot be evaluated, or has more than 2,000 parameters.
+        If the formula cannot be evaluated, or has more than 2,000 parameters and no penalty.
 
     Examples
     --------
@@ -93,20 +115,32 @@ def from_formula(
     if context is None:
         caller = sys._getframe(1)
         context = ChainMap(dict(caller.f_locals), caller.f_globals)
-    given = check_modelling(strategy, arguments, offset, cov_type, clusters, maxlags, absorb)
+    given = {"offset": offset, "absorb": absorb, "clusters": clusters, "penalty": penalty}
+    given = {name: value for name, value in given.items() if value is not None}
+    own = resolve(strategy).options  # it keeps an option that has one of these names
+    arguments |= {name: given.pop(name) for name in given.keys() & own.keys()}
+    penalty = given.pop("penalty", None)
     model = evaluate_formula(
-        formula, data, weights, missing, context, given.clusters, given.offset, given.absorb
+        formula,
+        data,
+        weights,
+        missing,
+        context,
+        groups=groups,
+        any_width=penalty is not None,
+        **given,
     )
-    if model.absorb and "absorb" in resolve(strategy).options:
+    if model.absorb and "absorb" in own:
         raise ValueError("a strategy that has an option named absorb cannot absorb effects")
-    evaluated = {"offset": model.offset, "clusters": model.clusters, "absorb": model.absorb}
-    described = evaluated | {"cov_type": cov_type, "maxlags": maxlags}
-    return solve(
-        model.X,
-        model.y,
-        strategy,
-        fit_intercept=model.intercept,
-        weights=model.weights,
-        missing=missing,
-        **{**described, **given.options},
-    )
+    evaluated = {
+        name: getattr(model, name) for name in ("weights", "offset", "clusters", "absorb", "groups")
+    }
+    evaluated |= {"cov_type": cov_type, "maxlags": maxlags, "missing": missing}
+    evaluated |= {
+        "strategy": None if strategy == "auto" else strategy,
+        "fit_intercept": model.intercept and None,
+    }
+    arguments |= {name: value for name, value in evaluated.items() if value is not None}
+    if penalty is not None:
+        return solve_sparse(model.X, model.y, penalty=penalty, **arguments)
+    return (solve if groups is None else solve_many)(model.X, model.y, **arguments)

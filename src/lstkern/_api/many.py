@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
+from lstkern._api.batch import Batch
+from lstkern._api.modelling import check_modelling
 from lstkern._base.arguments import drops_missing
 from lstkern._base.errors import warn
 from lstkern._base.progress import Progress
 from lstkern._base.threads import SharingCores, thread_count
 from lstkern._base.types import Alpha, RandomState
 from lstkern._inputs.data import check_data
+from lstkern._inputs.labels import split_groups
 from lstkern._inputs.problems import by_group, by_response
+from lstkern._models.absorbed.run import check_absorbable
 from lstkern._results.fits import Fits
-from lstkern._search.batch import search_many
 from lstkern._search.request import check_request
 from lstkern.plugin import Strategy
 
@@ -23,9 +26,14 @@ def solve_many(
     *,
     groups: Any = None,
     alpha: Alpha = "auto",
-    min_kept: int | None = None,
+    min_kept: float | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
+    offset: Any = None,
+    absorb: Any = None,
+    cov_type: str | None = None,
+    clusters: Any = None,
+    maxlags: int | None = None,
     missing: str = "raise",
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -47,9 +55,11 @@ def solve_many(
     strategy : str or callable, default="auto"
         How to search. A compiled strategy runs on several problems at once, and a strategy in
         Python on one after another.
-    groups : array-like of shape (n,), optional
-        One label per row. The rows of each label are fitted apart.
-    alpha, min_kept, fit_intercept, weights, missing, random_state, n_jobs, progress
+    groups : array-like of shape (n,) or str, optional
+        One label per row, or the name of a column of X. The rows of each label are fitted apart.
+    alpha, min_kept, fit_intercept, weights, offset, absorb, missing, random_state, n_jobs, progress
+        As in `solve`.
+    cov_type, clusters, maxlags
         As in `solve`.
     time_limit : float, optional
         The seconds allowed for each problem.
@@ -59,7 +69,7 @@ def solve_many(
     Returns
     -------
     Fits
-        The stacked results, one row per problem.
+        The stacked results, one row per problem. They keep a copy of the data.
 
     Examples
     --------
@@ -73,22 +83,22 @@ def solve_many(
     >>> fits.labels.tolist(), fits.coef.round(1).tolist()
     (['north', 'south'], [[2.0], [-3.0]])
     """
-    request = check_request(strategy, options, alpha, min_kept, random_state, time_limit)
-    drop_missing = drops_missing(missing)
-    data = check_data(X, Y, weights, fit_intercept, drop_missing, many=groups is None)
+    errors = {"cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
+    model = check_modelling("solve_many", strategy, options, offset=offset, absorb=absorb, **errors)
+    request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
+    drop_missing, (X, groups) = drops_missing(missing), split_groups(X, groups)
+    data = check_data(X, Y, weights, fit_intercept, drop_missing, groups is None, **model.columns)
+    if data.factors:
+        check_absorbable(request)
+    data = data.detached(whole=True)
     problems = (
         by_response(data, drop_missing) if groups is None else by_group(data, groups, drop_missing)
     )
     with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
-        batch = search_many(problems, request, thread_count(n_jobs), on_progress)
-    _warn_of(batch.errors, len(batch.params), "could not be fitted (see .errors)", str)
-    _warn_of(batch.warnings, len(batch.params), "have warnings (see .warnings)", "; ".join)
-    return Fits(
-        labels=problems.labels,
-        fit_intercept=data.intercept,
-        feature_names=data.names,
-        **batch._asdict(),
-    )
+        fits = Batch(problems, request, model.kind, thread_count(n_jobs)).run(on_progress)
+    _warn_of(fits.errors, len(fits), "could not be fitted (see .errors)", str)
+    _warn_of(fits.warnings, len(fits), "have warnings (see .warnings)", "; ".join)
+    return fits
 
 
 def _warn_of(found: dict[Any, Any], count: int, what: str, text: Callable[[Any], str]) -> None:

@@ -1,4 +1,4 @@
-"""The arguments that describe the offset, the effects and the errors."""
+"""The arguments that describe the model and its errors, and those that a model cannot take."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,31 +6,54 @@ from typing import Any, NamedTuple
 from lstkern._inference.kinds import DEFAULT_KIND, Kind, check_kind
 from lstkern._search.registry import resolve
 
+_PENALTY = ("penalty", "l1_ratio", "folds", "refit")
+_COVARIANCE = ("cov_type", "clusters", "maxlags")
+
+# By function: the arguments of the others that it cannot take, and why.
+_REFUSALS: dict[str, dict[tuple[str, ...], str]] = {
+    "solve": {
+        ("groups",): "it makes one fit; solve_many makes one for each group",
+        _PENALTY: "it has no penalty; use solve_sparse, or penalty= in from_formula",
+    },
+    "solve_many": {_PENALTY: "it has no penalty; call solve_sparse for each problem"},
+    "solve_sparse": {
+        _COVARIANCE: "a penalised fit has no standard errors; groups= keeps rows in one fold",
+        ("absorb",): "give the levels as dummy columns, which are then penalised too",
+        ("fit_intercept",): "a penalised fit always has an intercept",
+        ("strategy", "literal", "time_limit"): "a penalised fit has a search of its own",
+    },
+    "distributed.solve": {
+        ("absorb",): "give the levels as dummy columns, or fit in memory",
+        ("groups",): "call lstkern.solve_many on the rows of some groups at a time",
+        ("maxlags",): "it has no 'HAC' covariance; use clusters= by period",
+        _PENALTY: "it has no penalty; fit a sample with lstkern.solve_sparse",
+    },
+}
+
 
 class Modelling(NamedTuple):
     kind: Kind
-    offset: Any
-    clusters: Any
+    columns: Mapping[str, Any]  # the arguments of `check_data` that have a value per row
     options: Mapping[str, Any]  # the strategy's
-    absorb: Any = None
+
+
+def refuse_misplaced(function: str, given: Mapping[str, Any]) -> None:
+    for names, reason in _REFUSALS[function].items():
+        for name in given.keys() & names:
+            raise TypeError(f"{function} cannot take {name}: {reason}")
 
 
 def check_modelling(
-    strategy: object,
-    options: Mapping[str, Any],
-    offset: Any,
-    cov_type: Any,
-    clusters: Any,
-    maxlags: Any,
-    absorb: Any = None,
+    function: str, strategy: object, options: Mapping[str, Any], **arguments: Any
 ) -> Modelling:
     """A strategy that has an option of one of these names gets it, as it did in release 0.1.0."""
-    if offset is cov_type is clusters is maxlags is absorb is None:
-        return Modelling(DEFAULT_KIND, None, None, options)
-    ours = {"offset": offset, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
-    ours["absorb"] = absorb
-    given = [name for name, value in ours.items() if value is not None]
-    taken = {name: ours.pop(name) for name in given if name in resolve(strategy).options}
-    kind = check_kind(ours.get("cov_type"), ours.get("clusters"), ours.get("maxlags"))
-    options = {**options, **taken}
-    return Modelling(kind, ours.get("offset"), ours.get("clusters"), options, ours.get("absorb"))
+    given = {name: value for name, value in arguments.items() if value is not None}
+    if not given and not options:
+        return Modelling(DEFAULT_KIND, given, options)
+    own = resolve(strategy).options
+    refuse_misplaced(function, {name: None for name in options if name not in own})
+    options = {**options, **{name: given.pop(name) for name in given.keys() & own.keys()}}
+    kind = check_kind(
+        given.pop("cov_type", None), given.get("clusters"), given.pop("maxlags", None)
+    )
+    return Modelling(kind, given, options)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lstkern._base.arguments import checked_alpha, checked_min_kept, drops_missing
+from lstkern._base.breakdown import as_count
 from lstkern._base.types import Floats
 from lstkern._inputs.data import Data, as_vector, check_data
 from lstkern._search.run import objective_at
@@ -35,7 +36,7 @@ def objective(
     params: ArrayLike,
     *,
     alpha: float = 4.5,
-    min_kept: int | None = None,
+    min_kept: float | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
     spread: ArrayLike | None = None,
@@ -53,7 +54,7 @@ def objective(
         The intercept, if there is one, and then one slope per column of X.
     alpha : float, default=4.5
         The cut-off in raw MADs. To reproduce ``fit.objective``, pass ``fit.alpha``.
-    min_kept : int, optional
+    min_kept : int or float, optional
         The fewest rows to keep, as in `solve`. 0 gives the Q of the paper.
     spread : array-like of shape (n,), optional
         Each row's relative spread, by which its distance from the median residual is divided. To
@@ -83,4 +84,6 @@ def objective(
         raise ValueError(f"params must have {data.p} values ({order}), not {len(values)}")
     if not np.isfinite(values).all():
         raise ValueError("params holds NaN or infinity")
-    return objective_at(data, values, checked_alpha(alpha), kept, _checked_spread(spread, data))
+    return objective_at(
+        data, values, checked_alpha(alpha), as_count(kept, data.n), _checked_spread(spread, data)
+    )

@@ -1,19 +1,24 @@
 """`solve`."""
 
+from __future__ import annotations
+
 from typing import Any
 
-from lstkern._api.absorbed import check_absorbed, solve_absorbed
+from lstkern import _core
 from lstkern._api.modelling import check_modelling
 from lstkern._base.arguments import drops_missing
-from lstkern._base.errors import warn
-from lstkern._base.progress import Progress
+from lstkern._base.errors import warn_of
+from lstkern._base.progress import OnProgress, Progress
 from lstkern._base.threads import SharingCores, thread_count
 from lstkern._base.types import Alpha, RandomState
-from lstkern._inference.kinds import check_kind_suits
-from lstkern._inputs.data import check_data
+from lstkern._inference.kinds import Kind, check_kind_suits
+from lstkern._inputs.data import Data, check_data
+from lstkern._models.find import find
+from lstkern._results.absorbed import AbsorbedFit
 from lstkern._results.assemble import fit_fields
 from lstkern._results.fit import Fit
-from lstkern._search.request import check_request
+from lstkern._search.outcome import Found
+from lstkern._search.request import Request, check_request
 from lstkern._search.run import search
 from lstkern.plugin import Strategy
 
@@ -24,7 +29,7 @@ def solve(
     strategy: str | Strategy = "auto",
     *,
     alpha: Alpha = "auto",
-    min_kept: int | None = None,
+    min_kept: float | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
     offset: Any = None,
@@ -57,9 +62,9 @@ def solve(
         must be at least 1, gives the settled fit of lowest Q that the strategy finds. "auto" gives
         that fit at 4.5, unless the data clearly support another. With ``strategy="exact"`` or
         ``literal=True``, "auto" means 4.5.
-    min_kept : int, optional
-        The fewest rows to keep. The default is ``n // 2 + (p + 1) // 2``, where p is the number
-        of parameters, including the intercept.
+    min_kept : int or float, optional
+        The fewest rows to keep, or their share as a float such as 0.9. The default is
+        ``n // 2 + (p + 1) // 2``, where p is the number of parameters, including the intercept.
     fit_intercept : bool, default=True
         Whether to add an intercept.
     weights : array-like of shape (n,), optional
@@ -117,21 +122,32 @@ def solve(
     >>> fit.outliers
     array([9])
     """
-    model = check_modelling(strategy, options, offset, cov_type, clusters, maxlags, absorb)
+    errors = {"cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
+    model = check_modelling("solve", strategy, options, offset=offset, absorb=absorb, **errors)
     request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
     drop_missing = drops_missing(missing)
-    if model.absorb is None:
-        data = check_data(
-            X, y, weights, fit_intercept, drop_missing, clusters=model.clusters, offset=model.offset
-        ).narrowed(drop_missing)
-        check_kind_suits(model.kind, data)
-        with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
-            outcome = search(data, request, thread_count(n_jobs), on_progress)
-        fit = Fit(**fit_fields(data, request, outcome, model.kind))
-    else:
-        data, factors = check_absorbed(X, y, weights, drop_missing, model)
-        with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
-            fit = solve_absorbed(data, factors, request, model, thread_count(n_jobs), on_progress)
-    for message in fit.info["warnings"]:
-        warn(message)
+    data = check_data(X, y, weights, fit_intercept, drop_missing, **model.columns)
+    data = data.narrowed(drop_missing).detached()
+    with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
+        fit = fit_data(data, request, model.kind, thread_count(n_jobs), on_progress)
+    warn_of(fit.info["warnings"])
     return fit
+
+
+def fit_data(
+    data: Data,
+    request: Request,
+    kind: Kind,
+    threads: int,
+    on_progress: OnProgress = None,
+    first: _core.Outcome | None = None,
+) -> Fit:
+    """`first` is the kernel's outcome, if a batch has found it already."""
+    check_kind_suits(kind, data)
+    if first is None:
+        found = find(data, request, threads, on_progress)
+    else:
+        found = Found(data, request, search(data, request, threads, first=first))
+    if found.data is not data:
+        check_kind_suits(kind, found.data)
+    return (AbsorbedFit if data.factors else Fit)(**fit_fields(found, kind))

@@ -1,15 +1,18 @@
 """`solve_sparse`."""
 
+import dataclasses
 from typing import Any, Literal
 
+from lstkern._api.modelling import refuse_misplaced
 from lstkern._base.arguments import drops_missing
-from lstkern._base.errors import warn
+from lstkern._base.errors import warn_of
 from lstkern._base.progress import Progress
 from lstkern._base.threads import SharingCores, thread_count
 from lstkern._base.types import Alpha, RandomState
 from lstkern._inputs.data import check_data
-from lstkern._penalised.request import check_request
-from lstkern._penalised.run import fit_penalised
+from lstkern._inputs.labels import read_labels, split_groups
+from lstkern._models.penalised.request import check_request
+from lstkern._models.penalised.run import fit_penalised
 from lstkern._results.sparse import SparseFit, sparse_fit
 
 
@@ -20,13 +23,17 @@ def solve_sparse(
     penalty: float | Literal["cv"] = "cv",
     l1_ratio: float = 1.0,
     alpha: Alpha = "auto",
-    min_kept: int | None = None,
+    min_kept: float | None = None,
     refit: bool = False,
     folds: int | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    groups: Any = None,
     missing: str = "raise",
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     progress: bool = False,
+    **others: Any,
 ) -> SparseFit:
     """Fit a lasso, ridge or elastic net that resists outliers, with any number of predictors.
 
@@ -54,13 +61,19 @@ def solve_sparse(
         Rows whose held-out residuals are more than this many raw MADs from their median are
         trimmed. It must be at least 1. "auto" sets the cut-off from the spread of the kept rows,
         which outliers do not inflate.
-    min_kept : int, optional
-        The fewest rows to keep. More than half are always kept.
+    min_kept : int or float, optional
+        The fewest rows to keep, or their share. More than half are always kept.
     refit : bool, default=False
         Whether to replace the coefficients by least squares on the selected columns and the kept
         rows. Cross-validation then chooses the penalty that is best for that refit.
     folds : int, optional
-        The number of folds. The default is 10, or n if that is less.
+        The number of folds. The default is 10, or the number of rows or groups if that is less.
+    weights, offset : optional
+        As in `solve`. Weights enter the squares, the standardisation and m as scikit-learn's
+        ``sample_weight`` does, and rows are judged by their weighted residuals.
+    groups : array-like of shape (n,) or str, optional
+        One label per row, or the name of a column of X. The rows of a group, such as replicates
+        of one sample, stay in one fold.
     missing : {"raise", "drop"}, default="raise"
         Whether a missing value is an error, or leaves its row out.
     random_state : int, Generator, RandomState, SeedSequence or None, default=0
@@ -69,6 +82,8 @@ def solve_sparse(
         The most threads to use, as in `solve`. The result does not depend on it.
     progress : bool, default=False
         Whether to show a progress bar. It needs the extra ``progress``.
+    **others
+        Other arguments of `solve` raise a TypeError that says why they do not apply.
 
     Returns
     -------
@@ -93,21 +108,20 @@ def solve_sparse(
     >>> fit.selected, fit.outliers
     (array([4, 9]), array([0, 1, 2]))
     """
-    drop_missing = drops_missing(missing)
-    data = check_data(X, y, None, True, drop_missing, any_width=True).narrowed(drop_missing)
-    request = check_request(
-        (data.n, data.X.shape[1]),
-        penalty=penalty,
-        l1_ratio=l1_ratio,
-        alpha=alpha,
-        min_kept=min_kept,
-        folds=folds,
-        refit=refit,
-        random_state=random_state,
-    )
+    refuse_misplaced("solve_sparse", others)
+    for name in others:
+        raise TypeError(f"solve_sparse has no argument {name!r}")
+    drop_missing, (X, groups) = drops_missing(missing), split_groups(X, groups)
+    data = check_data(X, y, weights, True, drop_missing, offset=offset, any_width=True)
+    if groups is not None:
+        labels = read_labels(groups, "groups", len(data.y), data.row_labels)
+        data = dataclasses.replace(data, clusters=(labels,))
+        if not drop_missing:
+            data.check_labelled(labels.codes, "groups")
+    data = data.narrowed(drop_missing)
+    request = check_request(data, penalty, l1_ratio, alpha, min_kept, folds, refit, random_state)
     with SharingCores(), Progress(progress, "penalised LST") as on_progress:
         outcome = fit_penalised(data, request, thread_count(n_jobs), on_progress)
     fit = sparse_fit(data, request, outcome)
-    for message in fit.info["warnings"]:
-        warn(message)
+    warn_of(fit.info["warnings"])
     return fit

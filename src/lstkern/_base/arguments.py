@@ -38,8 +38,15 @@ def checked_alpha(alpha: object) -> float:
     return value
 
 
-def checked_min_kept(min_kept: object) -> int | None:
-    return None if min_kept is None else whole_number("min_kept", min_kept, 0, 2**62)
+def checked_min_kept(min_kept: object) -> int | float | None:
+    """A count of rows, or a float for a share of them."""
+    if not isinstance(min_kept, (float, np.floating)):
+        return None if min_kept is None else whole_number("min_kept", min_kept, 0, 2**62)
+    if not 0 < min_kept <= 1:
+        raise TypeError(
+            f"min_kept must be an integer, or a share above 0 and up to 1, not {min_kept}"
+        )
+    return float(str(min_kept))  # by its digits, or a single-precision 0.8 would be a little more
 
 
 def checked_time_limit(time_limit: object) -> float:

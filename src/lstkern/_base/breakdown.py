@@ -1,5 +1,11 @@
 """How many rows a fit keeps, and how many outliers it resists."""
 
+from lstkern import _core
+
+
+def as_count(min_kept: int | float | None, n: int) -> int | None:
+    return _core.rows_of_share(min_kept, n) if isinstance(min_kept, float) else min_kept
+
 
 def default_min_kept(n: int, rank: int) -> int:
     """What the kernel takes for `min_kept=None`."""

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterable
 from types import FrameType
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -45,6 +46,15 @@ class StrategyError(ValueError):
     """
 
     __module__ = "lstkern"
+
+
+class TooFewRows(ValueError):
+    """The model leaves no row to spare, which a resample may do by chance."""
+
+
+def warn_of(messages: Iterable[str]) -> None:
+    for message in messages:
+        warn(message)
 
 
 def warn(message: str, category: type[Warning] = FitWarning) -> None:

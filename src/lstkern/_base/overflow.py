@@ -18,3 +18,8 @@ def quietly(function: _Function) -> _Function:
             return function(*arguments, **keywords)
 
     return cast(_Function, call)
+
+
+def check_finite(*values: Any) -> None:
+    if not all(np.isfinite(each).all() for each in values):
+        raise ValueError("the fit or its Q overflows double precision: rescale the data")

@@ -8,9 +8,8 @@ from typing import Any
 from lstkern._base.extras import require
 from lstkern._cli import writing
 from lstkern._cli.messages import tell_note
-from lstkern._cli.model import fit_table, wanted_names
+from lstkern._cli.model import check_penalty_flags, fit_table, wanted_names
 from lstkern._cli.report import as_json, as_text
-from lstkern._cli.sparse import check_penalty_flags, fit_sparse_table
 from lstkern._tables.reading import open_table
 from lstkern._tables.settings import Limits, Settings
 from lstkern._tables.writing import TABLE_SUFFIXES
@@ -32,7 +31,7 @@ def run_fit(options: Namespace) -> None:
     settings = Settings(**_given(Settings, options), limits=Limits(**_given(Limits, options)))
     with contextlib.ExitStack() as drafts:
         with open_table(options.file, wanted_names(options), settings, tell_note) as table:
-            fit = (fit_table if options.penalty is None else fit_sparse_table)(table, options)
+            fit = fit_table(table, options)
             report = as_json(fit) if options.json else as_text(fit)
             if options.output:
                 writing.write_rows(

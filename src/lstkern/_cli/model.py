@@ -4,32 +4,45 @@ import itertools
 import re
 from argparse import Namespace
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from lstkern._api.formula import from_formula
 from lstkern._api.solve import solve
+from lstkern._api.sparse import solve_sparse
 from lstkern._base.memory import MOST_PARAMETERS
 from lstkern._cli import columns
 from lstkern._inputs.arrays import Labelled
 from lstkern._inputs.formula.terms import formula_columns, mentioned_names
 from lstkern._results.fit import Fit
+from lstkern._results.sparse import SparseFit
 from lstkern._search.registry import resolve
 from lstkern._tables.table import Table
 
-# The flags whose values go to `solve` as they are.
-_PLAIN_ARGUMENTS = (
-    "strategy",
-    "alpha",
-    "min_kept",
-    "random_state",
-    "n_jobs",
-    "time_limit",
-    "progress",
-    "cov_type",
-    "maxlags",
-)
+# The flags whose values go to the fit as they are.
+_SHARED_FLAGS = ("alpha", "min_kept", "random_state", "n_jobs", "progress")
+_PENALISED_FLAGS = ("penalty", "l1_ratio", "folds", "refit")
+_PLAIN_FLAGS = ("time_limit", "cov_type", "maxlags")
+
+
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
+    values = {name: getattr(options, name) for name in names}
+    return {k: v for k, v in values.items() if v is not None and v is not False and v != []}
+
+
+def check_penalty_flags(options: Namespace) -> None:
+    """A flag that would have no effect is refused."""
+    idle, fault = [*_given(options, *_PENALISED_FLAGS)], "needs --penalty"
+    if options.penalty is not None:
+        others = "absorb", "clusters", "no_intercept", "literal", "option"
+        idle = [
+            *_given(options, *_PLAIN_FLAGS, *others),
+            *["strategy"] * (options.strategy != "auto"),
+        ]
+        fault = "cannot be used with --penalty"
+    if idle:
+        raise ValueError(f"--{idle[0].replace('_', '-')} {fault}")
 
 
 def wanted_names(options: Namespace) -> list[str]:
@@ -58,7 +71,7 @@ def _check_width(table: Table, options: Namespace) -> None:
         )
 
 
-def read_columns(table: Table, options: Namespace, taken: list[int]) -> tuple[Labelled, Labelled]:
+def _read_columns(table: Table, options: Namespace, taken: list[int]) -> tuple[Labelled, Labelled]:
     """The predictors and the target."""
     target = table.find(options.target)
     if options.predictors is None:
@@ -82,16 +95,21 @@ def read_columns(table: Table, options: Namespace, taken: list[int]) -> tuple[La
     return Labelled(X, names), Labelled(y, (table.names[target],))
 
 
-def _fit_columns(table: Table, options: Namespace, taken: list[int], **arguments: Any) -> Fit:
-    return solve(
-        *read_columns(table, options, taken),
-        fit_intercept=not options.no_intercept,
-        missing=options.missing or "raise",
-        **arguments,
+def _fit_columns(
+    table: Table, options: Namespace, taken: list[int], **arguments: Any
+) -> Fit | SparseFit:
+    X, y = _read_columns(table, options, taken)
+    if options.no_intercept:
+        arguments["fit_intercept"] = False
+    fit: Any = (solve if options.penalty is None else solve_sparse)(
+        X, y, missing=options.missing or "raise", **arguments
     )
+    return cast(Fit | SparseFit, fit)
 
 
-def _fit_formula(table: Table, options: Namespace, taken: list[int], **arguments: Any) -> Fit:
+def _fit_formula(
+    table: Table, options: Namespace, taken: list[int], **arguments: Any
+) -> Fit | SparseFit:
     if options.predictors or options.no_intercept:
         raise ValueError("--formula sets the predictors and the intercept (write '- 1' for none)")
     asked = formula_columns(options.formula, lambda name: bool(table.matches(name)))
@@ -108,14 +126,16 @@ def _fit_formula(table: Table, options: Namespace, taken: list[int], **arguments
         if options.missing == "raise":
             columns.refuse_gaps(table, column, values)
         frame[name] = values
-    return from_formula(options.formula, frame, context={}, **arguments)
+    return cast(Fit | SparseFit, from_formula(options.formula, frame, context={}, **arguments))
 
 
-def fit_table(table: Table, options: Namespace) -> Fit:
-    strategy_options = dict(options.option) | ({"literal": True} if options.literal else {})
-    resolve(options.strategy).check_options(strategy_options)
-    _check_width(table, options)
-    arguments = {name: getattr(options, name) for name in _PLAIN_ARGUMENTS} | strategy_options
+def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
+    arguments = dict(options.option) | _given(options, "literal")
+    resolve(options.strategy).check_options(arguments)
+    arguments |= _given(options, *_SHARED_FLAGS, *_PLAIN_FLAGS, *_PENALISED_FLAGS)
+    if options.penalty is None:
+        _check_width(table, options)
+        arguments["strategy"] = options.strategy
     taken = []
     for argument, names in _named_columns(options).items():
         several = argument in ("clusters", "absorb")
@@ -129,4 +149,6 @@ def fit_table(table: Table, options: Namespace) -> Fit:
             arguments[argument] = {table.names[j]: v for j, v in zip(found, values, strict=True)}
         taken += found
     fit = (_fit_formula if options.formula else _fit_columns)(table, options, taken, **arguments)
+    if isinstance(fit, SparseFit):
+        return replace(fit, _trimmed_labels=[str(int(row) + 1) for row in fit._trimmed_labels])
     return replace(fit, _data=replace(fit._data, row_labels=np.arange(1, len(table) + 1)))

@@ -57,6 +57,13 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _count_or_share(text: str) -> float:
+    try:
+        return float(text) if "." in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a count or a share, not {text!r}") from None
+
+
 def _add_model(fit: argparse.ArgumentParser) -> None:
     group = fit.add_argument_group("model")
     response = group.add_mutually_exclusive_group(required=True)
@@ -104,7 +111,12 @@ def _add_search(fit: argparse.ArgumentParser) -> None:
         default="auto",
         help="the cut-off in MADs, or auto (the default)",
     )
-    group.add_argument("--min-kept", type=int, metavar="ROWS", help="the fewest rows to keep")
+    group.add_argument(
+        "--min-kept",
+        type=_count_or_share,
+        metavar="ROWS",
+        help="the fewest rows to keep, or their share",
+    )
     group.add_argument("--random-state", type=int, default=0, metavar="SEED", help="default: 0")
     group.add_argument("--n-jobs", type=int, metavar="THREADS", help="the most threads to use")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="cut the search short")

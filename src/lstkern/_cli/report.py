@@ -23,7 +23,7 @@ def _finite(value: Any) -> Any:
 
 def _sparse_entries(fit: SparseFit) -> dict[str, Any]:
     names = fit.param_names
-    attributes = "penalty l1_ratio cv_error cv_r_squared center mad alpha converged"
+    attributes = "penalty l1_ratio cv_error cv_error_all cv_r_squared center mad alpha converged"
     facts = "refit n_rows n_kept n_dropped min_kept warnings"
     return {
         "coefficients": {names[j]: float(fit.params[j]) for j in (0, *fit.selected + 1)},

@@ -9,7 +9,7 @@ from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
 from lstkern._inference.crossing import Window
-from lstkern._inference.dependence import Meat, cluster_meat, serial_meat
+from lstkern._inference.dependence import Meat, cluster_meat, cluster_totals, serial_meat
 from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Noise, Residuals, sample_of
 from lstkern._inference.roots import classical_root, sandwich_root
@@ -54,17 +54,18 @@ def covariance_of_rows(
 ) -> Covariance:
     """`kind` is resolved."""
     basis, sums = basis_and_sums(rows, redundant)
+    if rows.data.factors:  # swept predictors have no mean, so this total is noise
+        sums = sums._replace(central_total=np.zeros(len(basis.used)))
     n, kept = len(rows.kept), int(np.count_nonzero(rows.kept))
     if kind.cov_type == "classical":
         return Covariance(basis, classical_root(sums.total, kept, n, noise))
-    meat = _meat(rows, basis, sums, kind)
-    return Covariance(basis, sandwich_root(sums, meat.matrix, rows.cut, n, noise), meat.n_clusters)
-
-
-def _meat(rows: FittedRows, basis: Basis, sums: Sums, kind: Kind) -> Meat:
+    meat = Meat(sums.meat)
     if kind.maxlags is not None:
-        return serial_meat(row_scores(rows, basis), kind.maxlags)
-    if kind.cov_type == "cluster":
-        codes = [labels.codes[rows.data.used_rows()] for labels in rows.data.clusters]
-        return cluster_meat(row_scores(rows, basis), rows.kept.astype(float), codes)
-    return Meat(sums.meat)
+        meat = serial_meat(row_scores(rows, basis), kind.maxlags)
+    elif kind.cov_type == "cluster":
+        meat = cluster_meat(cluster_totals(rows, basis), rows if rows.data.factors else None)
+    return sandwich(basis, sums, meat, rows.cut, n, noise)
+
+
+def sandwich(basis: Basis, sums: Sums, meat: Meat, cut: Cut, n: int, noise: Noise) -> Covariance:
+    return Covariance(basis, sandwich_root(sums, meat.matrix, cut, n, noise), meat.n_clusters)

@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern._base.types import Floats, Ints
+from lstkern._inference.basis import Basis
+from lstkern._inference.sums import FittedRows
+from lstkern._inputs.labels import count_levels, is_nested
 
 
 class Meat(NamedTuple):
@@ -15,10 +18,20 @@ class Meat(NamedTuple):
     n_clusters: int | None = None  # of the column that has fewest
 
 
-def crossed(codes: Sequence[Ints]) -> Ints:
-    """A code for each combination of labels that occurs."""
-    combined = np.ravel_multi_index(tuple(codes), [int(each.max(initial=0)) + 1 for each in codes])
-    return np.unique(combined, return_inverse=True)[1]
+class ClusterTotals(NamedTuple):
+    """One column per cell, which is a combination of labels."""
+
+    codes: list[Ints]  # by column of the clusters
+    totals: Floats  # one row per entry of a score, and a last one that counts the kept rows
+
+
+def cells_of(codes: Sequence[Ints]) -> tuple[Ints, list[Ints]]:
+    """The cell of each row, and the codes of each cell."""
+    shape = [int(each.max(initial=0)) + 1 for each in codes]
+    if len(codes) == 1:
+        return codes[0], [np.arange(shape[0])]
+    combined, cells = np.unique(np.ravel_multi_index(tuple(codes), shape), return_inverse=True)
+    return cells, list(np.unravel_index(combined, shape))
 
 
 def sum_by(codes: Ints, values: Floats) -> Floats:
@@ -26,22 +39,52 @@ def sum_by(codes: Ints, values: Floats) -> Floats:
     return np.array([np.bincount(codes, row) for row in values], dtype=float)
 
 
-def _one_way(scores: Floats, kept: Floats, codes: Ints) -> tuple[Floats, int]:
-    totals, count = sum_by(codes, scores), int(np.count_nonzero(np.bincount(codes, kept)))
-    return totals @ totals.T * (count / (count - 1) if count > 1 else np.nan), count
+def cluster_totals(rows: FittedRows, basis: Basis) -> ClusterTotals:
+    """Summing comes before whitening, so that no row's score is stored."""
+    data, used = rows.data, slice(None) if rows.data.rows is None else rows.data.rows
+    cells, codes = cells_of([labels.codes[used] for labels in data.clusters])
+    residuals = rows.residuals if rows.uncorrected is None else rows.uncorrected
+    pulls = np.where(rows.kept, residuals / rows.cut.unit, 0.0)
+    if data.weights is not None:
+        pulls *= np.sqrt(data.weights[used])
+    totals = np.zeros((data.p, len(codes[0])))
+    for j in basis.used:
+        column = (
+            1.0
+            if j < data.intercept
+            else data.X[used, j - data.intercept] - basis.shifts[j : j + 1]
+        )
+        totals[j] = np.bincount(cells, np.where(rows.kept, column * pulls, 0.0))
+    others = (
+        np.bincount(cells, each) for each in (np.sign(rows.residuals - rows.cut.center), rows.kept)
+    )
+    return ClusterTotals(codes, np.vstack([basis.matrix @ totals, *others]))
 
 
-def cluster_meat(scores: Floats, kept: Floats, codes: Sequence[Ints]) -> Meat:
-    """Each column of `scores` stands for some rows of one cluster, `kept` of which are kept.
+def _effects_to_count(rows: FittedRows) -> int:
+    """A factor that is nested in the clusters costs no more than the constant."""
+    kept, count = rows.in_data(rows.kept_positions), 1
+    for codes in (factor.codes[kept] for factor in rows.data.factors):
+        if not any(is_nested(codes, labels.codes[kept]) for labels in rows.data.clusters):
+            count += count_levels(codes) - 1
+    return count
 
-    Two-way clusters add the two one-way sums, and take off what they both count.
+
+def cluster_meat(cells: ClusterTotals, absorbing: FittedRows | None = None) -> Meat:
+    """Two-way clusters add the two one-way sums, and take off what they both count.
+
+    Each sum is scaled by its own number of clusters, as in statsmodels. For rows that are
+    `absorbing` effects, all are scaled by the smallest, as in fixest.
     """
-    parts = [_one_way(scores, kept, each) for each in codes]
-    matrix = np.sum([part for part, _ in parts], axis=0)
-    if len(codes) == 2:
-        matrix -= _one_way(scores, kept, crossed(codes))[0]
-    n, rank = kept.sum(), len(scores) - 1
-    return Meat(matrix * (n - 1) / max(n - rank, 1), min(count for _, count in parts))
+    parts = [sum_by(codes, cells.totals) for codes in cells.codes]
+    parts += [cells.totals] * (len(parts) - 1)
+    counts = np.array([np.count_nonzero(part[-1]) for part in parts])
+    fewest, kept, rank = int(counts.min()), cells.totals[-1].sum(), len(cells.totals) - 2
+    if absorbing is not None:
+        counts[:], rank = fewest, rank + _effects_to_count(absorbing)
+    gains = counts / (counts - 1) * [1, 1, -1][: len(parts)] if fewest > 1 else counts * np.nan
+    matrix = sum(gain * (part[:-1] @ part[:-1].T) for gain, part in zip(gains, parts, strict=True))
+    return Meat(matrix * (kept - 1) / max(kept - rank, 1), fewest)
 
 
 def serial_meat(scores: Floats, maxlags: int) -> Meat:

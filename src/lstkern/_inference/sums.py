@@ -50,6 +50,7 @@ class FittedRows:
     kept: Bools
     cut: Cut
     spread: Floats | None = None
+    uncorrected: Floats | None = None  # the weighted residuals, where `residuals` are corrected
 
     @functools.cached_property
     def kept_positions(self) -> Ints:
@@ -60,7 +61,7 @@ class FittedRows:
 
     def whitened(self, basis: Basis, positions: Ints) -> Iterator[tuple[slice, Floats]]:
         """Blocks of `positions`, each with the coordinates of its rows."""
-        size = max(_BLOCK_CELLS // self.data.p, 4 * self.data.p)
+        size = max(_BLOCK_CELLS // max(self.data.p, 1), 4 * self.data.p)
         for start in range(0, len(positions), size):
             block = slice(start, start + size)
             yield block, basis.whiten_rows(self.data, self.in_data(positions[block]))

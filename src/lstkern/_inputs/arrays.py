@@ -51,6 +51,7 @@ class Labelled(NamedTuple):
     row_labels: Any = None  # a pandas index
     encoder: Encoder | None = None  # what made the values, unless they are the caller's columns
     column_name: str | None = None  # if the caller gave this name in place of the values
+    frame: Frame | None = None  # that the encoder made them from
 
 
 def check_same_rows(

@@ -11,8 +11,9 @@ from lstkern._base.arguments import true_or_false
 from lstkern._base.memory import check_memory, check_parameters
 from lstkern._base.types import Floats, Ints
 from lstkern._inputs.arrays import Encoder, Labelled, check_same_rows, to_floats
-from lstkern._inputs.frames import as_frame
-from lstkern._inputs.labels import Labels, cluster_names, read_clusters
+from lstkern._inputs.factors import Factor, factor_names, read_factors, with_names
+from lstkern._inputs.frames import Frame, as_frame
+from lstkern._inputs.labels import Labels, cluster_names, read_clusters, read_labels
 
 _BLOCK_CELLS = 1 << 18
 
@@ -39,6 +40,8 @@ class Data:
     offset: Floats | None = None
     offset_name: str | None = None  # if it was given as the name of a column
     clusters: tuple[Labels, ...] = ()
+    factors: tuple[Factor, ...] = ()  # whose effects are absorbed
+    frame: tuple[Frame, Ints | None] | None = None  # a formula's, and these rows' places in it
 
     @property
     def n(self) -> int:
@@ -89,23 +92,62 @@ class Data:
                 if (gaps := np.isnan(self.X[rows])).any():  # row by row is far slower
                     used[block] &= ~gaps.any(axis=1)
                 used[block] &= ~np.isnan(self.y[rows])
-                for labels in self.clusters:
-                    used[block] &= labels.codes[rows] >= 0
+                for codes in self.label_codes():
+                    used[block] &= codes[rows] >= 0
         return self if used.all() else replace(self, rows=self.used_rows()[used].astype(np.int32))
 
-    def detached(self) -> "Data":
+    def label_codes(self) -> list[Ints]:
+        return [each.codes for each in self.clusters] + [each.codes for each in self.factors]
+
+    def take(self, rows: Ints, **changes: Any) -> "Data":
+        """A copy of these rows, which all take part. They keep their labels, or their numbers."""
+        taken: dict[str, Any] = {
+            name: getattr(self, name) for name in ("X", "y", "weights", "offset")
+        }
+        taken = {name: None if values is None else values[rows] for name, values in taken.items()}
+        taken["row_labels"] = rows if self.row_labels is None else self.row_labels[rows]
+        taken["clusters"] = tuple(labels.take(rows) for labels in self.clusters)
+        taken["factors"] = tuple(replace(each, codes=each.codes[rows]) for each in self.factors)
+        if self.frame is not None:
+            frame, places = self.frame
+            taken["frame"] = frame, rows if places is None else places[rows]
+        return replace(self, rows=None, **taken | changes)
+
+    def labels_named(self, name: str) -> Labels:
+        """Those of a column that the fit was given, in whatever role."""
+        factors = (Labels(factor.codes, factor.levels, factor.name) for factor in self.factors)
+        for labels in (*self.clusters, *factors):
+            if labels.name == name:
+                return labels
+        if self.frame is not None and name in self.frame[0]:
+            frame, places = self.frame
+            labels = read_labels(frame.column(name), "clusters", frame.n, None)
+            labels = labels if places is None else labels.take(places)
+        elif self.names and name in self.names:
+            labels = read_labels(self.X[:, self.names.index(name)], "clusters", len(self.X), None)
+        else:
+            raise ValueError(
+                f"the fit has no column {name!r} for the clusters (a pickle keeps only the "
+                "columns in use): give the labels themselves"
+            )
+        return labels._replace(name=name)
+
+    def detached(self, whole: bool = False) -> "Data":
         """What a fit keeps: a copy of the weights and, if they are small, of X and y."""
-        if self.weights is None and not self.is_small:
+        if self.weights is None and not (whole or self.is_small):
             return self
-        X, y = (self.X.copy(), self.y.copy()) if self.is_small else (self.X, self.y)
+        check_memory(whole * (self.X.nbytes + self.y.nbytes), "a copy of the data")
+        X, y = (self.X.copy("K"), self.y.copy("K")) if whole or self.is_small else (self.X, self.y)
         return replace(
             self, X=X, y=y, weights=None if self.weights is None else self.weights.copy()
         )
 
-    def check_labelled(self, labels: Labels, what: str) -> None:
+    def check_labelled(self, codes: Ints, what: str) -> None:
         """Refuse a gap among the labels of the rows that take part."""
+        if codes.min(initial=0) >= 0:
+            return
         rows = self.used_rows()
-        gaps = labels.codes[rows] < 0
+        gaps = codes[rows] < 0
         if self.weights is not None:
             gaps &= self.weights[rows] > 0
         if gaps.any():
@@ -113,6 +155,12 @@ class Data:
                 f"{what} has a missing label in {self.describe_row(rows[gaps.argmax()])}, counting "
                 'from 0; missing="drop" leaves such rows out'
             )
+
+    def check_finite(self) -> None:
+        for block in row_blocks(self.n, self.X.shape[1]):
+            rows = block if self.rows is None else self.rows[block]
+            if not (np.isfinite(self.X[rows]).all() and np.isfinite(self.y[rows]).all()):
+                raise self.non_finite_error()
 
     def non_finite_error(self) -> ValueError:
         """Names the first NaN or infinity among the rows that take part."""
@@ -221,14 +269,50 @@ def check_data(
     *,
     clusters: Any = None,
     offset: Any = None,
+    absorb: Any = None,
     any_width: bool = False,
 ) -> Data:
     """Check shapes and types. The kernel finds NaN and infinity as it reads the rows.
 
-    `clusters` and `offset` may name columns of a frame X, which are then no predictors.
+    `clusters`, `offset` and `absorb` may name columns of a frame X, which are then no predictors.
     """
-    if clusters is not None or offset is not None:
-        return _with_extras(X, y, weights, fit_intercept, drop_missing, many, clusters, offset)
+    if clusters is offset is absorb is None:
+        return _numbers(X, y, weights, fit_intercept, drop_missing, many, any_width)
+    frame, named = as_frame(X, "X"), cluster_names(clusters)
+    if isinstance(offset, str):
+        named.append(offset)
+        offset = named_numbers(X, offset, "offset")
+    if frame is not None and (named := named + factor_names(absorb, frame.n)):
+        X = frame.take([j for j, name in enumerate(frame.names) if name not in named])
+    intercept = fit_intercept if absorb is None else False
+    data = _numbers(X, y, weights, intercept, drop_missing, many, any_width)
+    rows = len(data.y), data.row_labels, frame
+    factors = () if absorb is None else tuple(with_names(read_factors(absorb, *rows)))
+    data = replace(data, clusters=read_clusters(clusters, *rows), factors=factors)
+    if not drop_missing:
+        for labels in data.clusters:
+            data.check_labelled(labels.codes, "clusters")
+        for factor in factors:
+            data.check_labelled(factor.codes, f"the factor {factor.name!r}")
+    if offset is None:
+        return data
+    table = as_vector(offset, "offset")
+    values = table.values.copy()
+    check_same_rows("y", len(data.y), data.row_labels, "offset", len(values), table.row_labels)
+    with np.errstate(all="ignore"):
+        response = data.y - (values[:, None] if many else values)
+    return replace(data, y=response, offset=values, offset_name=table.column_name)
+
+
+def _numbers(
+    X: Any,
+    y: Any,
+    weights: Any,
+    fit_intercept: object,
+    drop_missing: bool,
+    many: bool,
+    any_width: bool,
+) -> Data:
     if y is None:
         raise TypeError("y must hold the response, not None")
     intercept = true_or_false("fit_intercept", fit_intercept)
@@ -257,35 +341,5 @@ def check_data(
         response_names=response.names,
         row_labels=row_labels,
         encoder=predictors.encoder,
+        frame=None if predictors.frame is None else (predictors.frame, None),
     )
-
-
-def _with_extras(
-    X: Any,
-    y: Any,
-    weights: Any,
-    fit_intercept: object,
-    drop_missing: bool,
-    many: bool,
-    clusters: Any,
-    offset: Any,
-) -> Data:
-    frame = as_frame(X, "X")
-    named = cluster_names(clusters)
-    if isinstance(offset, str):
-        named.append(offset)
-        offset = named_numbers(X, offset, "offset")
-    if named and frame is not None:
-        X = frame.take([j for j, name in enumerate(frame.names) if name not in named])
-    data = check_data(X, y, weights, fit_intercept, drop_missing, many)
-    data = replace(data, clusters=read_clusters(clusters, len(data.y), data.row_labels, frame))
-    for labels in () if drop_missing else data.clusters:
-        data.check_labelled(labels, "clusters")
-    if offset is None:
-        return data
-    table = as_vector(offset, "offset")
-    values = table.values.copy()
-    check_same_rows("y", len(data.y), data.row_labels, "offset", len(values), table.row_labels)
-    with np.errstate(all="ignore"):
-        response = data.y - (values[:, None] if many else values)
-    return replace(data, y=response, offset=values, offset_name=table.column_name)

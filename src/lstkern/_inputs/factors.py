@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.types import Ints
-from lstkern._inputs.data import Data
 from lstkern._inputs.frames import Frame, as_frame
 from lstkern._inputs.labels import Labels, read_labels
 
@@ -109,15 +108,3 @@ def with_names(factors: Sequence[Factor]) -> list[Factor]:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two absorbed factors have the name {repeated[0]!r}")
     return named
-
-
-def labelled_rows(data: Data, factors: Sequence[Factor], drop_missing: bool) -> Data:
-    """The data without the rows that lack a label, which are an error unless `drop_missing`."""
-    for factor in factors:
-        if factor.codes.min(initial=0) >= 0:
-            continue
-        if not drop_missing:
-            data.check_labelled(Labels(factor.codes, factor.levels), f"the factor {factor.name!r}")
-        rows = data.used_rows()
-        data = replace(data, rows=rows[factor.codes[rows] >= 0].astype(np.int32))
-    return data

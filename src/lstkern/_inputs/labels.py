@@ -9,12 +9,33 @@ from lstkern._inputs.arrays import check_same_rows
 from lstkern._inputs.frames import Cells, Frame, as_frame, cells_of, index_of
 
 _MOST_CLUSTER_COLUMNS = 2
+# Factors that are not nested nearly always show it within this many rows.
+_FIRST_ROWS = 1000
 
 
 class Labels(NamedTuple):
     codes: Ints  # per row, a position in `values`, or -1 for a gap
     values: np.ndarray[Any, Any]  # the distinct labels, sorted
     name: str | None = None
+
+    def take(self, rows: Ints) -> "Labels":
+        return self._replace(codes=self.codes[rows])
+
+
+def count_levels(codes: Ints) -> int:
+    """Those that have rows."""
+    present = np.zeros(codes.max(initial=0) + 1, dtype=bool)
+    present[codes] = True
+    return int(np.count_nonzero(present))
+
+
+def is_nested(inner: Ints, outer: Ints) -> bool:
+    """Whether the rows of each level of `inner` lie in one level of `outer`."""
+    if len(inner) > _FIRST_ROWS and not is_nested(inner[:_FIRST_ROWS], outer[:_FIRST_ROWS]):
+        return False
+    around = np.empty(inner.max(initial=0) + 1, dtype=outer.dtype)
+    around[inner] = outer
+    return bool((around[inner] == outer).all())
 
 
 def _cells(labels: Any, what: str) -> Cells:
@@ -65,6 +86,8 @@ def _narrowest(values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
 
 def read_labels(labels: Any, what: str, n_rows: int, row_labels: Any) -> Labels:
     """`n_rows` and `row_labels` are those of the data that the labels must match."""
+    if isinstance(labels, Labels):
+        return labels
     as_frame(labels, what)  # refuses what is lazy
     cells = _cells(labels, what)
     assert cells.gaps is not None
@@ -83,6 +106,16 @@ def read_labels(labels: Any, what: str, n_rows: int, row_labels: Any) -> Labels:
     codes = np.full(n_rows, -1, dtype=np.intp)
     codes[~cells.gaps] = found
     return Labels(codes, values, cells.name)
+
+
+def split_groups(X: Any, groups: Any) -> tuple[Any, Any]:
+    """`groups` may name a column of a frame X, which is then no predictor."""
+    if not isinstance(groups, str):
+        return X, groups
+    if (frame := as_frame(X, "X")) is None:
+        raise TypeError(f"groups can name a column ({groups!r}) only of a data frame X")
+    others = [j for j, name in enumerate(frame.names) if name != groups]
+    return frame.take(others), frame.column(groups, "the groups")
 
 
 def cluster_names(clusters: Any) -> list[str]:
@@ -118,14 +151,12 @@ def read_clusters(
         raise ValueError("clusters must be one or two columns, each with one label per row")
     found = []
     for column in columns:
-        if isinstance(column, Labels):
-            found.append(column)
-        elif not isinstance(column, str):
+        if not isinstance(column, str):
             found.append(read_labels(column, "clusters", n_rows, row_labels))
         elif frame is None:
             raise TypeError(
-                f"clusters can name a column ({column!r}) only of a data frame that is being "
-                "fitted: give the labels themselves"
+                f"clusters can name a column ({column!r}) only of a data frame: give the labels "
+                "themselves"
             )
         else:
             labels = frame.column(column, "the clusters")

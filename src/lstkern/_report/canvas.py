@@ -24,7 +24,7 @@ def plain_text(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-class Panel:
+class Subplot:
     def __init__(self, axes: Any, x: Floats, y: Floats, usual_x: Floats, usual_y: Floats) -> None:
         """The axes are linear over the range of the usual values, and compress wild ones."""
         self.axes = axes

@@ -8,8 +8,7 @@ import numpy as np
 from lstkern._base.types import Floats
 from lstkern._inference.kinds import Kind
 from lstkern._inference.trimming import Trimming
-from lstkern._report.doubts import RivalFacts, doubt_notes
-from lstkern._report.trimming import far_notes, judging_notes, trimming_notes
+from lstkern._report.notes import RivalFacts, doubt_notes, far_notes, judging_notes, trimming_notes
 
 LISTED_ROWS = 30
 # Smaller p-values would claim more than any model of the errors can know.

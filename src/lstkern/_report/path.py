@@ -10,11 +10,11 @@ from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats, Ints
 from lstkern._report.canvas import plain_text
-from lstkern._report.panels import KEPT, TRIMMED
+from lstkern._report.subplots import KEPT, TRIMMED
 
-# With the kept count, these fill three rows of four panels.
+# With the kept count, these fill three rows of four subplots.
 _MOST_PARAMETERS, _MOST_COLUMNS = 11, 4
-_PANEL_INCHES = (3.2, 2.7)
+_SUBPLOT_INCHES = (3.2, 2.7)
 _TICKS = (1, 2, 3, 4.5, 7, 10)
 
 
@@ -28,14 +28,14 @@ def plot_path(
     alphas: Floats, params: Floats, n_kept: Ints, chosen: int, names: Sequence[str], n_rows: int
 ) -> Any:
     pyplot = require("matplotlib.pyplot", "plot", "plot()")
-    panels: list[tuple[str, Any]] = [(f"Rows kept, of {n_rows:,}", n_kept)]
-    panels += [(plain_text(names[j]), params[:, j]) for j in _most_changing(params)]
-    height = math.ceil(len(panels) / _MOST_COLUMNS)
-    width = math.ceil(len(panels) / height)
-    inches = (width * _PANEL_INCHES[0], height * _PANEL_INCHES[1] + 0.4)
+    subplots: list[tuple[str, Any]] = [(f"Rows kept, of {n_rows:,}", n_kept)]
+    subplots += [(plain_text(names[j]), params[:, j]) for j in _most_changing(params)]
+    height = math.ceil(len(subplots) / _MOST_COLUMNS)
+    width = math.ceil(len(subplots) / height)
+    inches = (width * _SUBPLOT_INCHES[0], height * _SUBPLOT_INCHES[1] + 0.4)
     figure = pyplot.figure(figsize=inches, layout="constrained")
     others = np.arange(len(alphas)) != chosen
-    for position, (title, values) in enumerate(panels, 1):
+    for position, (title, values) in enumerate(subplots, 1):
         axes = figure.add_subplot(height, width, position, title=title, xlabel="alpha")
         axes.plot(alphas[others], values[others], ".-", color=KEPT, label="lowest Q at each alpha")
         axes.axvline(alphas[chosen], color=TRIMMED, linestyle=":", linewidth=0.9)

@@ -8,18 +8,19 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._report.canvas import Panel, plain_text
+from lstkern._report.canvas import Subplot, plain_text
 from lstkern._report.findings import rows_fact, trimmed_facts
 from lstkern._report.markup import Parts
-from lstkern._report.panels import CUTOFF_LINE, KEPT, TRIMMED
+from lstkern._report.subplots import CUTOFF_LINE, KEPT, TRIMMED
 from lstkern._report.summary import Summary, summary_of
 
 NO_INFERENCE = (
     "there are no standard errors or p-values, because the same data selected the columns and "
     "the penalty, so the usual formulas would overstate the evidence"
 )
-_LISTED_COLUMNS, _NAMED_LINES, _DRAWN_LINES, _LABELLED_ROWS = 30, 6, 300, 5
+LISTED_COLUMNS, _NAMED_LINES, _DRAWN_LINES, _LABELLED_ROWS = 30, 6, 300, 5
 _LONGEST_NAME = 16
+_HUGE_EFFECT = 20  # in deviations of the response
 
 
 class Selection(NamedTuple):
@@ -33,6 +34,7 @@ class Selection(NamedTuple):
     chosen: int
     cv_error: Floats
     cv_stderr: Floats
+    cv_error_all: float
     cv_r_squared: float
     l1_ratio: float
     alpha: float
@@ -41,6 +43,7 @@ class Selection(NamedTuple):
     center: float
     cutoff: float
     trimmed_labels: list[str]
+    trimming_notes: list[str]
     info: Mapping[str, Any]
 
     def ranked(self) -> Ints:
@@ -53,28 +56,30 @@ def selection_notes(fit: Selection) -> list[str]:
     notes = list(info["warnings"])
     if count == 0:
         notes.append("no column is selected, so the fit is the mean of the kept rows")
-    if count > _LISTED_COLUMNS:
-        notes.append(f"the table leaves out the {count - _LISTED_COLUMNS:,} smallest effects")
+    if count > LISTED_COLUMNS:
+        notes.append(f"the table leaves out the {count - LISTED_COLUMNS:,} smallest effects")
     if barred := len(info["leverage_rows"]):
         notes.append(f"{barred:,} of the trimmed rows are unusual only in their predictors")
-    return [*notes, NO_INFERENCE]
+    return [*notes, *fit.trimming_notes, NO_INFERENCE]
 
 
 def summarise_selection(fit: Selection) -> Summary:
     info, effects = fit.info, fit.effects[fit.chosen]
     count = np.count_nonzero(effects)
     table = [["", "coefficient", "per std dev"], [fit.names[0], f"{fit.params[0]:.6g}", "-"]]
-    for j in fit.ranked()[: min(count, _LISTED_COLUMNS)]:
+    for j in fit.ranked()[: min(count, LISTED_COLUMNS)]:
         table.append([fit.names[1 + j], f"{fit.params[1 + j]:.6g}", f"{effects[j]:.4g}"])
     kind = {1.0: "lasso", 0.0: "ridge"}.get(fit.l1_ratio, f"elastic net, l1_ratio {fit.l1_ratio:g}")
     chosen = ", chosen by cross-validation" * info["penalty_chosen"]
     refitted = ", refitted by least squares" * info["refit"]
+    errors = f"{fit.cv_error[fit.chosen]:.4g} on kept rows, {fit.cv_error_all:.4g} on all rows"
+    whole = " of whole groups" * bool(info["n_groups"])
     facts = [
         ["Penalty", f"{fit.penalties[fit.chosen]:.4g} ({kind}{chosen})"],
         ["Selected", f"{count:,} of {fit.width:,} columns{refitted}"],
         ["Alpha", f"{fit.alpha:.3g}" + " (chosen from the data)" * info["alpha_chosen"]],
         rows_fact(info),
-        ["CV error", f"{fit.cv_error[fit.chosen]:.4g} (kept rows, {info['folds']} folds)"],
+        ["CV error", f"{errors} ({info['folds']} folds{whole})"],
         ["CV R squared", f"{fit.cv_r_squared:.4f}"],
         *trimmed_facts(fit.trimmed_labels, info),
     ]
@@ -89,6 +94,9 @@ def _draw_path(axes: Any, fit: Selection) -> None:
         axes.plot(
             fit.penalties, fit.effects[:, j], label=plain_text(fit.names[1 + j][:_LONGEST_NAME])
         )
+    # Nearly dependent columns get huge effects of opposite signs, which would flatten the rest.
+    if np.abs(fit.effects).max(initial=0) > _HUGE_EFFECT * fit.cv_error[0] > 0:
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(fit.cv_error[0])))
     axes.set(title="Coefficient path", ylabel="effect per standard deviation")
 
 
@@ -106,15 +114,17 @@ def _draw_rows(axes: Any, fit: Selection) -> None:
     rows = np.flatnonzero(~np.isnan(fit.held_out))
     residuals, kept = fit.held_out[rows], fit.kept[rows]
     limits = fit.center + np.array([-fit.cutoff, fit.cutoff])
-    panel = Panel(axes, rows * 1.0, residuals, rows * 1.0, np.append(residuals[kept], limits))
+    subplot = Subplot(axes, rows * 1.0, residuals, rows * 1.0, np.append(residuals[kept], limits))
     labels = dict(zip(np.flatnonzero(~kept).tolist(), fit.trimmed_labels, strict=False))
     worst = sorted(labels, key=lambda row: -abs(residuals[row] - fit.center))[:_LABELLED_ROWS]
     marked = np.array(worst, dtype=np.intp)
-    panel.points(kept, KEPT, "o", "kept", marked)
-    panel.points(~kept, TRIMMED, "x", "trimmed", marked)
+    subplot.points(kept, KEPT, "o", "kept", marked)
+    subplot.points(~kept, TRIMMED, "x", "trimmed", marked)
     for limit in limits:
         axes.axhline(limit, **CUTOFF_LINE)
-    panel.finish("Held-out residuals", "row", "residual", {row: labels[row] for row in worst})
+    subplot.finish(
+        "Held-out residuals", "position of the row", "residual", {row: labels[row] for row in worst}
+    )
 
 
 @quietly

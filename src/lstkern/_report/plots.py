@@ -10,12 +10,12 @@ import numpy as np
 from lstkern._base.arguments import whole_number
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
-from lstkern._report.panels import Diagnostics, Panels
+from lstkern._report.subplots import Diagnostics, Subplots
 
 _KINDS = ("residuals", "qq", "outlier_map", "data", "partial")
-_PANEL_INCHES = (4.9, 4.6)
-# More panels than this make a figure that no screen or page can show.
-_MOST_PANELS = 24
+_SUBPLOT_INCHES = (4.9, 4.6)
+# More subplots than this make a figure that no screen or page can show.
+_MOST_SUBPLOTS = 24
 
 
 def _columns(predictors: Any, names: Sequence[str]) -> list[int]:
@@ -33,29 +33,29 @@ def _columns(predictors: Any, names: Sequence[str]) -> list[int]:
 
 
 def _chosen(
-    panels: Panels, kind: object, predictors: Any, names: Sequence[str]
+    subplots: Subplots, kind: object, predictors: Any, names: Sequence[str]
 ) -> list[Callable[[Any], None]]:
     if kind is not None and (not isinstance(kind, str) or kind not in _KINDS):
         raise ValueError(f"kind must be one of {', '.join(map(repr, _KINDS))}, not {kind!r}")
     if kind == "partial":
         if not (columns := _columns(predictors, names)):
             raise ValueError("a partial-residual plot needs a predictor")
-        return [functools.partial(panels.partial, column) for column in columns]
+        return [functools.partial(subplots.partial, column) for column in columns]
     if predictors is not None:
         raise ValueError("predictors is for kind='partial'")
     if kind == "data" and len(names) != 1:
         raise ValueError(f"kind='data' needs one predictor, not {len(names)}: use kind='partial'")
     usual = ["residuals", "qq", "outlier_map", *["data"] * (len(names) == 1)]
-    return [getattr(panels, name) for name in (usual if kind is None else [str(kind)])]
+    return [getattr(subplots, name) for name in (usual if kind is None else [str(kind)])]
 
 
 def _on_new_figure(drawings: list[Callable[[Any], None]]) -> Any:
     pyplot, count = require("matplotlib.pyplot", "plot", "plot()"), len(drawings)
-    if count > _MOST_PANELS:
-        raise ValueError(f"{count} panels are too many for one figure: choose some predictors")
+    if count > _MOST_SUBPLOTS:
+        raise ValueError(f"{count} subplots are too many for one figure: choose some predictors")
     width = 2 if count == 4 else min(count, 3)
     height = math.ceil(count / width)
-    inches = (width * _PANEL_INCHES[0], height * _PANEL_INCHES[1])
+    inches = (width * _SUBPLOT_INCHES[0], height * _SUBPLOT_INCHES[1])
     figure = pyplot.figure(figsize=inches, layout="constrained")
     try:
         for position, draw in enumerate(drawings, 1):
@@ -69,8 +69,8 @@ def _on_new_figure(drawings: list[Callable[[Any], None]]) -> Any:
 @quietly
 def plot(fit: Diagnostics, kind: object, ax: Any, predictors: Any, n_labels: object) -> Any:
     axes_type = require("matplotlib.axes", "plot", "plot()").Axes
-    panels = Panels(fit, whole_number("n_labels", n_labels, 0))
-    drawings = _chosen(panels, kind, predictors, fit.names)
+    subplots = Subplots(fit, whole_number("n_labels", n_labels, 0))
+    drawings = _chosen(subplots, kind, predictors, fit.names)
     if ax is None:
         return _on_new_figure(drawings)
     given = np.ravel(np.asarray(ax, dtype=object))
@@ -78,8 +78,8 @@ def plot(fit: Diagnostics, kind: object, ax: Any, predictors: Any, n_labels: obj
         raise TypeError(f"ax must be a matplotlib Axes or a sequence of them, not {ax!r}")
     if len(given) != len(drawings):
         raise ValueError(
-            f"there are {len(drawings)} panels, but ax has {len(given)} Axes: give one for each, "
-            "or choose one panel with kind and predictors"
+            f"there are {len(drawings)} subplots, but ax has {len(given)} Axes: give one for each, "
+            "or choose one subplot with kind and predictors"
         )
     for draw, axes in zip(drawings, given, strict=True):
         draw(axes)

@@ -1,20 +1,15 @@
-"""The one place where the fields of a `Fit` are put together."""
-
-from __future__ import annotations
+"""The one place where the fields of a fit are put together."""
 
 from typing import Any
 
-from lstkern import _core
 from lstkern._inference.kinds import Kind
-from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import encoder_of
-from lstkern._search.outcome import per_row, search_info
-from lstkern._search.request import Request
-from lstkern._search.warnings import fit_warnings
+from lstkern._search.outcome import Found, per_row, search_info
 
 
-def common_fields(data: Data, outcome: _core.Outcome, kind: Kind) -> dict[str, Any]:
-    """Those that a fit with absorbed effects gets in the same way."""
+def estimate_fields(found: Found, kind: Kind) -> dict[str, Any]:
+    """Those that need no array of all rows."""
+    data, outcome = found.data, found.outcome
     return {
         "params": outcome["params"],
         "objective": outcome["objective"],
@@ -22,19 +17,19 @@ def common_fields(data: Data, outcome: _core.Outcome, kind: Kind) -> dict[str, A
         "mad": outcome["mad"],
         "cutoff": outcome["cutoff"],
         "alpha": outcome["alpha"],
+        "info": search_info(found),
         "fit_intercept": data.intercept,
         "feature_names": data.names,
         "_encoder": encoder_of(data),
         "_kind": kind,
         "_spread_model": outcome["spread_model"],
         "_spreads": outcome["spread"],
-        "_data": data.detached(),
+        **found.fields,
     }
 
 
-def fit_fields(data: Data, request: Request, outcome: _core.Outcome, kind: Kind) -> dict[str, Any]:
-    fields, (residuals, mask) = common_fields(data, outcome, kind), per_row(data, outcome)
-    n, warnings = data.n, fit_warnings(data, outcome, mask)
-    fields["info"] = search_info(request, outcome, n, data.p, len(data.y) - n, warnings)
-    fields["residuals"], fields["inlier_mask"] = residuals, mask
+def fit_fields(found: Found, kind: Kind) -> dict[str, Any]:
+    fields = {"_data": found.data, "_linear": None, **estimate_fields(found, kind)}
+    if "residuals" not in fields:
+        fields["residuals"], fields["inlier_mask"] = per_row(found.data, found.outcome)
     return fields

@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from lstkern._inputs.arrays import Encoder, Labelled
 from lstkern._inputs.data import Data, as_vector, common_row_labels, named_numbers
 from lstkern._inputs.frames import index_of
 from lstkern._results.storage import ENCODER, Stored
+
+_LISTED_NAMES = 20
 
 
 class Extras(NamedTuple):
@@ -45,7 +47,6 @@ class Estimate(Stored, ABC):
     _CODECS = Stored._CODECS | {"_encoder": ENCODER}
 
     params: Floats
-    objective: float
     center: float
     mad: float
     cutoff: float
@@ -54,22 +55,18 @@ class Estimate(Stored, ABC):
     fit_intercept: bool
     feature_names: tuple[str, ...] | None
     _encoder: Encoder
-    _spread_model: SpreadModel
-    _spreads: Floats | None  # of the rows of `_residual_sample`; None for one spread
-
-    @abstractmethod
-    def _residual_sample(self) -> Floats:
-        """The weighted residuals of the rows that took part, or of a uniform sample of them."""
 
     @abstractmethod
     def _extras(self) -> Extras: ...
 
-    def __repr__(self) -> str:
-        params = np.array2string(self.params, precision=6, threshold=12, separator=", ")
-        return (
-            f"{type(self).__name__}(params={params}, objective={self.objective:.6g}, "
-            f"kept={self.info['n_kept']} of {self.info['n_rows']})"
-        )
+    __iter__: ClassVar[Any] = None  # or Python would iterate by `__getitem__`
+
+    def __getitem__(self, name: str) -> float:
+        """The coefficient of that name."""
+        if name not in (names := self.param_names):
+            shown = ", ".join(names[:_LISTED_NAMES]) + ", ..." * (len(names) > _LISTED_NAMES)
+            raise KeyError(f"the fit has no parameter {name!r}; its parameters are {shown}")
+        return float(self.params[names.index(name)])
 
     @property
     def coef(self) -> Floats:
@@ -85,24 +82,6 @@ class Estimate(Stored, ABC):
     def param_names(self) -> tuple[str, ...]:
         """A name for each of `params`. Unnamed predictors are x0, x1 and so on."""
         return parameter_names(self.feature_names, len(self.coef), self.fit_intercept)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the fit is settled, and no time limit cut the search short."""
-        return bool(self.info["settled"]) and self.info["stop_reason"] == "finished"
-
-    @property
-    def breakdown_point(self) -> float:
-        """The least share of replaced rows that might carry the best fit away."""
-        return breakdown_point(self.info["n_rows"], self.info["rank"], self.info["min_kept"])
-
-    @cached_property
-    @quietly
-    def scale(self) -> float:
-        """An estimate of the standard deviation of the clean errors, at weight 1 and spread 1."""
-        if self.info["exact_fit"]:
-            return abs(self.center) if abs(self.center) > self.cutoff else 0.0
-        return error_scale(self._residual_facts())
 
     def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """Return the fitted values of new rows.
@@ -157,6 +136,48 @@ class Estimate(Stored, ABC):
         """Without the offset."""
         return np.asarray(rows @ self.coef + self.intercept)
 
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LeastSquares(Estimate):
+    """An estimate that is least squares on its kept rows."""
+
+    objective: float
+    _spread_model: SpreadModel
+    _spreads: Floats | None  # of the rows of `_residual_sample`; None for one spread
+
+    @abstractmethod
+    def _residual_sample(self) -> Floats:
+        """The weighted residuals of the rows that took part, or of a uniform sample of them."""
+
+    def __repr__(self) -> str:
+        params = np.array2string(self.params, precision=6, threshold=12, separator=", ")
+        return (
+            f"{type(self).__name__}(params={params}, objective={self.objective:.6g}, "
+            f"kept={self.info['n_kept']} of {self.info['n_rows']})"
+        )
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit is settled, and no time limit cut the search short."""
+        return bool(self.info["settled"]) and self.info["stop_reason"] == "finished"
+
+    @property
+    def breakdown_point(self) -> float:
+        """The least share of replaced rows that might carry the best fit away."""
+        return breakdown_point(self.info["n_rows"], self.info["rank"], self.info["min_kept"])
+
+    @cached_property
+    @quietly
+    def scale(self) -> float:
+        """An estimate of the standard deviation of the clean errors, at weight 1 and spread 1."""
+        if self.info["exact_fit"]:
+            return abs(self.center) if abs(self.center) > self.cutoff else 0.0
+        return error_scale(self._residual_facts())
+
+    @property
+    def _effects_rank(self) -> int:
+        return int(self.info.get("effects_rank", 0))
+
     def _judged_residuals(self) -> Floats:
         return judged(self._residual_sample(), self.center, self._spreads)
 
@@ -167,6 +188,8 @@ class Estimate(Stored, ABC):
         if self._spreads is not None:
             inside = values[np.abs(values - self.center) <= self.cutoff]
             squares = kept * float(np.mean(inside**2))
+        # Corrected residuals have lost nothing to absorbed effects, so Q is scaled up to match.
+        squares *= max(kept - rank, 1) / max(kept - rank - self._effects_rank, 1)
         return Residuals(values, n, kept, rank, self.center, self.mad, self.cutoff, squares)
 
     def _parameters_of(self, key: str) -> list[int]:

@@ -1,8 +1,7 @@
 """The result of `solve`."""
 
 import dataclasses
-from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,38 +9,39 @@ import numpy as np
 from lstkern._base.arguments import seed_from, whole_number
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import Progress
-from lstkern._base.threads import thread_count
+from lstkern._base.threads import default_threads, thread_count
 from lstkern._base.types import Bools, Floats, Ints, RandomState
 from lstkern._inference.covariance import Covariance, covariance_of_rows
 from lstkern._inference.distances import classify_rows
 from lstkern._inference.explained import r_squared_of_rows
 from lstkern._inference.kinds import check_kind, check_kind_suits
-from lstkern._inference.resamples import Resampler
 from lstkern._inference.spread import Spread, uneven_spread
 from lstkern._inference.sums import FittedRows
 from lstkern._inference.trimming import Trimming, describe_trimming
 from lstkern._inputs.data import Data
 from lstkern._inputs.drift import check_unchanged
-from lstkern._inputs.labels import read_clusters
-from lstkern._report.doubts import RivalFacts
+from lstkern._inputs.labels import cluster_columns, count_levels, read_clusters
+from lstkern._models.find import find
+from lstkern._models.refit import (
+    least_squares,
+    own_plane,
+    path_alphas,
+    refit_resamples,
+    request_again,
+)
+from lstkern._report.findings import Absorption
 from lstkern._report.frames import data_frame
-from lstkern._report.panels import Diagnostics
+from lstkern._report.notes import RivalFacts
 from lstkern._report.plots import plot
+from lstkern._report.subplots import Diagnostics
 from lstkern._results.alpha_path import AlphaPath
 from lstkern._results.assemble import fit_fields
 from lstkern._results.bootstrap import Bootstrap
 from lstkern._results.estimate import Extras
 from lstkern._results.outlier_map import OutlierMap
 from lstkern._results.reported import Reported
-from lstkern._results.storage import DATA
-from lstkern._search.alternatives import (
-    fits_along_alpha,
-    least_squares,
-    own_plane,
-    path_alphas,
-    settled_rival,
-)
-from lstkern._search.refit import SearchRows, refit_resamples, request_again, search_rows
+from lstkern._results.storage import DATA, record_codec
+from lstkern._search.outcome import Found, Linear
 from lstkern._search.request import Request
 
 
@@ -51,7 +51,7 @@ class Fit(Reported):
 
     Per-row results are aligned with the input. A row that took no part, for a gap or a weight of
     0, is neither an inlier nor an outlier, and its outlyingness is NaN. A notebook shows a fit as
-    its summary.
+    its summary, and ``fit[name]`` is the coefficient of that name.
 
     Attributes
     ----------
@@ -93,7 +93,8 @@ class Fit(Reported):
         - ``min_kept`` is the value in force, and ``rank`` is p less the redundant columns.
         - ``redundant_columns`` and ``unsupported_columns`` list the columns that ``warnings``
           speaks of.
-        - ``n_candidates`` and ``n_steps`` count the candidates proposed and the steps made.
+        - ``n_candidates`` and ``n_steps`` count the candidates proposed and the steps made. On
+          many rows, ``n_band_steps`` counts those that needed only the rows near a cut-off.
 
     Examples
     --------
@@ -104,11 +105,12 @@ class Fit(Reported):
     """
 
     __module__ = "lstkern"
-    _CODECS = Reported._CODECS | {"_data": DATA}
+    _CODECS = Reported._CODECS | {"_data": DATA, "_linear": record_codec(Linear)}
 
     residuals: Floats
     inlier_mask: Bools
     _data: Data
+    _linear: Linear | None  # None for a plain regression
 
     @cached_property
     def outliers(self) -> Ints:
@@ -170,14 +172,18 @@ class Fit(Reported):
         First come the clearly different fits that ``alpha="auto"`` found nearly as well supported.
         If the trimmed rows lie on a plane of their own, the last is the fit of those rows alone.
         """
-        data, request = self._unchanged_data(), request_again(self.info, self.alpha)
-        found = [settled_rival(data, request, rival) for rival in self.info["rivals"]]
-        trimmed = ~self.inlier_mask[data.used_rows()]
+        data, threads, found = self._given_data(), default_threads(), []
+        for rival in self.info["rivals"]:
+            request = request_again(self.info, rival["alpha"])
+            found.append(self._find(data, request, threads, np.array(rival["params"])))
         with np.errstate(over="ignore"):
-            beyond = np.abs(self._judged_residuals()[trimmed] - self.center) - self.cutoff
-        if own := own_plane(data, self.outliers, beyond, self.scale):
+            beyond = np.abs(self._judged_residuals() - self.center) - self.cutoff
+        beyond = beyond[~self.inlier_mask[self._data.used_rows()]]
+        if not data.factors and (
+            own := own_plane(self._find, data, self.outliers, beyond, self.scale)
+        ):
             found.append(own)
-        return tuple(Fit(**fit_fields(*each, self._kind)) for each in found)
+        return tuple(type(self)(**fit_fields(each, self._kind)) for each in found)
 
     def alpha_path(self, alphas: Any = None, *, n_jobs: int | None = None) -> AlphaPath:
         """Fit the same data along alpha, to see how much the result depends on it.
@@ -203,7 +209,9 @@ class Fit(Reported):
                [1., 2.]])
         """
         others, request = path_alphas(alphas, self.alpha), request_again(self.info, self.alpha)
-        found = self._fits_along(request, others, thread_count(n_jobs))
+        data, threads = self._unchanged_data(), thread_count(n_jobs)
+        outcomes = (self._find(data, request._replace(alpha=a), threads).outcome for a in others)
+        found = [(outcome["alpha"], outcome["params"], outcome["kept"]) for outcome in outcomes]
         chosen = int(np.searchsorted(others, self.alpha))
         found.insert(chosen, (self.alpha, self.params, self.info["n_kept"]))
         along, params, kept = map(np.array, zip(*found, strict=True))
@@ -218,8 +226,9 @@ class Fit(Reported):
         ----------
         cov_type : {"classical", "HC", "cluster", "HAC"}, optional
             As for `solve`.
-        clusters : array, or list or data frame of two arrays, optional
-            A label for each row of the input. By default, the clusters that the fit has.
+        clusters : array or str, or list or data frame of two, optional
+            A label for each row of the input, or the name of a column of the fitted data frame. By
+            default, the clusters that the fit has.
         maxlags : int, optional
             As for `solve`.
 
@@ -281,8 +290,8 @@ class Fit(Reported):
         ----------
         n_resamples : int, default 1000
             How many resamples to fit.
-        clusters : array, optional
-            A label for each row of the input. A fit with clustered errors uses its own by default.
+        clusters : array or str, optional
+            As for `with_covariance`. A fit with clustered errors uses its own by default.
         random_state, n_jobs, progress
             As for `solve`.
 
@@ -302,11 +311,11 @@ class Fit(Reported):
         request = request_again(self.info, "auto" if self.info["alpha_chosen"] else self.alpha)
         request = request._replace(seed=seed_from(random_state))
         gross = np.abs(self._judged_residuals()) > 2 * max(self.cutoff, 3 * self.scale)
-        codes = self._clusters_to_resample(clusters)
-        draw, threads = Resampler(data.used_rows(), gross, codes), thread_count(n_jobs)
-        search = self._resample_search(codes)
+        codes, threads = self._clusters_to_resample(clusters), thread_count(n_jobs)
         with Progress(progress, "bootstrap") as on_progress:
-            found = refit_resamples(data, search, draw, request, count, threads, on_progress)
+            found = refit_resamples(
+                self._find, data, codes, gross, request, count, threads, on_progress
+            )
         return Bootstrap(found)
 
     def outlier_map(self) -> OutlierMap:
@@ -327,7 +336,7 @@ class Fit(Reported):
         >>> fit.outlier_map().kind[-1]
         'bad leverage'
         """
-        return OutlierMap(*classify_rows(self._design_data(), self.inlier_mask))
+        return OutlierMap(*classify_rows(self._linear_data(), self.inlier_mask))
 
     def plot(
         self, kind: str | None = None, *, ax: Any = None, predictors: Any = None, n_labels: int = 5
@@ -345,7 +354,7 @@ class Fit(Reported):
             for one predictor; or one partial-residual plot per predictor. By default the first
             three are drawn, and the fourth if there is one predictor.
         ax : matplotlib Axes, or a sequence of them, optional
-            Where to draw, with one Axes per panel. By default a new figure is made.
+            Where to draw, with one Axes per plot. By default a new figure is made.
         predictors : str, int or list of them, optional
             The predictors of the partial-residual plots, by name or position. By default, all.
         n_labels : int, default 5
@@ -368,9 +377,9 @@ class Fit(Reported):
         return plot(self._diagnostics(), kind, ax, predictors, n_labels)
 
     def _diagnostics(self) -> Diagnostics:
-        rows = self._data.used_rows()
+        data, rows = self._linear_data(with_response=True), self._data.used_rows()
         return Diagnostics(
-            data=self._unchanged_data(),
+            data=data,
             kept=self.inlier_mask[rows],
             fitted=self.fittedvalues[rows],
             residuals=self._residual_sample(),
@@ -383,15 +392,25 @@ class Fit(Reported):
             scale=self.scale,
             intercept=self.intercept,
             coef=self.coef,
-            names=self.param_names[self.fit_intercept :],
+            names=data.names or self.param_names[self.fit_intercept :],
         )
 
-    def _residual_sample(self) -> Floats:
+    def _find(
+        self, data: Data, request: Request, threads: int, start: Floats | None = None
+    ) -> Found:
+        return find(data, request, threads, None, start)
+
+    def _weighted_residuals(self) -> Floats:
         rows = slice(None) if self._data.rows is None else self._data.rows
         if self._data.weights is None:
             return self.residuals[rows]
         with np.errstate(over="ignore"):
             return self.residuals[rows] * np.sqrt(self._data.weights[rows])
+
+    def _residual_sample(self) -> Floats:
+        if self._linear is None or (corrected := self._linear.corrected) is None:
+            return self._weighted_residuals()
+        return corrected if self._data.rows is None else corrected[self._data.rows]
 
     def _unchanged_data(self) -> Data:
         """The data, after a spot check that the caller has not changed those only referred to."""
@@ -399,30 +418,38 @@ class Fit(Reported):
         check_unchanged(self._data, self.params, self.residuals, self.inlier_mask, slack)
         return self._data
 
-    def _design_data(self) -> Data:
-        """The data with the predictors that determine the slopes."""
+    def _given_data(self) -> Data:
         return self._unchanged_data()
 
-    def _fits_along(
-        self, request: Request, alphas: Sequence[float], threads: int
-    ) -> list[tuple[float, Floats, int]]:
-        return fits_along_alpha(self._unchanged_data(), request, alphas, threads)
-
-    def _resample_search(self, clusters: Ints | None) -> SearchRows:
-        return partial(search_rows, self._data)
+    @quietly
+    def _linear_data(self, with_response: bool = False) -> Data:
+        """The data with the predictors that determine the parameters."""
+        if self._linear is None:
+            return self._unchanged_data()
+        data = dataclasses.replace(self._data, X=self._linear.design)
+        if not with_response:
+            return data
+        response = f"{(data.response_names or 'y')[0]} (within)"
+        names = tuple(f"{name} (within)" for name in self.param_names)
+        y = data.X @ self.coef + self.residuals
+        return dataclasses.replace(data, y=y, names=names, response_names=(response,))
 
     def _extras(self) -> Extras:
         return Extras.of(self._data)
 
     @quietly
     def _fitted_rows(self) -> FittedRows:
-        data = self._design_data()
+        data, uncorrected = self._linear_data(), self._linear and self._weighted_residuals()
         kept = self.inlier_mask if data.rows is None else self.inlier_mask[data.rows]
-        return FittedRows(data, self._residual_sample(), kept, self._cut(data.n), self._spreads)
+        return FittedRows(
+            data, self._residual_sample(), kept, self._cut(data.n), self._spreads, uncorrected
+        )
 
     def _measure_covariance(self) -> Covariance:
-        redundant = self._parameters_of("redundant_columns")
-        return covariance_of_rows(self._fitted_rows(), redundant, self._noise, self._kind_in_use)
+        unused = self._parameters_of("redundant_columns")
+        if self._linear is not None:  # what is left of such a column is rounding, and not 0
+            unused += self._parameters_of("unsupported_columns")
+        return covariance_of_rows(self._fitted_rows(), unused, self._noise, self._kind_in_use)
 
     @quietly
     def _uneven_spread(self) -> Spread | None:
@@ -433,7 +460,17 @@ class Fit(Reported):
         if not len(self.outliers):
             return None
         data, is_above = self._unchanged_data(), self.residuals[self.outliers] > 0
-        return describe_trimming(data, self.outliers, is_above, least_squares(data, self.params))
+        return describe_trimming(
+            data, self.outliers, is_above, least_squares(self._find, data, self.params)
+        )
+
+    @quietly
+    def _absorption(self) -> Absorption | None:
+        if not (factors := self._data.factors):
+            return None
+        levels = {str(f.name): count_levels(f.codes[self._data.used_rows()]) for f in factors}
+        within = self._linear_data(with_response=True)
+        return Absorption(levels, r_squared_of_rows(within, self.residuals, self.inlier_mask))
 
     def _describe_rivals(self) -> list[RivalFacts]:
         n, whole = self.info["n_rows"], len(self.info["rivals"])
@@ -449,18 +486,20 @@ class Fit(Reported):
         data = self._data
         if clusters is None:
             return data
-        known = {labels.name: labels for labels in data.clusters}
-        if isinstance(clusters, str) and clusters in known:
-            clusters = [known[clusters]]
+        columns = cluster_columns(clusters)
+        if any(isinstance(column, str) for column in columns):
+            clusters = [data.labels_named(c) if isinstance(c, str) else c for c in columns]
         found = read_clusters(clusters, len(data.y), data.row_labels)
         for labels in found:
-            data.check_labelled(labels, "clusters")
+            data.check_labelled(labels.codes, "clusters")
         return dataclasses.replace(data, clusters=found)
 
-    def _clusters_to_resample(self, clusters: Any) -> Ints | None:
+    def _clusters_to_resample(self, clusters: Any) -> Ints:
+        rows = self._data.used_rows()
         if clusters is None and self.cov_type != "cluster":
-            return None
+            # Copies of one row would confirm their level's effect, so whole levels are drawn.
+            return max((f.codes[rows] for f in self._data.factors), key=count_levels, default=rows)
         data = self.with_covariance("cluster", clusters=clusters)._data
         if len(data.clusters) > 1:
             raise ValueError("the bootstrap resamples one column of clusters: pass it as clusters=")
-        return data.clusters[0].codes[data.used_rows()]
+        return data.clusters[0].codes[rows]

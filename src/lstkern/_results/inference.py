@@ -26,14 +26,14 @@ from lstkern._inference.row_spread import spread_columns, spread_of_new_rows
 from lstkern._inference.sums import Cut
 from lstkern._inputs.data import as_matrix, as_vector, common_row_labels, design_of, root_weights
 from lstkern._report.frames import data_frame
-from lstkern._results.estimate import Estimate
+from lstkern._results.estimate import LeastSquares
 from lstkern._results.storage import record_codec
 from lstkern._results.wald import WaldTest
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Inference(Estimate):
-    _CODECS = Estimate._CODECS | {"_kind": record_codec(Kind)}
+class Inference(LeastSquares):
+    _CODECS = LeastSquares._CODECS | {"_kind": record_codec(Kind)}
 
     _kind: Kind
 
@@ -53,7 +53,7 @@ class Inference(Estimate):
         """
         if self.cov_type == "cluster":
             return max((self._covariance.n_clusters or 0) - 1, 1)
-        fitted = len(self._covariance.basis.used) + self._effects_rank()
+        fitted = len(self._covariance.basis.used) + self._effects_rank
         return max(int(self.info["n_kept"]) - fitted, 1)
 
     @quietly
@@ -262,14 +262,11 @@ class Inference(Estimate):
         columns = {field: [getattr(test, field) for test in tests] for field in fields}
         return data_frame(columns, [term.name for term in terms], "anova()")
 
-    def _effects_rank(self) -> int:
-        return 0
-
     @cached_property
     def _kind_in_use(self) -> Kind:
         if self._kind.cov_type is None and spread_columns(self._spread_model):
             return Kind("HC")  # however few the rows, they have shown unequal variances
-        return self._kind.resolved(self.info["n_rows"], self.info["rank"] + self._effects_rank())
+        return self._kind.resolved(self.info["n_rows"], self.info["rank"] + self._effects_rank)
 
     def _cut(self, n_summed: int) -> Cut:
         """By default, rows of high leverage borrow variance, unless theirs is known to differ."""

@@ -5,6 +5,7 @@ runs for that class's subclasses, before their own.
 """
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,6 +46,31 @@ def _estimate_from_2(state: State) -> None:
     state |= {"_spread_model": None, "_spreads": None}
 
 
+def _fit_from_2(state: State) -> None:
+    state |= {"_linear": None, "_data": state["_data"] | {"factors": []}}
+
+
+def _absorbed_fit_from_2(state: State) -> None:
+    del state["_triangle"]
+    state["info"]["absorbed_columns"] = []
+    state["_linear"] = {"design": state.pop("_within"), "corrected": state.pop("_corrected")}
+    state["_data"]["factors"] = list(
+        map(itemgetter("name", "codes", "levels", "columns"), state["_effects"])
+    )
+    state["_effects"] = list(map(itemgetter("values", "parts"), state["_effects"]))
+
+
+def _fits_from_2(state: State) -> None:
+    state["_fits"] = None
+
+
+def _sparse_fit_from_2(state: State) -> None:
+    state |= {"fit_intercept": True, "_trimming_notes": []}
+    state["_given"] = {"weights": False, "offset": False, "offset_name": None}
+    state["cv_error_all"] = float(np.sqrt(np.nanmean(state["held_out_residuals"] ** 2)))
+    state["info"] = state["info"] | {"n_groups": None}
+
+
 def _distributed_fit_from_2(state: State) -> None:
     state["_trimming"] = None
 
@@ -52,10 +78,17 @@ def _distributed_fit_from_2(state: State) -> None:
 # By the format that they read.
 MIGRATIONS: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
-        "Estimate": _estimate_from_1,
+        "LeastSquares": _estimate_from_1,
         "Fit": _fit_from_1,
         "Fits": _fits_from_1,
         "DistributedFit": _distributed_fit_from_1,
     },
-    2: {"Estimate": _estimate_from_2, "DistributedFit": _distributed_fit_from_2},
+    2: {
+        "LeastSquares": _estimate_from_2,
+        "Fit": _fit_from_2,
+        "AbsorbedFit": _absorbed_fit_from_2,
+        "Fits": _fits_from_2,
+        "SparseFit": _sparse_fit_from_2,
+        "DistributedFit": _distributed_fit_from_2,
+    },
 }

@@ -1,6 +1,7 @@
 """The absorbed effects of new rows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from lstkern._base.types import Floats, Ints
 from lstkern._inputs.factors import Factor, factor_of_columns, level_key, read_factors
 from lstkern._inputs.frames import Frame, as_frame, index_of
-from lstkern._search.absorbed.effects import Effects, summed_effects
+from lstkern._models.absorbed.effects import Effects, summed_effects
 
 _SHOWN_LEVELS = 5
 
@@ -20,16 +21,16 @@ def _frame_of(rows: Any, n: int) -> Frame | None:
     return Frame(list(rows), n, columns.__getitem__)
 
 
-def _factors(effects: Sequence[Effects], X: Any, absorb: Any, n: int) -> list[Factor]:
-    names, frame = [each.name for each in effects], _frame_of(X, n)
+def _factors(fitted: Sequence[Factor], X: Any, absorb: Any, n: int) -> list[Factor]:
+    names, frame = [str(each.name) for each in fitted], _frame_of(X, n)
     if absorb is not None and isinstance(absorb, Mapping) and {*absorb} == {*names}:
         absorb = {name: absorb[name] for name in names}
     table = frame if absorb is None else as_frame(absorb, "absorb")
     has_all = table is not None and all(
-        each.columns and all(map(table.__contains__, each.columns)) for each in effects
+        each.columns and all(map(table.__contains__, each.columns)) for each in fitted
     )
     if table is not None and has_all and table.n == n:
-        return [factor_of_columns(table, each.columns) for each in effects]
+        return [factor_of_columns(table, each.columns) for each in fitted]
     if absorb is None:
         raise ValueError(
             f"the fit absorbs {names}, so new rows need their levels: pass absorb=, or a data "
@@ -42,25 +43,25 @@ def _factors(effects: Sequence[Effects], X: Any, absorb: Any, n: int) -> list[Fa
     return [by_name[name] for name in names] if {*by_name} == {*names} else found
 
 
-def _fitted_codes(effects: Effects, factor: Factor) -> Ints:
+def _fitted_codes(fitted: Factor, effects: Effects, factor: Factor) -> Ints:
     """The new rows' positions among the fit's levels, or -1 for a gap."""
     seen = np.flatnonzero(~np.isnan(effects.values))
-    keys = map(level_key, effects.levels[seen].tolist())
+    keys = map(level_key, fitted.levels[seen].tolist())
     positions, labels = dict(zip(keys, seen.tolist(), strict=True)), factor.levels.tolist()
     codes = [positions.get(level_key(label), -1) for label in labels]
     if unseen := [label for label, code in zip(labels, codes, strict=True) if code < 0]:
         shown = ", ".join(map(repr, unseen[:_SHOWN_LEVELS]))
         raise ValueError(
-            f"{effects.name!r} has levels that the fit has not seen, so their effects are unknown: "
+            f"{fitted.name!r} has levels that the fit has not seen, so their effects are unknown: "
             + shown
             + (f" and {len(unseen) - _SHOWN_LEVELS:,} more" if unseen[_SHOWN_LEVELS:] else "")
         )
     return np.asarray(np.array([*codes, -1])[factor.codes])
 
 
-def _check_connected(first: Effects, later: Effects) -> None:
-    assert later.parts is not None
-    apart = later.parts[first.codes] != later.parts[len(first.levels) + later.codes]
+def _check_connected(first: Factor, later: Factor, parts: Ints | None) -> None:
+    assert parts is not None
+    apart = parts[first.codes] != parts[len(first.levels) + later.codes]
     apart &= (first.codes >= 0) & (later.codes >= 0)
     if apart.any():
         row = int(apart.argmax())
@@ -71,10 +72,12 @@ def _check_connected(first: Effects, later: Effects) -> None:
         )
 
 
-def effects_of_new_rows(effects: Sequence[Effects], X: Any, absorb: Any, n: int) -> Floats:
+def effects_of_new_rows(
+    fitted: Sequence[Factor], effects: Sequence[Effects], X: Any, absorb: Any, n: int
+) -> Floats:
     """NaN for a row that lacks a label."""
-    factors = _factors(effects, X, absorb, n)
-    new = [e._replace(codes=_fitted_codes(e, f)) for e, f in zip(effects, factors, strict=True)]
-    for later in new[1:]:
-        _check_connected(new[0], later)
-    return summed_effects(new, slice(None))
+    codes = list(map(_fitted_codes, fitted, effects, _factors(fitted, X, absorb, n)))
+    first, *others = (replace(f, codes=at) for f, at in zip(fitted, codes, strict=True))
+    for later, (_, parts) in zip(others, effects[1:], strict=True):
+        _check_connected(first, later, parts)
+    return summed_effects(effects, codes)

@@ -8,7 +8,7 @@ from lstkern._base.types import Floats, Ints
 from lstkern._results.storage import Stored
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PenaltyPath(Stored):
     """The fits of the kept rows along the penalty, as `SparseFit.path` holds them.
 
@@ -37,12 +37,12 @@ class PenaltyPath(Stored):
 
     penalties: Floats
     chosen: int
-    cv_error: Floats
-    cv_stderr: Floats
     _intercepts: Floats
     _columns: Ints  # those that some penalty selects
     _slopes: Floats  # per penalty, of those columns
     _spreads: Floats  # of those columns, on the kept rows
+    cv_error: Floats
+    cv_stderr: Floats
     _width: int
 
     def __repr__(self) -> str:

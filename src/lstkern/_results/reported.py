@@ -9,7 +9,6 @@ from lstkern._base.arguments import checked_level
 from lstkern._inference.row_spread import spread_columns
 from lstkern._inference.spread import Spread
 from lstkern._inference.trimming import Trimming
-from lstkern._report.doubts import RivalFacts
 from lstkern._report.findings import (
     LISTED_ROWS,
     Absorption,
@@ -20,6 +19,7 @@ from lstkern._report.findings import (
     notes_of,
 )
 from lstkern._report.frames import data_frame
+from lstkern._report.notes import RivalFacts
 from lstkern._report.summary import Summary, summarise
 from lstkern._results.inference import Inference
 

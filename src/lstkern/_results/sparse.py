@@ -7,14 +7,17 @@ import numpy as np
 
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._inputs.arrays import Encoder
+from lstkern._inference.trimming import describe_trimming
 from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import encoder_of
-from lstkern._penalised.request import Request
-from lstkern._penalised.run import Outcome
-from lstkern._penalised.warnings import penalised_warnings
+from lstkern._models.penalised.request import PenaltyRequest
+from lstkern._models.penalised.run import Outcome
+from lstkern._models.penalised.warnings import penalised_warnings
 from lstkern._report.findings import LISTED_ROWS
+from lstkern._report.frames import data_frame
+from lstkern._report.notes import trimming_notes
 from lstkern._report.penalised import (
+    LISTED_COLUMNS,
     NO_INFERENCE,
     Selection,
     plot_selection,
@@ -22,13 +25,13 @@ from lstkern._report.penalised import (
     summarise_selection,
 )
 from lstkern._report.summary import Summary
-from lstkern._results.estimate import parameter_names
+from lstkern._results.estimate import Estimate, Extras, parameter_names
 from lstkern._results.penalty_path import PenaltyPath
-from lstkern._results.storage import ENCODER, Stored
+from lstkern._results.storage import record_codec
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SparseFit(Stored):
+class SparseFit(Estimate):
     """A penalised LST fit, as `solve_sparse` returns it.
 
     It has no standard errors or p-values. The same data selected the columns and the penalty
@@ -43,6 +46,8 @@ class SparseFit(Stored):
         The intercept and then the slopes, in the units of the data.
     feature_names : tuple of str or None
         The names of the columns of X, if it had names.
+    fit_intercept : bool
+        Always true.
     penalty, l1_ratio : float
         The strength of the penalty, also if it was chosen, and the lasso's share of it.
     path : PenaltyPath
@@ -52,7 +57,7 @@ class SparseFit(Stored):
     residuals : ndarray of shape (n,)
         The response less the fitted values.
     held_out_residuals : ndarray of shape (n,)
-        The residuals by which the rows were judged. Each is from a fit without the row's fold.
+        The weighted residuals by which the rows were judged, each from a fit without its fold.
     center, mad, cutoff : float
         The median of the held-out residuals, their raw MAD, and the distance from `center` beyond
         which a row is trimmed.
@@ -62,11 +67,13 @@ class SparseFit(Stored):
         The root mean square of the kept rows' held-out residuals at `penalty`, and the share of
         those rows' variance that is predicted. Both are a little optimistic, since the same rows
         chose the mask and the penalty.
+    cv_error_all : float
+        The same error for all rows. Expect it of new rows that have the same share of outliers.
     converged : bool
         Whether the coefficients meet the optimality conditions on the kept rows.
     info : dict
-        - ``penalty_chosen``, ``alpha_chosen``, ``refit``, ``folds`` and ``min_kept`` say what was
-          in force.
+        - ``penalty_chosen``, ``alpha_chosen``, ``refit``, ``folds``, ``n_groups`` and ``min_kept``
+          say what was in force.
         - ``n_rows``, ``n_kept`` and ``n_dropped`` count the rows that took part, that were kept,
           and that were left out for gaps.
         - ``leverage_rows`` lists the rows that were trimmed for their predictors alone: their
@@ -82,25 +89,20 @@ class SparseFit(Stored):
     """
 
     __module__ = "lstkern"
-    _CODECS = Stored._CODECS | {"_encoder": ENCODER}
+    _CODECS = Estimate._CODECS | {"_given": record_codec(Extras)}
 
-    params: Floats
-    feature_names: tuple[str, ...] | None
     penalty: float
     l1_ratio: float
     path: PenaltyPath
     inlier_mask: Bools
     residuals: Floats
     held_out_residuals: Floats
-    center: float
-    mad: float
-    cutoff: float
-    alpha: float
     cv_error: float
+    cv_error_all: float
     cv_r_squared: float
     converged: bool
-    info: dict[str, Any]
-    _encoder: Encoder
+    _given: Extras
+    _trimming_notes: list[str]
     _trimmed_labels: list[str]  # the first LISTED_ROWS
 
     def __repr__(self) -> str:
@@ -118,21 +120,6 @@ class SparseFit(Stored):
             asks_inference = name in ("pvalues", "tvalues", "stderr", "conf_int")
             reason = f": {NO_INFERENCE}" if asks_inference else ""
             raise AttributeError(f"'SparseFit' object has no attribute {name!r}{reason}")
-
-    @property
-    def coef(self) -> Floats:
-        """The slopes: `params` without the intercept."""
-        return self.params[1:]
-
-    @property
-    def intercept(self) -> float:
-        """The first of `params`."""
-        return float(self.params[0])
-
-    @property
-    def param_names(self) -> tuple[str, ...]:
-        """A name for each of `params`. Unnamed predictors are x0, x1 and so on."""
-        return parameter_names(self.feature_names, len(self.coef), True)
 
     @property
     def selected(self) -> Ints:
@@ -157,29 +144,25 @@ class SparseFit(Stored):
         distances = np.abs(self.held_out_residuals - self.center)
         return np.where(distances == 0, 0.0, distances / self.mad)
 
-    @quietly
-    def predict(self, X: Any) -> Floats:
-        """Return the fitted values of new rows.
-
-        Parameters
-        ----------
-        X : array, list or data frame
-            All the predictors. The columns of a data frame are matched by name. Those that are not
-            selected may have gaps.
+    def to_frame(self) -> Any:
+        """Return the intercept and the selected columns as a table.
 
         Returns
         -------
-        ndarray of shape (n,)
+        pandas.DataFrame
+            Its columns are ``coefficient``, and ``per_std_dev`` of the kept rows.
 
         Examples
         --------
         >>> import lstkern
         >>> fit = lstkern.solve_sparse(range(9), [1, 3, 5, 70, 9, 11, 13, 15, 17])
-        >>> fit.predict([10, 20]).round(3)
-        array([21., 41.])
+        >>> fit.to_frame().coefficient.round(3).tolist()
+        [1.0, 2.0]
         """
-        rows, selected = self._encoder.encode(X), self.selected
-        return np.asarray(rows[:, selected] @ self.coef[selected] + self.intercept)
+        found = self._selection()
+        shown = np.flatnonzero(effects := np.r_[np.nan, found.effects[found.chosen]])
+        columns = {"coefficient": found.params[shown], "per_std_dev": effects[shown]}
+        return data_frame(columns, [found.names[j] for j in shown], "to_frame()")
 
     @property
     def notes(self) -> list[str]:
@@ -220,6 +203,13 @@ class SparseFit(Stored):
         """
         return plot_selection(self._selection())
 
+    def _extras(self) -> Extras:
+        return self._given
+
+    def _fitted(self, rows: Floats) -> Floats:
+        """Columns that are not selected may have gaps."""
+        return np.asarray(rows[:, self.selected] @ self.coef[self.selected] + self.intercept)
+
     @quietly
     def _selection(self) -> Selection:
         path, names = self.path, self.param_names
@@ -232,6 +222,7 @@ class SparseFit(Stored):
             chosen=path.chosen,
             cv_error=path.cv_error,
             cv_stderr=path.cv_stderr,
+            cv_error_all=self.cv_error_all,
             cv_r_squared=self.cv_r_squared,
             l1_ratio=self.l1_ratio,
             alpha=self.alpha,
@@ -240,11 +231,25 @@ class SparseFit(Stored):
             center=self.center,
             cutoff=self.cutoff,
             trimmed_labels=self._trimmed_labels,
+            trimming_notes=self._trimming_notes,
             info=self.info,
         )
 
 
-def sparse_fit(data: Data, request: Request, outcome: Outcome) -> SparseFit:
+def _notes_on_trimming(data: Data, outcome: Outcome) -> list[str]:
+    """Any pattern in X is sought among the columns of largest effect."""
+    path, trimmed = outcome.path, ~outcome.depth.mask
+    if not trimmed.any():
+        return []
+    sizes = np.abs(path.slopes[path.chosen] * path.spreads)
+    columns = path.columns[np.argsort(-sizes)[: min(np.count_nonzero(sizes), LISTED_COLUMNS)]]
+    selected, rows = dataclasses.replace(data, X=data.X[:, columns]), data.used_rows()[trimmed]
+    found = describe_trimming(selected, rows, outcome.residuals[trimmed] > 0, None)
+    names = parameter_names(data.names, data.X.shape[1], False)
+    return trimming_notes(found, [], [names[j] for j in columns], sizes, None, [])
+
+
+def sparse_fit(data: Data, request: PenaltyRequest, outcome: Outcome) -> SparseFit:
     found, depth, rows = outcome.path, outcome.depth, data.used_rows()
 
     def aligned(values: Any, gap: Any) -> Any:
@@ -252,20 +257,11 @@ def sparse_fit(data: Data, request: Request, outcome: Outcome) -> SparseFit:
         whole[rows] = values
         return whole
 
-    path = PenaltyPath(
-        penalties=found.penalties,
-        chosen=found.chosen,
-        cv_error=found.errors,
-        cv_stderr=found.errors_stderr,
-        _intercepts=found.intercepts,
-        _columns=found.columns,
-        _slopes=found.slopes,
-        _spreads=found.spreads,
-        _width=data.X.shape[1],
-    )
+    path = PenaltyPath(*found, data.X.shape[1])
     return SparseFit(
         params=path._params_at(slice(path.chosen, path.chosen + 1))[0],
         feature_names=data.names,
+        fit_intercept=True,
         penalty=float(path.penalties[path.chosen]),
         l1_ratio=request.l1_ratio,
         path=path,
@@ -277,6 +273,7 @@ def sparse_fit(data: Data, request: Request, outcome: Outcome) -> SparseFit:
         cutoff=float(depth.cutoff),
         alpha=request.alpha or (float(depth.cutoff / depth.mad) if depth.mad else 1.0),
         cv_error=float(path.cv_error[path.chosen]),
+        cv_error_all=outcome.error_of_all,
         cv_r_squared=outcome.r_squared,
         converged=outcome.converged,
         info={
@@ -284,6 +281,7 @@ def sparse_fit(data: Data, request: Request, outcome: Outcome) -> SparseFit:
             "alpha_chosen": request.alpha is None,
             "refit": request.refit,
             "folds": request.folds,
+            "n_groups": request.n_groups,
             "min_kept": request.min_kept,
             "n_rows": data.n,
             "n_kept": int(np.count_nonzero(depth.mask)),
@@ -292,5 +290,7 @@ def sparse_fit(data: Data, request: Request, outcome: Outcome) -> SparseFit:
             "warnings": penalised_warnings(outcome, request.alpha is None),
         },
         _encoder=encoder_of(data),
+        _given=Extras.of(data),
+        _trimming_notes=_notes_on_trimming(data, outcome),
         _trimmed_labels=[data.row_label(row) for row in rows[~depth.mask][:LISTED_ROWS]],
     )

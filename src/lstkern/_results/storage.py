@@ -11,9 +11,10 @@ import numpy as np
 
 from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import load_encoder
+from lstkern._inputs.factors import Factor
 from lstkern._inputs.labels import Labels
+from lstkern._models.absorbed.effects import Effects
 from lstkern._results.migrations import MIGRATIONS, State
-from lstkern._search.absorbed.effects import Effects
 
 FORMAT_VERSION = 3
 
@@ -56,25 +57,26 @@ def _plain_labels(labels: Any) -> np.ndarray[Any, Any]:
 
 def _dump_data(data: Data) -> dict[str, Any]:
     state = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
-    del state["encoder"]  # a field of the fit holds it
+    del state["encoder"], state["frame"]  # a field of the fit holds the first
     if data.row_labels is not None:
         state["row_labels"] = _plain_labels(data.row_labels)
     state["clusters"] = [
         labels._replace(values=_plain_labels(labels.values))._asdict() for labels in data.clusters
     ]
+    state["factors"] = [(f.name, f.codes, _plain_labels(f.levels), f.columns) for f in data.factors]
     return state
 
 
 def _load_data(state: dict[str, Any]) -> Data:
-    return Data(**state | {"clusters": tuple(Labels(**labels) for labels in state["clusters"])})
+    clusters = tuple(Labels(**labels) for labels in state["clusters"])
+    return Data(
+        **state | {"clusters": clusters, "factors": tuple(Factor(*f) for f in state["factors"])}
+    )
 
 
 DATA = Codec(_dump_data, _load_data)
 ENCODER = Codec(lambda encoder: encoder.stored(), load_encoder)
-EFFECTS = Codec(
-    lambda effects: [e._replace(levels=_plain_labels(e.levels))._asdict() for e in effects],
-    lambda states: tuple(Effects(**state) for state in states),
-)
+EFFECTS = Codec(lambda each: list(map(tuple, each)), lambda each: tuple(map(Effects._make, each)))
 LEFT_OUT = Codec(lambda _: None, lambda _: None)
 
 

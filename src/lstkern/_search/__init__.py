@@ -1,1 +1,1 @@
-"""Finding a strategy by name, and running it on checked data."""
+"""Running a strategy in the kernel, and the driver that fits any other model with it."""

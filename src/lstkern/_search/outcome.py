@@ -1,8 +1,9 @@
-"""What the kernel found, in the caller's terms."""
+"""What a search found, in the caller's terms."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,32 @@ from lstkern import _core
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.data import Data, row_blocks
 from lstkern._search.request import Request
+from lstkern._search.warnings import fit_warnings
 
 
-def search_info(
-    request: Request, outcome: _core.Outcome, n: int, p: int, dropped: int, warnings: list[str]
-) -> dict[str, Any]:
+class Linear(NamedTuple):
+    """The plain regression that stands for a model near its fit, aligned with the caller's rows."""
+
+    design: Floats  # how each row's fitted value moves with each parameter
+    corrected: Floats | None = None  # the weighted residuals that are judged, if not the plain ones
+
+
+class Found(NamedTuple):
+    """A fit is built from this. Only a plain regression has nothing of its own to add."""
+
+    data: Data
+    request: Request
+    outcome: _core.Outcome
+    info: Mapping[str, Any] = {}
+    fields: Mapping[str, Any] = {}  # of the result, with its residuals and its mask
+
+
+def search_info(found: Found) -> dict[str, Any]:
     """`fit.info`. A strategy's extras replace none of the standard keys but `optimal`."""
+    data, request, outcome = found[:3]
     settled = outcome["cycle_length"] > 0
     finished = "finished" if settled or request.literal else "step_limit"
-    return {
+    info = {
         "optimal": False,
         **outcome["reports"],
         "strategy": request.strategy.name,
@@ -32,17 +50,19 @@ def search_info(
         "settled": settled,
         "cycle_length": outcome["cycle_length"],
         "exact_fit": outcome["exact"],
-        "n_rows": n,
+        "n_rows": data.n,
         "n_kept": outcome["kept"],
         "min_kept": outcome["min_kept"],
-        "rank": p - len(outcome["redundant"]),
+        "rank": data.p - len(outcome["redundant"]),
         "redundant_columns": outcome["redundant"],
         "unsupported_columns": outcome["unsupported"],
         "n_candidates": outcome["candidates"],
         "n_steps": outcome["steps"],
-        "n_dropped": dropped,
-        "warnings": warnings,
+        "n_dropped": len(data.y) - data.n,
+        **found.info,
     }
+    info["warnings"] = fit_warnings(data, outcome, info)
+    return info
 
 
 def per_row(data: Data, outcome: _core.Outcome) -> tuple[Floats, Bools]:

@@ -1,6 +1,7 @@
 """The checked arguments of a search."""
 
 import math
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
@@ -12,6 +13,7 @@ from lstkern._base.arguments import (
     seed_from,
     true_or_false,
 )
+from lstkern._base.breakdown import as_count
 from lstkern._search.registry import Named, resolve
 from lstkern.plugin import CompiledStrategy
 
@@ -20,14 +22,27 @@ class Request(NamedTuple):
     strategy: Named
     options: Mapping[str, Any]
     alpha: float | None  # None to choose it from the data
-    min_kept: int | None
+    min_kept: int | float | None  # a float is a share of the rows
     literal: bool
     seed: int
     time_limit: float = math.inf
     one_spread: bool = False  # for data that stand for another model, whose rows it cannot judge
 
+    def counted(self, n: int) -> "Request":
+        """With a share as a count of these n rows."""
+        is_share = isinstance(self.min_kept, float)
+        return self._replace(min_kept=as_count(self.min_kept, n)) if is_share else self
+
+    def scaled(self, n: int, whole: int) -> "Request":
+        """For n rows that stand for the `whole`."""
+        count = as_count(self.min_kept, whole)
+        return self._replace(min_kept=count and count * n // whole)
+
+    def until(self, deadline: float) -> "Request":
+        return self._replace(time_limit=max(deadline - time.monotonic(), 1e-9))
+
     def settings(self, threads: int) -> _core.Settings:
-        min_kept = -1 if self.min_kept is None else self.min_kept
+        min_kept = -1 if self.min_kept is None else int(self.min_kept)
         return _core.Settings(
             self.alpha, min_kept, self.literal, threads, self.time_limit, self.one_spread
         )

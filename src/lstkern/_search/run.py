@@ -34,10 +34,15 @@ class GivenPlane:
 
 
 def search(
-    data: Data, request: Request, threads: int, on_progress: OnProgress = None
+    data: Data,
+    request: Request,
+    threads: int,
+    on_progress: OnProgress = None,
+    first: _core.Outcome | None = None,
 ) -> _core.Outcome:
-    began = time.monotonic()
-    first = _search(data, request, threads, on_progress)
+    """`first` is the kernel's outcome on all rows, if a batch has found it already."""
+    deadline, request = time.monotonic() + request.time_limit, request.counted(data.n)
+    first = first or _search(data, request, threads, on_progress)
     # A min_kept of 0 asks for the paper's definition, in which every row counts.
     if not may_have_singletons(first) or request.min_kept == 0:
         return first
@@ -49,8 +54,7 @@ def search(
             search=GivenPlane(strategy.search.params[singletons.remaining])
         )
     min_kept = request.min_kept and max(request.min_kept - singletons.size, 1)
-    time_left = max(began + request.time_limit - time.monotonic(), 1e-9)
-    request = request._replace(strategy=strategy, min_kept=min_kept, time_limit=time_left)
+    request = request._replace(strategy=strategy, min_kept=min_kept).until(deadline)
     return singletons.whole_outcome(_search(singletons.others, request, threads, None), first)
 
 

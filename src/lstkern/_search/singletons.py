@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.overflow import quietly
+from lstkern._base.overflow import check_finite, quietly
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.data import Data, design_of
 
@@ -70,8 +70,7 @@ class Singletons(NamedTuple):
             terms = [(int(columns[term[0]]), *term[1:]) for term in model[0]]
             fences = [(int(columns[fence[0]]), *fence[1:]) for fence in model[4]]
             model = (terms, *model[1:4], fences)
-        if not np.isfinite(params := self.whole_params(outcome["params"], redundant)).all():
-            raise ValueError("the fit overflows double precision: rescale the data")
+        check_finite(params := self.whole_params(outcome["params"], redundant))
         has_raised = "few_values" in outcome["doubts"]
         far = [group.copy() for group in outcome["far"]]
         for group in far:
@@ -125,7 +124,6 @@ def find_singletons(data: Data) -> Singletons | None:
         return None
     weights = None if data.weights is None else data.weights[rows]
     others = Data(X[np.ix_(~lone, in_use)], data.y[rows], weights, data.intercept)
-    if not (np.isfinite(X).all() and np.isfinite(data.y[data.used_rows()]).all()):
-        raise data.non_finite_error()
+    data.check_finite()
     first = np.ones(int(data.intercept), dtype=bool)
     return Singletons(data, lone, np.r_[first, is_dummy], others, np.r_[first, in_use])

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from lstkern import _core
 from lstkern._base.breakdown import outliers_resisted
 from lstkern._base.text import describe_values
-from lstkern._base.types import Bools, Floats
 from lstkern._inputs.data import Data
 
+_ROWS_TO_SHOW_TIES = 10_000
 # By the kernel's name for each doubt. A bend is not among them, since real models often bend.
 _DOUBTS = {
     "near_tie": "the data are ambiguous: a clearly different fit is about as well supported",
@@ -20,8 +21,8 @@ _DOUBTS = {
         "majority decides between the two"
     ),
     "crowded": (
-        "the fit is in doubt: most rows lie closer to a different plane, but the others crowd it "
-        "so that no cut-off holds it"
+        "the fit is in doubt: another fit explains the data better, but no cut-off separates its "
+        "outliers"
     ),
     "tied": (
         "the fit is in doubt: it follows one value that y takes very often, as a censored response "
@@ -30,110 +31,63 @@ _DOUBTS = {
 }
 
 
-def doubt_warnings(
-    doubts: Sequence[str], advice: str = "see fit.rivals and fit.alpha_path()"
-) -> list[str]:
-    return [f"{_DOUBTS[name]} ({advice})" for name in doubts if name in _DOUBTS]
+def _listed(data: Data, columns: Sequence[int]) -> str:
+    return ", ".join(map(data.describe_column, columns))
 
 
-def design_warnings(
-    describe_column: Callable[[int], str],
-    redundant: Sequence[int],
-    unsupported: Sequence[int],
-    n: int,
-    p: int,
-    min_kept: int,
-) -> list[str]:
-    """`p` counts the redundant columns too."""
-    messages = []
-    if redundant:
-        messages.append(
-            f"left out as redundant, with coefficient 0: {_listed(describe_column, redundant)} "
+def _design_warnings(data: Data, info: Mapping[str, Any]) -> Iterator[str]:
+    if absorbed := info.get("absorbed_columns", []):
+        yield (
+            f"left out as absorbed by the effects, with coefficient 0: {_listed(data, absorbed)} "
+            "(constant within levels, or a sum of such)"
+        )
+    if collinear := [column for column in info["redundant_columns"] if column not in absorbed]:
+        yield (
+            f"left out as redundant, with coefficient 0: {_listed(data, collinear)} "
             "(constant, all zero, or collinear with the columns before it)"
         )
-    if unsupported:
-        messages.append(
-            f"the kept rows do not support the coefficient of "
-            f"{_listed(describe_column, unsupported)}: the rows that determine it disagree, and "
-            "all of them, or all but one, were trimmed"
+    if unsupported := info["unsupported_columns"]:
+        yield (
+            f"the kept rows do not support the coefficient of {_listed(data, unsupported)}: the "
+            "rows that determine it disagree, and all of them, or all but one, were trimmed"
         )
-    rank = p - len(redundant)
+    n, rank = info["n_rows"] - info.get("effects_rank", 0), info["rank"]
     if n <= 2 * rank:
-        messages.append(
+        resisted = outliers_resisted(n, rank, info["min_kept"] * n // info["n_rows"])
+        yield (
             f"with only {n} rows for {rank} parameters the fit resists few outliers "
-            f"({outliers_resisted(n, rank, min_kept)} at worst), and may trim good rows"
+            f"({resisted} at worst), and may trim good rows"
         )
-    return messages
 
 
-def influence_warnings(
-    describe_column: Callable[[int], str], thinned: Sequence[int], far: Sequence[_core.FarColumn]
-) -> list[str]:
+def _influence_warnings(data: Data, outcome: _core.Outcome) -> Iterator[str]:
     """Of coefficients that few of their rows determine."""
-    messages = []
-    if thinned:
-        messages.append(
-            f"most of the rows that determine the coefficient of "
-            f"{_listed(describe_column, thinned)} were trimmed, so it describes a minority of them"
+    if thinned := outcome["thinned"]:
+        yield (
+            f"most of the rows that determine the coefficient of {_listed(data, thinned)} were "
+            "trimmed, so it describes a minority of them"
         )
-    for group in far:
+    for group in outcome["far"]:
         if group["decides_slope"]:
             rows = "1 far row" if group["kept"] == 1 else f"{group['kept']:,} far rows"
-            messages.append(
-                f"the coefficient of {describe_column(group['column'])} rests on {rows}, where it "
-                f"is {describe_values(group['low'], group['high'])}; the other rows do not "
-                "contradict it, but have next to no say, so check that such values are real"
+            yield (
+                f"the coefficient of {data.describe_column(group['column'])} rests on {rows}, "
+                f"where it is {describe_values(group['low'], group['high'])}; the other rows do "
+                "not contradict it, but have next to no say, so check that such values are real"
             )
-    return messages
 
 
-def fit_warnings(data: Data, outcome: _core.Outcome, mask: Bools) -> list[str]:
-    """`mask` is aligned with the caller's rows."""
-    messages = design_warnings(
-        data.describe_column,
-        outcome["redundant"],
-        outcome["unsupported"],
-        data.n,
-        data.p,
-        outcome["min_kept"],
-    )
-    messages += influence_warnings(data.describe_column, outcome["thinned"], outcome["far"])
-    if outcome["exact"]:
-        messages += tie_warnings(data.y[mask], outcome["kept"], data.n)
-    return messages + doubt_warnings(outcome["doubts"])
-
-
-def absorbed_warnings(
-    data: Data, outcome: _core.Outcome, absorbed: Sequence[int], effects_rank: int
-) -> list[str]:
-    """For a fit with absorbed effects, whose outcome is aligned with the caller's rows."""
-    messages = []
-    if absorbed:
-        messages.append(
-            f"left out as absorbed by the effects, with coefficient 0: "
-            f"{_listed(data.describe_column, absorbed)} (constant within levels, or a sum of such)"
-        )
-    collinear = [column for column in outcome["redundant"] if column not in absorbed]
-    # The rows that the effects leave to the slopes.
-    n, p = data.n - effects_rank, data.p - len(absorbed)
-    min_kept = outcome["min_kept"] * n // data.n
-    unsupported = outcome["unsupported"]
-    messages += design_warnings(data.describe_column, collinear, unsupported, n, p, min_kept)
-    if outcome["exact"]:
-        messages += tie_warnings(data.y[outcome["mask"]], outcome["kept"], data.n)
-    return messages + doubt_warnings(outcome["doubts"])
-
-
-def _listed(describe_column: Callable[[int], str], columns: Sequence[int]) -> str:
-    return ", ".join(describe_column(column) for column in columns)
-
-
-def tie_warnings(kept_responses: Floats, kept: int, n: int) -> list[str]:
-    """An exact fit that trims rows, and whose responses take few values, is an artefact."""
-    sample = kept_responses[:: 1 + len(kept_responses) // 10000]
-    if kept == n or 2 * len(np.unique(sample)) > len(sample):
-        return []
-    return [
-        f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, and all others "
-        f"are trimmed, however near; min_kept={n} gives least squares on all rows"
-    ]
+def fit_warnings(data: Data, outcome: _core.Outcome, info: Mapping[str, Any]) -> list[str]:
+    """`data` and the outcome's mask may be a sample of the rows that `info` counts."""
+    messages = [*_design_warnings(data, info), *_influence_warnings(data, outcome)]
+    n, kept = info["n_rows"], info["n_kept"]
+    if info["exact_fit"] and kept < n:
+        rows = data.used_rows()[outcome["mask"]]
+        responses = data.y[rows[:: 1 + len(rows) // _ROWS_TO_SHOW_TIES]]
+        if 2 * len(np.unique(responses)) <= len(responses):
+            messages.append(
+                f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, and all "
+                f"others are trimmed, however near; min_kept={n} gives least squares on all rows"
+            )
+    doubts = (_DOUBTS[name] for name in info["doubts"] if name in _DOUBTS)
+    return messages + [f"{doubt} (see fit.rivals and fit.alpha_path())" for doubt in doubts]

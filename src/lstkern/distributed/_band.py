@@ -4,23 +4,37 @@ While the guess covers the parameters and their depth, no other row changes its 
 complete band gives the very steps of all rows, and a random part of a band gives a close fit.
 """
 
-import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from lstkern import _core
 from lstkern._base.types import Bools, Floats
+from lstkern._search.settling import Settled, settle
+from lstkern.distributed._classify import BandRows, Kept, Listed
 from lstkern.distributed._counting import Bounds
-from lstkern.distributed._depth import Depth, Rule
-from lstkern.distributed._guess import Approximation, Gauge, Guess
-from lstkern.distributed._sifting import Kept, Listed, Sifted
-from lstkern.distributed._visits import MOST_STEPS, Settled, Visit, cycle_of
+from lstkern.distributed._depth import DepthBounds, DepthRule
+from lstkern.distributed._guess import Approximation, Guess, SampleFit
 
 # A direction in which the kept rows are this much thinner than the sample's is left as it is.
 _NO_RANK = 1e-6
-# This many radii from the guess, a band says nothing of the rows any more.
-_FARTHEST = 10
+
+
+class BandStep(NamedTuple):
+    """Parameters with their depth and the sums of their mask, in working coordinates."""
+
+    params: Floats
+    depth: DepthBounds
+    kept: Kept
+
+    @property
+    def key(self) -> int:
+        return self.kept.hash
+
+    @property
+    def objective(self) -> float:
+        return self.kept.squares(self.params)
 
 
 def _ranked(values: Floats, ranks: Sequence[int], span: Bounds) -> list[Bounds]:
@@ -32,16 +46,18 @@ def _ranked(values: Floats, ranks: Sequence[int], span: Bounds) -> list[Bounds]:
 
 
 class Band:
-    def __init__(self, gauge: Gauge, guess: Guess, sifted: Sifted, rule: Rule) -> None:
-        self._gauge, self._guess, self._sifted = gauge, guess, sifted
-        self._listed, self._rule = Listed(sifted), rule
-        self._weight = max(sifted.doubtful, 1) / max(len(sifted.keys), 1)
+    def __init__(
+        self, sample_fit: SampleFit, guess: Guess, band_rows: BandRows, rule: DepthRule
+    ) -> None:
+        self._sample_fit, self._guess, self._band_rows = sample_fit, guess, band_rows
+        self._listed, self._rule = Listed(band_rows), rule
+        self._weight = max(band_rows.doubtful, 1) / max(len(band_rows.keys), 1)
         self.steps = 0
         self._places = self._places_at(guess.params, guess.depth)
         # The ranks among the listed rows that those among all rows come to.
         below, _, within_mad, within_majority = (
             int(side.sum()) - count / self._weight
-            for side, count in zip(self._places, sifted.counts[:4].tolist(), strict=True)
+            for side, count in zip(self._places, band_rows.counts[:4].tolist(), strict=True)
         )
         first, second, third = (rank / self._weight for rank in rule.distance_ranks)
         self._ranks = [
@@ -50,14 +66,14 @@ class Band:
             [round(within_majority + third)],
         ]
 
-    def _places_at(self, params: Floats, depth: Depth) -> list[Bools]:
-        """As `Sifted.counts` counts them."""
+    def _places_at(self, params: Floats, depth: DepthBounds) -> list[Bools]:
+        """As `BandRows.counts` counts them."""
         residuals, center = self._listed.residuals(params), depth.center_span.middle
         distances = self._listed.distances(residuals, center)
         borders = depth.reach, *depth.spans
         return [residuals < center, *(distances <= border.middle for border in borders)]
 
-    def _visit(self, params: Floats) -> Visit:
+    def _step(self, params: Floats) -> BandStep:
         """With the sums of the listed rows alone."""
         self.steps += 1
         residuals, bounds = self._listed.residuals(params), self._guess.depth
@@ -69,26 +85,28 @@ class Band:
             for ranks, span in zip(self._ranks[1:], bounds.spans, strict=True)
             for value in _ranked(distances, ranks, span)
         ]
-        depth = Depth(self._rule, middles, ranked, self._gauge.kernel.rounding(params))
-        return Visit(params, depth, self._listed.kept(params, center, depth.reach.low))
+        depth = DepthBounds(self._rule, middles, ranked, self._sample_fit.kernel.rounding(params))
+        return BandStep(params, depth, self._listed.kept(params, center, depth.reach.low))
 
-    def settle(self, deadline: float) -> Settled:
+    def settle(self, deadline: float) -> Settled[BandStep]:
         """Of a complete band. Its cycle is 0 unless the result is that of all rows."""
-        params, visits = self._guess.params, []
-        while True:
-            visit = self._visit(params)
-            visits.append(visit._replace(kept=Kept.merge([self._sifted.sure, visit.kept])))
-            cycle = cycle_of(visits)
-            if cycle and all(self._guess.covers(each.params, each.depth) for each in cycle):
-                return Settled.on(cycle, self.steps)
-            if cycle or len(visits) == MOST_STEPS or time.monotonic() > deadline:
-                return Settled(visits[-1], 0, self.steps)
-            params = self._gauge.least_squares(params, visits[-1].kept)
+        covered = []
+
+        def at(params: Floats) -> BandStep:
+            step = self._step(params)
+            covered.append(self._guess.covers(params, step.depth))
+            return step._replace(kept=Kept.merge([self._band_rows.sure, step.kept]))
+
+        fitted = self._sample_fit.least_squares
+        found = settle(
+            at(self._guess.params), lambda last: at(fitted(last.params, last.kept)), deadline
+        )
+        return found if all(covered[-found.cycle_length :]) else Settled(found.step, 0, found.steps)
 
     def approximate(self, deadline: float) -> Approximation:
         """The sums at the guess, corrected by the listed rows that change sides."""
         guess, weight = self._guess, self._weight
-        whole = Kept.merge([self._sifted.sure, self._sifted.unsure])
+        whole = Kept.merge([self._band_rows.sure, self._band_rows.unsure])
         before = self._listed.kept(
             guess.params, guess.depth.center_span.middle, guess.depth.reach.middle
         )
@@ -96,17 +114,14 @@ class Band:
         factor = whole.triangle[:-1, :-1] @ whitening
         factor[~np.isfinite(factor)] = 0  # sums that have overflowed give no step
         inverse = whitening @ np.linalg.pinv(factor, _NO_RANK)
-        visits = [self._visit(guess.params)]
-        while not cycle_of(visits) and len(visits) < MOST_STEPS and time.monotonic() < deadline:
-            params, _, now = visits[-1]
+
+        def advance(last: BandStep) -> BandStep:
+            params, _, now = last
             score = whole.score(params) + weight * (now.score(params) - before.score(params))
             change = inverse @ (score @ inverse)
-            if not guess.distance_to(params + change) <= _FARTHEST * guess.radius:
-                break
-            visits.append(self._visit(params + change))
-            if np.linalg.norm(guess.metric @ change) < self._gauge.resolution(weight):
-                break
-        params, depth, _ = visits[-1]
+            return self._step(params + change) if np.isfinite(change).all() else last
+
+        params, depth, _ = settle(self._step(guess.params), advance, deadline).step
         center, cutoff, mad, majority = (
             int(np.count_nonzero(old != new))
             for old, new in zip(self._places, self._places_at(params, depth), strict=True)

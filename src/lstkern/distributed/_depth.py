@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
+from lstkern._base.breakdown import as_count, default_min_kept
+from lstkern._base.types import Floats
+from lstkern._search.request import Request
 from lstkern.distributed._counting import Bounds, Cells, disjoint, mean_of
 
 # The two values of a 0/1 response are never this many times farther off than a sample shows.
 _ROOM_FOR_FEW_VALUES = 1.5
 
 
-class Rule(NamedTuple):
+class DepthRule(NamedTuple):
     n: int
     alpha: float
     min_kept: int
@@ -25,33 +28,44 @@ class Rule(NamedTuple):
         return [(self.n - 1) // 2, self.n // 2, max(self.min_kept - 1, self.n // 2)]
 
 
-def rule_of(outcome: _core.Outcome, n: int, min_kept: int) -> Rule:
+def rule_of(outcome: _core.Outcome, n: int, request: Request) -> DepthRule:
     """The rule for all n rows, from the fit of a sample.
 
     Under a spread, or where most responses tie, the MAD is too unsteady to set the cut-off, and the
     sample's own is held. A response of few values has no outliers, so there it gets some room.
     """
+    usual = default_min_kept(n, len(outcome["params"]) - len(outcome["redundant"]))
+    min_kept = usual if (given := as_count(request.min_kept, n)) is None else min(given, n)
     if "few_values" in outcome["doubts"]:
-        return Rule(n, 1.0, min_kept, _ROOM_FOR_FEW_VALUES * outcome["cutoff"])
+        return DepthRule(n, 1.0, min_kept, _ROOM_FOR_FEW_VALUES * outcome["cutoff"])
     if outcome["spread_model"] is not None:
-        return Rule(n, 1.0, min_kept, outcome["cutoff"])
-    return Rule(n, outcome["alpha"], min_kept)
+        return DepthRule(n, 1.0, min_kept, outcome["cutoff"])
+    return DepthRule(n, outcome["alpha"], min_kept)
 
 
-class Depth(NamedTuple):
-    """Bounds on the centre, and on the distances from it that `Rule.distance_ranks` lists."""
+class DepthBounds(NamedTuple):
+    """Bounds on the centre, and on the distances from it that `DepthRule.distance_ranks` lists."""
 
-    rule: Rule
+    rule: DepthRule
     middles: list[Bounds]
     distances: list[Bounds]
     rounding: float  # the tolerance of an exact fit
 
     @classmethod
-    def of(cls, cells: Cells, rule: Rule, rounding: float) -> Depth:
+    def of(cls, cells: Cells, rule: DepthRule, rounding: float) -> DepthBounds:
         """Under one spread, where the cells of the residuals also bound their distances."""
         middles = cells.ranked(rule.distance_ranks[:2])
         distances = cells.distances(mean_of(*middles)).ranked(rule.distance_ranks)
         return cls(rule, middles, distances, rounding)
+
+    @classmethod
+    def known_to_be(
+        cls, rule: DepthRule, middles: Floats, distances: Floats, rounding: float
+    ) -> DepthBounds:
+        first, second = (
+            [Bounds.at(value) for value in each.tolist()] for each in (middles, distances)
+        )
+        return cls(rule, first, second, rounding)
 
     @property
     def center(self) -> Bounds:
@@ -97,14 +111,11 @@ class Depth(NamedTuple):
     def known(self) -> bool:
         return all(low == high for low, high in (self.center, self.mad, self.cutoff))
 
-    def covers(self, other: Depth) -> bool:
+    def covers(self, other: DepthBounds) -> bool:
         own, others = ((d.center_span, *d.spans, d.reach) for d in (self, other))
         return all(map(Bounds.covers, own, others))
 
-    def shifted(self, shift: float) -> Depth:
-        return self._replace(middles=[Bounds(a + shift, b + shift) for a, b in self.middles])
-
-    def widened(self, center: float, mad: float, majority: float) -> Depth:
+    def widened(self, center: float, mad: float, majority: float) -> DepthBounds:
         distances = [
             Bounds(max(low - margin, 0), high + margin)
             for (low, high), margin in zip(self.distances, (mad, mad, majority), strict=True)

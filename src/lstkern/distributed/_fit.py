@@ -15,14 +15,12 @@ from lstkern._base.triangle import merge_triangles
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
 from lstkern._inference.covariance import Covariance
-from lstkern._inference.dependence import Meat
 from lstkern._inference.explained import r_squared_of_triangle
-from lstkern._inference.kinds import DEFAULT_KIND, Kind, check_kind
-from lstkern._inference.roots import classical_root, sandwich_root
-from lstkern._inference.spread import Spread, uneven_spread
-from lstkern._inference.sums import FittedRows
+from lstkern._inference.kinds import Kind, check_kind
+from lstkern._inference.roots import classical_root
+from lstkern._inference.spread import Spread
 from lstkern._inference.trimming import Trimming
-from lstkern._report.doubts import RivalFacts
+from lstkern._report.notes import RivalFacts
 from lstkern._results.alpha_path import AlphaPath
 from lstkern._results.estimate import Extras
 from lstkern._results.fit import Fit
@@ -30,11 +28,9 @@ from lstkern._results.reported import Reported
 from lstkern._results.storage import LEFT_OUT, record_codec
 from lstkern.distributed import _rows
 from lstkern.distributed._partitions import Partitions
-from lstkern.distributed._sample import Sample
-from lstkern.distributed._sandwich import sums_of_all, sums_of_sample
+from lstkern.distributed._sandwich import sandwich_of_all
 
 _Held = TypeVar("_Held")
-_NO_EXTRAS = Extras(weights=False, offset=False, offset_name=None)
 
 
 def check_distributable(kind: Kind) -> None:
@@ -83,10 +79,9 @@ class DistributedFit(Reported):
     _sample_fit: Fit | None
     _trimming: Trimming | None  # in the sample
     _rival_facts: list[tuple[Any, ...]]  # the fields of each RivalFacts
-    # What `_with_inference` adds. A sandwich is the `inner` and `n_clusters` of a `Covariance`.
-    _kind: Kind = DEFAULT_KIND
-    _given: Extras = _NO_EXTRAS
+    _given: Extras
     _spread: Spread | None = None
+    # By kind: the `inner` and `n_clusters` of a `Covariance`.
     _sandwiches: dict[str, tuple[Floats, int | None]] = dataclasses.field(default_factory=dict)
 
     @property
@@ -215,42 +210,15 @@ class DistributedFit(Reported):
         fit = dataclasses.replace(self, _kind=kind)
         if fit.cov_type != "HC" or (self._source is None and "HC" in self._sandwiches):
             return fit
-        return dataclasses.replace(fit, _sandwiches=self._sandwiches | fit._sandwich())
+        return fit._with_sandwich()
 
-    @quietly
-    def _with_inference(self, kind: Kind, offset: Any, sample: Sample) -> DistributedFit:
-        """Takes all that inference needs from the data now, since they may not last."""
-        partitions, _, rule = self._live(self._source)
-        data = dataclasses.replace(
-            sample.data, rows=np.flatnonzero(sample.uniform).astype(np.int32)
-        )
-        fit = dataclasses.replace(self, _kind=kind)
-        rows = _rows.fitted_rows(data, rule, fit._cut(data.n))
-        sandwiches = fit._sandwich(rows if kind.cov_type is None else None)
-        passes = list(partitions.bytes_by_pass)
-        name = offset if isinstance(offset, str) else None
-        return dataclasses.replace(
-            fit,
-            info=self.info | {"n_passes": len(passes), "bytes_by_pass": passes},
-            _given=Extras(data.weights is not None, offset is not None, name),
-            _spread=uneven_spread(rows, self._basis, self.coef, self.scale),
-            _sandwiches=sandwiches,
-        )
-
-    @quietly
-    def _sandwich(self, sample: FittedRows | None = None) -> dict[str, tuple[Floats, int | None]]:
-        """That of the kind in use, from the `sample` if it can stand in for all rows."""
-        if self.cov_type == "classical":
-            return {}
-        n = self.info["n_rows"]
-        if sample is not None and (sums := sums_of_sample(sample, self._basis, n)) is not None:
-            cut, meat = sample.cut, Meat(sums.meat)
-        else:
-            partitions, _, rule = self._live(self._source)
-            cut = self._cut(n)
-            sums, meat = sums_of_all(partitions, rule, cut, self._basis, self.cov_type == "cluster")
-        inner = sandwich_root(sums, meat.matrix, cut, n, self._noise)
-        return {self.cov_type: (inner, meat.n_clusters)}
+    def _with_sandwich(self, found: Covariance | None = None) -> DistributedFit:
+        """With that of the kind in use, by default from a pass over all rows."""
+        if found is None:
+            (partitions, _, rule), n = self._live(self._source), self.info["n_rows"]
+            arguments = self._cut(n), self._basis, n, self._noise, self.cov_type == "cluster"
+            found = sandwich_of_all(partitions, rule, *arguments)
+        return dataclasses.replace(self, _sandwiches=self._sandwiches | {self.cov_type: found[1:]})
 
     @functools.cached_property
     @quietly

@@ -11,23 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.overflow import quietly
+from lstkern._base.overflow import check_finite, quietly
 from lstkern._base.triangle import column_lengths, merge_triangles
 from lstkern._base.types import Floats
 from lstkern._inference.row_spread import in_spreads, spread_of
+from lstkern.distributed._classify import BandLimits, Kept, Query
 from lstkern.distributed._counting import Bounds
-from lstkern.distributed._depth import Depth, Rule
+from lstkern.distributed._depth import DepthBounds, DepthRule
 from lstkern.distributed._sample import Sample
-from lstkern.distributed._sifting import Kept, Question, Sieve
-from lstkern.distributed._visits import check_finite
 
 # The rows that a pass lists take at most 64 MB.
 MOST_LISTED_CELLS = 1 << 23
 # The parts of that room that a sample of a band may fill. The first seldom needs more to make the
 # next band complete, and a later one leaves some for error in the band's expected size.
 FIRST_PART, LATER_PART = 0.25, 0.9
-# A band of less than this share of the rows costs so little that its guess may as well be wider.
-_CHEAP_BAND = 0.01
 # A guess reaches this many standard errors to each side.
 _ERRORS = 3.5
 # This many rows may change sides unseen, even if none of the listed rows did.
@@ -44,7 +41,7 @@ class Approximation(NamedTuple):
     """A fit for which each of some random rows stood for `weight` rows."""
 
     params: Floats
-    depth: Depth
+    depth: DepthBounds
     weight: float
     # The variance that these rows give to the count at the centre, at the MAD and at the cut-off.
     variances: tuple[float, float, float]
@@ -54,20 +51,20 @@ class Guess(NamedTuple):
     params: Floats
     metric: Floats  # |metric @ change| is the root mean square change of the kept rows' residuals
     radius: float
-    depth: Depth
+    depth: DepthBounds
 
     @property
-    def sieve(self) -> Sieve:
+    def limits(self) -> BandLimits:
         borders = [self.depth.reach, *self.depth.spans, Bounds.at(0.0)]
-        return Sieve(self.params, self.metric, self.radius, self.depth.center_span, borders)
+        return BandLimits(self.params, self.metric, self.radius, self.depth.center_span, borders)
 
     def distance_to(self, params: Floats) -> float:
         return float(np.linalg.norm(self.metric @ (params - self.params)))
 
-    def covers(self, params: Floats, depth: Depth) -> bool:
+    def covers(self, params: Floats, depth: DepthBounds) -> bool:
         return self.distance_to(params) <= self.radius and self.depth.covers(depth)
 
-    def doubled(self, params: Floats, depth: Depth) -> Guess:
+    def doubled(self, params: Floats, depth: DepthBounds) -> Guess:
         """Twice as wide, around a fit."""
         margins = [2 * span.radius for span in (self.depth.center_span, *self.depth.spans)]
         radius = max(2 * self.radius, self.distance_to(params))
@@ -82,11 +79,11 @@ def _spacing(ascending: Floats, share: float) -> float:
     return float(ascending[math.ceil(high * last)] - ascending[int(low * last)]) / (high - low)
 
 
-class Gauge:
+class SampleFit:
     """The sample in working coordinates, and how sensitive it shows its fit to be."""
 
     @quietly
-    def __init__(self, sample: Sample, outcome: _core.Outcome, rule: Rule) -> None:
+    def __init__(self, sample: Sample, outcome: _core.Outcome, rule: DepthRule) -> None:
         """`outcome` is the sample's fit, and the least cut-off of `rule` is in its units."""
         self._sample, self.spread_model = sample, outcome["spread_model"]
         spread = spread_of(sample.data, self.spread_model)
@@ -101,14 +98,11 @@ class Gauge:
         ascending = np.sort(residuals)
         size, n = len(residuals), rule.n
         ranks = [min(int((rank + 0.5) * size / n), size - 1) for rank in rule.distance_ranks]
-        middles = [Bounds.at(value) for value in ascending[ranks[:2]].tolist()]
-        center = Bounds(middles[0].low, middles[1].low).middle
-        deviations = in_spreads(residuals - center, self.spreads)
-        distances = np.sort(np.abs(deviations))
-        ranked = [Bounds.at(value) for value in distances[ranks].tolist()]
-        depth = Depth(rule, middles, ranked, self.kernel.rounding(params))
+        deviations = in_spreads(residuals - Bounds(*ascending[ranks[:2]]).middle, self.spreads)
+        distances, rounding = np.sort(np.abs(deviations)), self.kernel.rounding(params)
+        depth = DepthBounds.known_to_be(rule, ascending[ranks[:2]], distances[ranks], rounding)
 
-        kept = Sieve.at(params, depth.center, depth.reach).sift(self.kernel).sure
+        kept = BandLimits.at(params, depth.center, depth.reach).classify(self.kernel).sure
         factor = kept.triangle[:-1, :-1] / math.sqrt(max(kept.size, 1))
         ridge = _RIDGE * np.diag(np.maximum(column_lengths(factor), 1))
         self._metric = merge_triangles([factor, ridge])
@@ -120,7 +114,6 @@ class Gauge:
         near = deviations[np.abs(np.abs(deviations) - reach) < _CUTOFF_WINDOW * reach]
         per_row = 1 / (2 * _CUTOFF_WINDOW * max(len(inside), 1))
         self._rate = min(len(near) * per_row, _HIGHEST_RATE)
-        self._lean = min(abs(float(np.sign(near).sum())) * per_row, _HIGHEST_RATE)
         self._spacings = [
             _spacing(ascending, 0.5) / n,
             *(_spacing(distances, rank / n) / n for rank in rule.distance_ranks[1:]),
@@ -135,16 +128,16 @@ class Gauge:
     def least_squares(self, params: Floats, kept: Kept) -> Floats:
         """What the kept rows leave open stays as it is."""
         check_finite(kept.triangle)
-        return np.array(self.kernel.step(kept.triangle, kept.size, params)[0])
+        return self.kernel.step(kept.triangle, kept.size, params)[0]
 
-    def question(self, sieve: Sieve, part: float) -> Question:
+    def query(self, limits: BandLimits, part: float) -> Query:
         """Lists all the rows in doubt if they seem to fit, and else fills `part` of the room."""
-        expected = self.share_in_doubt(sieve) * self.rule.n
+        expected = self.share_in_doubt(limits) * self.rule.n
         share = 1.0 if expected <= self._room else part * self._room / expected
-        return Question(self.coordinates, self.spread_model, sieve, share, self._room)
+        return Query(self.coordinates, self.spread_model, limits, share, self._room)
 
-    def share_in_doubt(self, sieve: Sieve) -> float:
-        return sieve.sift(self.kernel).doubtful / self._sample.data.n
+    def share_in_doubt(self, limits: BandLimits) -> float:
+        return limits.classify(self.kernel).doubtful / self._sample.data.n
 
     def resolution(self, weight: float) -> float:
         """How far the fit moves if a row of this weight crosses the cut-off."""
@@ -157,29 +150,21 @@ class Gauge:
             for variance in near.variances
         )
         center, mad, majority = np.multiply(self._spacings, [at_center, at_mad, at_mad]).tolist()
-        # Noise at the cut-off moves the fit in every direction. The errors of the centre and of
-        # the cut-off move it in one, and the centre follows it there.
+        # Noise at the cut-off moves the fit in every direction. The error of the centre moves it
+        # in one, and the centre follows it there.
         gain = 1 / (1 - self._rate)
         scattered = gain * self.resolution(at_cutoff)
-        reach = min(self.rule.alpha * mad, self._pull)
-        directed = math.hypot(scattered, gain * self._rate * center, gain * self._lean * reach)
+        directed = math.hypot(scattered, gain * self._rate * center)
         center = math.hypot(center, directed)
         errors = center, math.hypot(mad, center / 2), math.hypot(majority, center / 2)
         depth = near.depth.widened(*(_ERRORS * error + near.depth.rounding for error in errors))
         radius = math.sqrt(p - 1) * scattered + _ERRORS * directed
-        guess = Guess(near.params, self._metric, radius, depth)
-        cheap = min(_CHEAP_BAND, FIRST_PART * self._room / self.rule.n)
-        if self.share_in_doubt(guess.sieve) < cheap:
-            return guess.doubled(near.params, near.depth)
-        return guess
+        return Guess(near.params, self._metric, radius, depth)
 
-    def converted(self, near: Approximation, origin: Gauge) -> Approximation:
-        """From the coordinates of another gauge."""
+    def converted(self, near: Approximation, origin: SampleFit) -> Approximation:
+        """From the coordinates of another sample."""
         params = np.array(self.kernel.to_working(np.array(origin.kernel.to_caller(near.params))))
         ratio = origin.kernel.residual_unit() / self.kernel.residual_unit()
-        middles, distances = (
-            [Bounds.at(value.low * ratio) for value in values]
-            for values in (near.depth.middles, near.depth.distances)
-        )
-        depth = Depth(self.rule, middles, distances, self.kernel.rounding(params))
+        middles, distances = (ratio * np.array(each)[:, 0] for each in near.depth[1:3])
+        depth = DepthBounds.known_to_be(self.rule, middles, distances, self.kernel.rounding(params))
         return near._replace(params=params, depth=depth)

@@ -12,6 +12,7 @@ from lstkern._base.memory import check_parameters
 from lstkern._inputs.data import Data, check_data
 from lstkern._inputs.frames import as_frame, is_dask
 from lstkern._inputs.labels import cluster_columns
+from lstkern._results.estimate import Extras
 from lstkern.distributed._pairing import is_frame, pair
 
 Summary = TypeVar("Summary")
@@ -112,6 +113,7 @@ class Partitions:
         if names is not None or getattr(X, "ndim", 1) == 2:
             check_parameters(intercept + (X.shape[1] if names is None else len(names)))
         offset_name = offset if isinstance(offset, str) else None
+        self.extras = Extras(weights is not None, offset is not None, offset_name)
         self._reading = Reading(intercept, drop_missing, names, roles, columns, offset_name)
         self.bytes_by_pass: list[int] = []
 

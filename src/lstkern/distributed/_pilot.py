@@ -1,4 +1,4 @@
-"""A head start: the fit of a few partitions lets the pass that draws the sample also sift.
+"""A pilot: the fit of a few partitions lets the pass that draws the sample also list a band.
 
 It saves a pass where those partitions are like the rest. It only ever narrows a guess around the
 sample's own fit, so partitions that mislead it cannot mislead the result.
@@ -8,15 +8,15 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lstkern._base.breakdown import default_min_kept
 from lstkern._base.errors import StrategyError
 from lstkern._inputs.data import Data
 from lstkern._search.registry import resolve
 from lstkern._search.request import Request
 from lstkern._search.run import search
 from lstkern.distributed._band import Band
+from lstkern.distributed._classify import BandRows, Query
 from lstkern.distributed._depth import rule_of
-from lstkern.distributed._guess import FIRST_PART, Approximation, Gauge, Guess
+from lstkern.distributed._guess import FIRST_PART, Approximation, Guess, SampleFit
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._sample import (
     Sample,
@@ -27,7 +27,6 @@ from lstkern.distributed._sample import (
     share_of,
     survey_of,
 )
-from lstkern.distributed._sifting import Question, Sifted
 
 # The pilot reads one partition from the first of these counts, and two from the second.
 _PARTITIONS_FOR_PILOT = (4, 16)
@@ -35,25 +34,27 @@ _PARTITIONS_FOR_PILOT = (4, 16)
 _MOST_OF_BAND = 0.1
 
 
-class HeadStart(NamedTuple):
-    """All rows, sifted by the pilot's guess."""
+class PilotPass(NamedTuple):
+    """All rows, classified by the pilot's guess."""
 
-    gauge: Gauge
+    sample_fit: SampleFit
     guess: Guess
-    sifted: Sifted
+    band_rows: BandRows
 
-    def approximate(self, gauge: Gauge, deadline: float) -> Approximation | None:
-        """In the coordinates of the sample's `gauge`. None if the pilot was off the mark."""
-        if gauge.rule.least_cutoff:
+    def approximate(self, sample_fit: SampleFit, deadline: float) -> Approximation | None:
+        """In the coordinates of `sample_fit`. None if the pilot was off the mark."""
+        if sample_fit.rule.least_cutoff:
             return None
-        near = Band(self.gauge, self.guess, self.sifted, gauge.rule).approximate(deadline)
+        near = Band(self.sample_fit, self.guess, self.band_rows, sample_fit.rule).approximate(
+            deadline
+        )
         if not self.guess.covers(near.params, near.depth):
             return None
-        near = gauge.converted(near, self.gauge)
-        return near if gauge.guess(gauge.start).covers(near.params, near.depth) else None
+        near = sample_fit.converted(near, self.sample_fit)
+        return near if sample_fit.guess(sample_fit.start).covers(near.params, near.depth) else None
 
 
-def _pilot(partitions: Partitions, size: int, request: Request, threads: int) -> Gauge | None:
+def _pilot(partitions: Partitions, size: int, request: Request, threads: int) -> SampleFit | None:
     if not (count := sum(len(partitions) >= least for least in _PARTITIONS_FOR_PILOT)):
         return None
     try:
@@ -62,37 +63,33 @@ def _pilot(partitions: Partitions, size: int, request: Request, threads: int) ->
         if n <= size:
             return None
         # The caller's strategy runs once, on the sample.
-        kept = request.min_kept and min(request.min_kept, n) * sample.data.n // n
-        plain = request._replace(strategy=resolve("auto"), options={}, min_kept=kept)
+        plain = request.scaled(sample.data.n, n)._replace(strategy=resolve("auto"), options={})
         outcome = search(sample.data, plain, threads)
     except (ValueError, StrategyError):  # if the fault is not theirs alone, the full pass names it
         return None
-    kept = default_min_kept(n, sample.data.p) if request.min_kept is None else request.min_kept
-    rule = rule_of(outcome, n, min(kept, n))
-    return None if rule.least_cutoff else Gauge(sample, outcome, rule)
+    rule = rule_of(outcome, n, request)
+    return None if rule.least_cutoff else SampleFit(sample, outcome, rule)
 
 
-def _both(index: int, data: Data, question: Question, *surveying: int) -> tuple[Survey, Sifted]:
-    return survey_of(index, data, *surveying), question.answer(index, data)
+def _both(index: int, data: Data, query: Query, *surveying: int) -> tuple[Survey, BandRows]:
+    return survey_of(index, data, *surveying), query.answer(index, data)
 
 
-def _merge_both(
-    question: Question, parts: Sequence[tuple[Survey, Sifted]]
-) -> tuple[Survey, Sifted]:
-    surveys, sifted = zip(*parts, strict=True)
-    return merge_surveys(surveys), question.merge(sifted)
+def _merge_both(query: Query, parts: Sequence[tuple[Survey, BandRows]]) -> tuple[Survey, BandRows]:
+    surveys, band_rows = zip(*parts, strict=True)
+    return merge_surveys(surveys), query.merge(band_rows)
 
 
-def sample_with_head_start(
+def sample_with_pilot(
     partitions: Partitions, size: int, request: Request, threads: int
-) -> tuple[Sample, HeadStart | None]:
-    """The sample is the same with or without a head start."""
-    gauge = _pilot(partitions, size, request, threads)
-    if gauge is None or gauge.start.depth.exact:
+) -> tuple[Sample, PilotPass | None]:
+    """The sample is the same with or without a pilot."""
+    sample_fit = _pilot(partitions, size, request, threads)
+    if sample_fit is None or sample_fit.start.depth.exact:
         return draw_sample(partitions, size, request.seed), None
-    guess = gauge.guess(gauge.start)
-    question = gauge.question(guess.sieve, FIRST_PART)
-    question = question._replace(share=min(question.share, _MOST_OF_BAND))
-    merge, share = functools.partial(_merge_both, question), share_of(partitions, size)
-    survey, sifted = partitions.reduce(_both, merge, question, request.seed, share, size)
-    return completed(survey, partitions, request.seed), HeadStart(gauge, guess, sifted)
+    guess = sample_fit.guess(sample_fit.start)
+    query = sample_fit.query(guess.limits, FIRST_PART)
+    query = query._replace(share=min(query.share, _MOST_OF_BAND))
+    merge, share = functools.partial(_merge_both, query), share_of(partitions, size)
+    survey, band_rows = partitions.reduce(_both, merge, query, request.seed, share, size)
+    return completed(survey, partitions, request.seed), PilotPass(sample_fit, guess, band_rows)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lstkern import _core
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._inputs.data import Data, row_blocks
+from lstkern._inputs.data import Data
 from lstkern.distributed._partitions import Partitions
 
 _ROWS_PER_LEVEL = 20
@@ -72,10 +72,10 @@ def survey_of(index: int, data: Data, seed: int, share: int, size: int) -> Surve
 
 
 def _checked_survey(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
-    for block in row_blocks(data.n, data.X.shape[1]):
-        rows = block if data.rows is None else data.rows[block]
-        if not (np.isfinite(data.X[rows]).all() and np.isfinite(data.y[rows]).all()):
-            raise ValueError(f"in partition {index}, {data.non_finite_error()}")
+    try:
+        data.check_finite()
+    except ValueError as error:
+        raise ValueError(f"in partition {index}, {error}") from None
     return survey_of(index, data, seed, share, size)
 
 

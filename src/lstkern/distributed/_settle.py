@@ -1,16 +1,17 @@
 """Settling on all partitions: each pass narrows the band of rows in doubt, until it is complete."""
 
+import dataclasses
 import math
 import time
 
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import OnProgress
-from lstkern.distributed._band import Band
-from lstkern.distributed._guess import FIRST_PART, LATER_PART, Gauge
+from lstkern._search.settling import Settled
+from lstkern.distributed._band import Band, BandStep
+from lstkern.distributed._guess import FIRST_PART, LATER_PART, SampleFit
 from lstkern.distributed._partitions import Partitions
-from lstkern.distributed._pilot import HeadStart
+from lstkern.distributed._pilot import PilotPass
 from lstkern.distributed._stepwise import settle_stepwise
-from lstkern.distributed._visits import Settled
 
 # A pass usually cuts the band to a tenth or less, so this many serve any number of rows.
 _MOST_BANDS = 10
@@ -19,41 +20,43 @@ _LEAST_NARROWING = 0.8
 
 
 @quietly
-def settle(
+def settle_partitions(
     partitions: Partitions,
-    gauge: Gauge,
-    head_start: HeadStart | None,
+    sample_fit: SampleFit,
+    pilot: PilotPass | None,
     deadline: float,
     on_progress: OnProgress,
-) -> Settled:
+) -> Settled[BandStep]:
     def report() -> None:
         if on_progress:
             on_progress(1 - 0.5 ** len(partitions.bytes_by_pass))
 
-    near = (head_start and head_start.approximate(gauge, deadline)) or gauge.start
-    guess, depth, steps = gauge.guess(near), near.depth, 0
-    last_doubt = math.inf if near is gauge.start else 1.0
+    near = (pilot and pilot.approximate(sample_fit, deadline)) or sample_fit.start
+    guess, depth, steps = sample_fit.guess(near), near.depth, 0
+    last_doubt = math.inf if near is sample_fit.start else 1.0
     for _ in range(_MOST_BANDS):
-        question = gauge.question(guess.sieve, FIRST_PART if near is gauge.start else LATER_PART)
-        doubt = gauge.share_in_doubt(guess.sieve)
-        tied = depth.exact or (question.share < 1 and doubt > _LEAST_NARROWING * last_doubt)
+        query = sample_fit.query(
+            guess.limits, FIRST_PART if near is sample_fit.start else LATER_PART
+        )
+        doubt = sample_fit.share_in_doubt(guess.limits)
+        tied = depth.exact or (query.share < 1 and doubt > _LEAST_NARROWING * last_doubt)
         if tied or time.monotonic() > deadline:
             break
         report()
-        sifted = partitions.reduce(question.answer, question.merge)
-        band = Band(gauge, guess, sifted, gauge.rule)
-        if sifted.complete:
+        band_rows = partitions.reduce(query.answer, query.merge)
+        band = Band(sample_fit, guess, band_rows, sample_fit.rule)
+        if band_rows.complete:
             settled = band.settle(deadline)
             if settled.cycle_length:
-                return settled._replace(steps=steps + band.steps)
-            params, depth, _ = settled.visit
+                return dataclasses.replace(settled, steps=steps + band.steps)
+            params, depth, _ = settled.step
         else:
             near = band.approximate(deadline)
             params, depth = near.params, near.depth
-        if not sifted.complete and guess.covers(params, depth):
-            guess, last_doubt = gauge.guess(near), doubt
+        if not band_rows.complete and guess.covers(params, depth):
+            guess, last_doubt = sample_fit.guess(near), doubt
         else:
             guess, last_doubt = guess.doubled(params, depth), 1.0
         steps += band.steps
-    settled = settle_stepwise(partitions, gauge, guess, deadline, report)
-    return settled._replace(steps=steps + settled.steps)
+    settled = settle_stepwise(partitions, sample_fit, guess, deadline, report)
+    return dataclasses.replace(settled, steps=steps + settled.steps)

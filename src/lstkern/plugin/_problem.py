@@ -86,17 +86,6 @@ class Factor:
         ----------
         row : int
             The row's position in the problem.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     factor = problem.new_factor()
-        ...     for row in range(4):
-        ...         factor.add_row(row)
-        ...     yield factor.solve()
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         self._factor.add_row(row)
         self._rows[int(row)] += 1
@@ -108,18 +97,6 @@ class Factor:
         ----------
         row : int
             The position of a row that was added.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     factor = problem.new_factor()
-        ...     for row in range(7):
-        ...         factor.add_row(row)
-        ...     factor.remove_row(6)
-        ...     yield factor.solve()
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         if not self._rows[int(row)]:
             raise ValueError(f"row {row} is not in the factor")
@@ -136,20 +113,6 @@ class Factor:
         -------
         ndarray of shape (p,) or None
             The parameters, or None while the rows do not determine all of them.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     factor = problem.new_factor()
-        ...     for row in range(2):
-        ...         print(factor.solve())
-        ...         factor.add_row(row)
-        ...     yield factor.solve()
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        None
-        None
-        array([2.])
         """
         params = self._factor.solve()
         return None if params is None else np.array(params)
@@ -223,14 +186,6 @@ class Problem:
         -------
         ndarray of shape (p,)
             The same plane, as a candidate.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     yield problem.from_original([1.2, 1.9])
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return np.array(self._job.to_working(np.asarray(params, dtype=np.float64)))
 
@@ -246,15 +201,6 @@ class Problem:
         -------
         ndarray of shape (n,)
             The residuals.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     starts = problem.elemental_starts(rng, 20)
-        ...     yield min(starts, key=lambda start: sorted(abs(problem.residuals(start)))[4])
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return self._kernel.residuals(_vector("params", params, self.p))
 
@@ -272,14 +218,6 @@ class Problem:
         -------
         Depth
             The centre, MAD, cut-off, objective and mask.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     yield problem.fit_mask(problem.trim(problem.response, alpha=1).mask)
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         values = _vector("residuals", residuals, self.n)
         return Depth(*self._kernel.trim(values, self._alpha(alpha)))
@@ -300,17 +238,6 @@ class Problem:
         -------
         Depth
             The centre, MAD, cut-off, objective and mask.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     line = problem.fit_mask([0, 1])
-        ...     print(problem.evaluate(line).mask.sum())
-        ...     yield line
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        6
-        array([2.])
         """
         return Depth(*self._kernel.evaluate(_vector("params", params, self.p), self._alpha(alpha)))
 
@@ -327,14 +254,6 @@ class Problem:
         ndarray of shape (p,)
             The parameters. Those that the rows leave open are fitted to the median of the other
             rows.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     yield problem.fit_mask([0, 1, 2])
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         chosen = np.asarray(mask)
         if chosen.dtype.kind not in "biu" or chosen.ndim != 1:
@@ -344,25 +263,7 @@ class Problem:
         return self._kernel.fit_mask(flags)
 
     def fit_rows(self, rows: ArrayLike) -> Floats:
-        """Fit least squares to some rows: the older name of `fit_mask`.
-
-        Parameters
-        ----------
-        rows : array-like
-            n flags, or the positions of the rows.
-
-        Returns
-        -------
-        ndarray of shape (p,)
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     yield problem.fit_rows([0, 1, 2])
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
-        """
+        """The older name of `fit_mask`."""
         return self.fit_mask(rows)
 
     def new_factor(self) -> Factor:
@@ -372,17 +273,6 @@ class Problem:
         -------
         Factor
             A factor of no rows.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     factor = problem.new_factor()
-        ...     for row in range(4):
-        ...         factor.add_row(row)
-        ...     yield factor.solve()
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return Factor(self)
 
@@ -399,14 +289,6 @@ class Problem:
         -------
         ndarray of shape (m, p)
             One start per row.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     return problem.half_sample_starts()
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return self._kernel.half_sample_starts(whole_number("columns", columns, 0))
 
@@ -424,14 +306,6 @@ class Problem:
         -------
         ndarray of shape (m, p)
             One start per row.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     return problem.elemental_starts(rng, 20)
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         count = whole_number("count", count, 0, MOST_STARTS)
         return self._kernel.elemental_starts(seed_from(rng), count)
@@ -452,14 +326,6 @@ class Problem:
         -------
         ndarray of shape (k, p)
             By turns, the best by Q at alpha = 1 and the best by Q at the problem's alpha.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     return problem.concentrate(problem.elemental_starts(rng, 20), keep=3)
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return self._kernel.concentrate(
             self._pool(candidates), whole_number("steps", steps, 0), whole_number("keep", keep, 1)
@@ -477,14 +343,6 @@ class Problem:
         -------
         ndarray of shape (m, p)
             The candidates, which are unchanged if the design has no factor.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     return problem.recenter_levels(problem.elemental_starts(rng, 20))
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return self._kernel.recenter_levels(self._pool(candidates))
 
@@ -502,14 +360,6 @@ class Problem:
         -------
         ndarray of shape (k, p)
             The settled candidates, with the lowest Q first.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     return problem.settle(problem.elemental_starts(rng, 20), keep=1)
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return self._kernel.settle(self._pool(candidates), whole_number("keep", keep, 1))
 
@@ -527,14 +377,6 @@ class Problem:
         -------
         Problem
             A problem whose candidates are also candidates of this one. It may lack rank.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     return problem.subsample(rng, 5).elemental_starts(rng, 20)
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         kernel = self._kernel.subsample(seed_from(rng), whole_number("size", size, 1))
         return Problem(self._job, kernel, self._reports)
@@ -546,17 +388,6 @@ class Problem:
         -------
         bool
             True once the time limit has passed.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     for _ in range(20):
-        ...         yield from problem.elemental_starts(rng, 1)
-        ...         if problem.should_stop():
-        ...             return
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         return self._kernel.should_stop()
 
@@ -569,15 +400,6 @@ class Problem:
             The key. It cannot replace a standard key, except ``optimal``.
         value : bool, int, float or str
             The value.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     problem.report("n_planes", 20)
-        ...     return problem.elemental_starts(rng, 20)
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).info["n_planes"]
-        20
         """
         plain = value.item() if isinstance(value, np.generic) else value
         if not isinstance(name, str) or not isinstance(plain, (bool, int, float, str)):
@@ -591,16 +413,6 @@ class Problem:
         ----------
         fraction : float
             The share of the search that is done, from 0 to 1.
-
-        Examples
-        --------
-        >>> import lstkern
-        >>> def search(problem, rng):
-        ...     for k in range(20):
-        ...         yield from problem.elemental_starts(rng, 1)
-        ...         problem.report_progress((k + 1) / 20)
-        >>> lstkern.solve(range(7), [1, 3, 5, 7, 9, 11, 99], search).coef.round(6)
-        array([2.])
         """
         if math.isfinite(real_number("fraction", fraction)):
             self._kernel.report_progress(fraction)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lstkern._base.arguments import drops_missing
+from lstkern._base.memory import check_memory
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.arrays import Labelled, check_same_rows
 from lstkern._inputs.data import as_vector, check_weights, named_numbers
@@ -19,12 +20,12 @@ from lstkern._inputs.formula.series import frame_for_formula, type_of
 from lstkern._inputs.formula.terms import ParsedFormula, one_response_error, parse
 from lstkern._inputs.formula.variables import FormulaError, Variable, columns_first
 from lstkern._inputs.frames import Frame
-from lstkern._inputs.labels import Labels, cluster_names, read_clusters
+from lstkern._inputs.labels import Labels, cluster_names, read_clusters, read_labels
 
 _RESPONSE = "~"  # its key among the variables
 
 
-class Model(NamedTuple):
+class Design(NamedTuple):
     """The arguments of `solve` that a formula and its frame stand for."""
 
     X: Labelled
@@ -34,6 +35,7 @@ class Model(NamedTuple):
     clusters: tuple[Labels, ...] | None
     offset: Labelled | None
     absorb: list[Factor] | None
+    groups: Labels | None
 
 
 def evaluate_formula(
@@ -45,20 +47,25 @@ def evaluate_formula(
     clusters: Any = None,
     offset: Any = None,
     absorb: Any = None,
-) -> Model:
-    """`weights` and the last three are values, or names of columns that a dot leaves out."""
+    groups: Any = None,
+    any_width: bool = False,
+) -> Design:
+    """What has a value per row may instead name a column, which a dot then leaves out."""
     frame, drop_missing = frame_for_formula(data), drops_missing(missing)
-    reserved = [name for name in (weights, offset) if isinstance(name, str)]
+    reserved = [name for name in (weights, offset, groups) if isinstance(name, str)]
     reserved += cluster_names(clusters) + factor_names(absorb, frame.n)
     weights, offset = _per_row(frame, weights, "weights"), _per_row(frame, offset, "offset")
     labels = read_clusters(clusters, frame.n, frame.index, frame)
+    if groups is not None:
+        groups = frame.column(groups, "the groups") if isinstance(groups, str) else groups
+        groups = read_labels(groups, "groups", frame.n, frame.index)
     wanted = np.ones(frame.n, dtype=bool)
     if weights is not None:
         check_weights(weights.values, drop_missing)
         wanted &= weights.values > 0
     if drop_missing:  # otherwise `solve` names the gap
-        for gaps in [column.codes < 0 for column in labels]:
-            wanted &= ~gaps
+        for column in labels if groups is None else (*labels, groups):
+            wanted &= column.codes >= 0
         if offset is not None:
             wanted &= ~np.isnan(offset.values)
     try:
@@ -68,10 +75,12 @@ def evaluate_formula(
             factors += read_factors(absorb, frame.n, frame.index, frame)
         for factor in factors if drop_missing else ():
             wanted &= factor.codes >= 0
-        X, y, intercept = _evaluate(formula, parsed, frame, context, wanted, drop_missing)
+        X, y, intercept = _evaluate(
+            formula, parsed, frame, context, wanted, drop_missing, any_width
+        )
     except FormulaError as error:
         raise error.explained(formula) from error.__cause__
-    return Model(X, y, weights, intercept, labels or None, offset, factors or None)
+    return Design(X, y, weights, intercept, labels or None, offset, factors or None, groups)
 
 
 def _per_row(frame: Frame, values: Any, what: str) -> Labelled | None:
@@ -167,6 +176,7 @@ def _evaluate(
     context: Mapping[str, Any],
     wanted: Bools,
     drop_missing: bool,
+    any_width: bool,
 ) -> tuple[Labelled, Labelled, bool]:
     variables = parsed.variables
     names: dict[str, Any] = {}
@@ -179,7 +189,9 @@ def _evaluate(
     y = _response(formula, values.pop(_RESPONSE), used)
     values = {key: design.with_levels_in_use(value, used) for key, value in values.items()}
     p = design.count_parameters(parsed.terms, values)
-    design.check_size(p, values, used)
+    if not any_width:
+        design.check_size(p, values, used)
+    check_memory(8 * len(used) * p, "the formula's matrix of predictors")
 
     spec = _new_spec(parsed, values, used, p)
     spec = spec.update(transform_state={key: states[key] for key in variables if states[key]})
@@ -198,5 +210,6 @@ def _evaluate(
         tuple(_column_names(spec, columns, variables)),
         frame.index,
         FormulaEncoder(formula, read, columns, record),
+        frame=frame,
     )
     return X, Labelled(y, (parsed.response.text,)), len(columns) < len(spec.column_names)

@@ -23,6 +23,8 @@ def frame_for_formula(data: Any) -> Frame:
     if isinstance(data, Mapping):
         is_one_row = all(map(pandas().api.types.is_scalar, data.values()))
         data = pandas().DataFrame(dict(data), index=[0] if data and is_one_row else None)
+    elif index_of(data) is not None:
+        data = data.copy(deep=False)  # the fit keeps it, and the caller may go on to sort theirs
     if (frame := as_frame(data, "data")) is None:
         raise TypeError(
             "a formula needs a data frame, such as one of pandas, polars or Arrow, or a dict of "

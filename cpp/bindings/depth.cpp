@@ -1,0 +1,45 @@
+// The depth mask of any residuals, for the models that Python steps.
+#include "bindings/bindings.hpp"
+#include "choice/few_values.hpp"
+#include "kernel/stepper.hpp"
+
+namespace lstkern {
+namespace {
+
+// NaN counts as infinity. A majority within `rounding` of the centre makes an exact fit.
+py::tuple trim(const Array<double>& residuals, double alpha, Index min_kept,
+               const std::optional<Array<double>>& spread, double rounding, int threads) {
+  const Index n = residuals.size();
+  require(n > 0 && min_kept <= n && (!spread || spread->size() == n), "the sizes differ");
+  const Rule rule{alpha, min_kept, spread ? spread->data() : nullptr};
+  const double* values = residuals.data();
+  Mask mask;
+  const Depth depth = without_gil([&] {
+    Watch watch;
+    Team team(n > kChunk ? threads : 1, watch);
+    Trimmer trimmer(n, team);
+    std::transform(values, values + n, trimmer.residuals(),
+                   [](double value) { return std::isnan(value) ? kInfinity : value; });
+    const Depth found = trimmer.recognise_exact_fit(trimmer.trim(rule, kTieSlack), rule, rounding);
+    mask = trimmer.mask();
+    return found;
+  });
+  return py::make_tuple(depth.center, depth.mad, depth.cutoff, depth.objective, as_array(mask),
+                        depth.exact);
+}
+
+}  // namespace
+
+void register_depth(py::module_& module) {
+  module.attr("TIE_SLACK") = kTieSlack;
+  module.attr("EXACT_MARGIN") = kExactMargin;
+  module.attr("MOST_STEPS") = kMostSteps;
+  module.def("rows_of_share", &rows_of_share);
+  module.def("trim", &trim);
+  module.def("is_slim_and_tied", [](const Data& data, const Array<bool>& kept) {
+    require(kept.size() == data.source.n, "the sizes differ");
+    return is_slim_and_tied(data.source, mask_of(kept.data(), data.source.n));
+  });
+}
+
+}  // namespace lstkern

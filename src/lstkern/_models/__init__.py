@@ -1,0 +1,1 @@
+"""The kinds of model. `_search.driver` says what each must supply."""

@@ -1,0 +1,60 @@
+"""The fitted effects, in the caller's terms."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.types import Floats, Ints
+from lstkern._inputs.data import Data
+from lstkern._models.absorbed.levels import Singletons
+
+
+class Effects(NamedTuple):
+    """The effect of each level of a factor, which is NaN if the fit saw no row of it."""
+
+    values: Floats
+    # For a later factor: the connected part of each level of the first factor, and then of its own.
+    parts: Ints | None
+
+
+def summed_effects(effects: Sequence[Effects], codes: Iterable[Ints]) -> Floats:
+    """NaN for a row with a gap."""
+    pairs = zip(effects, codes, strict=True)
+    return np.asarray(sum(np.append(each.values, np.nan)[at] for each, at in pairs))
+
+
+def fill_singletons(
+    data: Data, values: Sequence[Floats], slopes: Floats, singletons: Sequence[Singletons]
+) -> None:
+    """Gives each singleton's level the effect that fits its row. `data` still has those rows."""
+    factors = data.factors
+    used = data.used_rows() if singletons else np.empty(0, dtype=np.intp)
+    for alone, positions in reversed(singletons):
+        rows = used[positions]
+        replace(data, rows=rows).check_finite()
+        known = sum(each[f.codes[rows]] for each, f in zip(values, factors, strict=True))
+        values[alone][factors[alone].codes[rows]] += data.residuals(slopes, rows) - known
+
+
+def normalised(values: Sequence[Floats], codes: Sequence[Ints]) -> tuple[Effects, ...]:
+    """In each connected part, a later factor's first level gets the effect 0.
+
+    `codes` are those of the rows that the fit saw.
+    """
+    first = values[0]
+    found: list[Ints | None] = [None] * len(values)
+    for k, later in list(enumerate(values))[1:]:
+        found[k] = joint = _core.connected_parts(codes[0], codes[k], len(first), len(later))
+        own, references = joint[len(first) :], np.zeros(joint.max() + 1)
+        present, earliest = np.unique(own, return_index=True)
+        references[present] = later[earliest]
+        first += references[joint[: len(first)]]
+        later -= references[own]
+    for each, seen in zip(values, codes, strict=True):
+        unseen = np.ones(len(each), dtype=bool)
+        unseen[seen] = False
+        each[unseen] = np.nan
+    return tuple(map(Effects, values, found))

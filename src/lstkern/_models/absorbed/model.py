@@ -1,0 +1,69 @@
+"""Slopes with absorbed effects, as a model of the driver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.types import Bools, Floats
+from lstkern._inputs.data import Data
+from lstkern._models.absorbed.start import first_depth, in_near_pairs
+from lstkern._models.absorbed.table import Table
+from lstkern._search.driver import Driver, Rule, Start, Step
+
+# Slopes lead to the same fit if no predictor's typical value moves it by more than this many MADs.
+_SMALL_MOVE = 0.25
+
+
+class AbsorbedModel:
+    """Its parameters are slopes in the units of the table."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.n = table, table.n
+
+    @property
+    def rank(self) -> int:
+        return len(self.table.columns)
+
+    def starts(self, driver: Driver) -> list[Start]:
+        """From searches that fail in different ways.
+
+        Rows less their levels' medians resist most outliers, but the medians' own errors can hide
+        the true plane. Differences of rows have no such error, but more of them are bad.
+        """
+        table, alpha, zeros = self.table, driver.request.alpha, np.zeros(self.table.k)
+        polished = Data(
+            table.polished_predictors(), table.polished_residuals(zeros), table.weights, True
+        )
+        found = [driver.search(polished, alpha)]
+        if self.rank and not driver.late:
+            found.append(driver.search(in_near_pairs(table, polished), alpha or _core.USUAL_ALPHA))
+        return [
+            Start(self.move(zeros, each["params"]), each["alpha"], _SMALL_MOVE * each["mad"])
+            for each in found
+        ]
+
+    def fit(self, kept: Bools, params: Floats) -> Floats:
+        return self.table.fit(kept, params)
+
+    def judge(self, params: Floats, kept: Bools | None, rule: Rule) -> Step:
+        if kept is None:
+            return Step(params, None, *first_depth(self.table, params, rule))
+        self.table.find_residuals(params, kept)
+        depth, exact = self.table.trim(params, rule)
+        return Step(params, kept, depth._replace(objective=self.table.squares(kept)), exact)
+
+    def linearise(self, step: Step) -> Data:
+        """The corrected residuals, on the swept predictors."""
+        table = self.table
+        assert step.kept is not None
+        table.find_residuals(step.params, step.kept)
+        finite = np.where(np.isfinite(table.corrected), table.corrected, table.residuals)
+        roots = 1.0 if table.weights is None else np.sqrt(table.weights)[:, None]
+        return Data(table.swept[:, table.columns] * roots, finite, None, True)
+
+    def move(self, params: Floats, change: Floats) -> Floats:
+        """The regression's intercept only takes up where the outliers push the response."""
+        slopes = params.copy()
+        slopes[self.table.columns] += change[1:]
+        return slopes

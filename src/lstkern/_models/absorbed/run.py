@@ -1,0 +1,183 @@
+"""From checked data and their factors to a settled fit."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.errors import TooFewRows
+from lstkern._base.overflow import check_finite, quietly
+from lstkern._base.progress import OnProgress
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inputs.data import Data
+from lstkern._models.absorbed.effects import fill_singletons, normalised, summed_effects
+from lstkern._models.absorbed.levels import essential_factors, find_singletons
+from lstkern._models.absorbed.model import AbsorbedModel
+from lstkern._models.absorbed.sample import sample_of
+from lstkern._models.absorbed.table import Table
+from lstkern._search.driver import Choice, Driver, Step
+from lstkern._search.outcome import Found, Linear
+from lstkern._search.request import Request
+from lstkern._search.settling import Settled
+
+
+def check_absorbable(request: Request) -> None:
+    if request.literal or request.strategy.name == "exact":
+        what = "literal=True" if request.literal else "strategy='exact'"
+        raise ValueError(f"{what} cannot absorb effects: give the levels as dummy columns")
+
+
+def _sorted_table(data: Data, codes: Sequence[Ints], counts: Sequence[int], threads: int) -> Table:
+    rows: Ints | slice = slice(None) if data.rows is None else data.rows
+    stacked = np.array(codes, dtype=np.int32)
+    if (stacked[0, 1:] < stacked[0, :-1]).any():
+        # Distinct keys make any sort stable, and sorting values is quicker than sorting indices.
+        order = np.sort(stacked[0].astype(np.int64) << 32 | np.arange(data.n)).astype(np.int32)
+        rows, stacked = (
+            order if data.rows is None else data.rows[order],
+            stacked.take(order, axis=1),
+        )
+    return Table(data, rows, stacked, counts, threads)
+
+
+def _check_size(table: Table, request: Request) -> None:
+    if request.min_kept is not None and request.min_kept > table.n:
+        raise TooFewRows(
+            f"min_kept is {request.min_kept}, but there are only {table.n} rows that are not alone "
+            "in a level"
+        )
+    if table.n <= table.k + (rank := table.census.rank):
+        raise TooFewRows(
+            f"too few rows: {table.k:,} slopes and {rank:,} effects need more than the "
+            f"{table.n:,} rows that are not alone in a level"
+        )
+
+
+def _aligned(table: Table, n_rows: int, values: Any, fill: Any) -> Any:
+    if isinstance(table.rows, slice):
+        return values
+    aligned = np.full((n_rows, *values.shape[1:]), fill, dtype=values.dtype)
+    aligned[table.rows] = values
+    return aligned
+
+
+def _effects_by_factor(table: Table, slopes: Floats) -> list[Floats]:
+    found = (table.effects @ table.coefficients(slopes) + table.lost_effects) * table.units[table.k]
+    found[: table.counts[0]] += table.origins @ table.coefficients(table.in_callers_units(slopes))
+    return np.split(found, np.cumsum(table.counts)[:-1])
+
+
+def _within(table: Table, kept: Bools) -> Floats:
+    """Takes over the swept table. A leading level with no kept row is centred on all its rows."""
+    table.swept *= table.units
+    within, trimmed = table.swept[:, : table.k], np.flatnonzero(~kept)
+    levels, sizes = table.codes[0, trimmed], np.bincount(table.codes[0])
+    is_lost = np.bincount(levels)[levels] == sizes[levels]
+    rows, levels = trimmed[is_lost], levels[is_lost]
+    for column in within.T:
+        column[rows] -= np.bincount(levels, column[rows])[levels] / sizes[levels]
+    return within
+
+
+def _rests_on_ties(data: Data, table: Table, kept: Bools) -> bool:
+    """Sweeping hides ties from the kernel. A level of ties alone fits any flat plane, so it is
+    left out."""
+    y, levels = data.y[table.rows], table.codes[0]
+    varies = np.zeros(table.counts[0], dtype=bool)
+    varies[levels[1:][(y[1:] != y[:-1]) & (levels[1:] == levels[:-1])]] = True
+    some = table.some[varies[levels[table.some]]]
+    responses = Data(np.empty((len(some), 0)), y[some], None, True)
+    return _core.is_slim_and_tied(responses.for_kernel(), kept[some])
+
+
+def _settled(
+    data: Data, model: AbsorbedModel, driver: Driver, choice: Choice | None
+) -> tuple[Choice, Settled[Step], list[int]]:
+    """Also returns the columns that the effects absorb."""
+    table, absorbed, first = model.table, [], None
+    if choice is None and (sample := sample_of(data, table)) is not None:
+        with contextlib.closing(sample):
+            choice = driver.choose(AbsorbedModel(sample))[0]
+    else:
+        absorbed = table.choose_columns()
+    if choice is None:
+        choice, first = driver.choose(model)
+    rule = driver.rule(model, choice.alpha)
+    fit = driver.settle(model, first or model.judge(choice.params, None, rule), rule)
+    if driver.request.alpha is None and _rests_on_ties(data, table, fit.step.depth.mask):
+        choice = choice._replace(doubts=(*choice.doubts, *["tied"] * (not fit.step.exact)))
+    return choice, fit, absorbed
+
+
+@quietly
+def search_absorbed(
+    given: Data, request: Request, threads: int, on_progress: OnProgress, start: Floats | None
+) -> Found:
+    check_absorbable(request)
+    factors = given.factors
+    seen = [factor.codes if given.rows is None else factor.codes[given.rows] for factor in factors]
+    shared, singletons = find_singletons(seen)
+    data, codes, n_rows = given, seen, len(given.y)
+    if singletons:
+        data = dataclasses.replace(given, rows=given.used_rows()[shared].astype(np.int32))
+        codes = [each[shared] for each in seen]
+    if data.n == 0:
+        cause = "each row is alone in a level of a factor" if given.n else "there are none"
+        raise TooFewRows(f"too few rows: {cause}")
+    chosen = essential_factors(codes, [len(factor.levels) for factor in factors])
+    counts, driver = [len(factors[k].levels) for k in chosen], Driver(request, data.n, threads)
+    table = _sorted_table(data, [codes[k] for k in chosen], counts, threads)
+    with contextlib.closing(table):
+        _check_size(table, driver.request)
+        model, choice = AbsorbedModel(table), None
+        if start is not None and request.alpha is not None:
+            choice = Choice(table.in_working_units(start), request.alpha)
+        if on_progress:
+            on_progress(0.1)
+        choice, fit, absorbed = _settled(data, model, driver, choice)
+
+    unit, root = table.units[table.k], np.sqrt(table.weight_unit)
+    outcome = driver.outcome(
+        choice, fit, driver.rule(model, choice.alpha).min_kept, float(unit * root)
+    )
+    slopes, kept = table.in_callers_units(fit.step.params), outcome["mask"]
+    check_finite(slopes)
+    mask = _aligned(table, n_rows, kept, False)
+    outcome["params"], outcome["mask"] = slopes, mask if data.rows is None else mask[data.rows]
+    outcome["rivals"] = [(table.in_callers_units(p).tolist(), alpha) for p, alpha in choice.rivals]
+    outcome["redundant"] = sorted({*range(table.k)} - {*table.columns})
+    outcome["unsupported"] = sorted({*table.columns} - {*table.determined})
+    outcome["cycle_length"] *= table.converged
+
+    by_factor = dict(zip(chosen, _effects_by_factor(table, fit.step.params), strict=True))
+    values = [by_factor.get(k, np.zeros(len(f.levels))) for k, f in enumerate(factors)]
+    fill_singletons(given, values, slopes, singletons)
+    effects = normalised(values, seen)
+
+    table.residuals *= unit
+    table.residuals[table.wild] = np.nan
+    residuals = _aligned(table, n_rows, table.residuals, np.nan)
+    rest = np.flatnonzero(np.isnan(residuals))
+    known = summed_effects(effects, (factor.codes[rest] for factor in factors))
+    residuals[rest] = data.residuals(slopes, rest) - known
+    table.corrected *= unit * root
+    linear = Linear(
+        _aligned(table, n_rows, _within(table, kept), np.nan),
+        _aligned(table, n_rows, table.corrected, np.nan),
+    )
+    among_kept = table.census_of(kept)
+    info = {
+        "n_dropped": n_rows - given.n,
+        "n_singletons": given.n - data.n,
+        "absorbed_columns": absorbed,
+        "effects_rank": among_kept.rank,
+        "n_lost_levels": table.census.levels - among_kept.levels,
+        "n_parts": table.census.parts,
+    }
+    fields = {"residuals": residuals, "inlier_mask": mask, "_linear": linear, "_effects": effects}
+    return Found(data, request, outcome, info, fields)

@@ -1,0 +1,133 @@
+"""The search for the mask.
+
+With more predictors than rows, a weak penalty fits any rows closely, outliers too. So a step
+cross-validates the mask along the path, and trims the held-out residuals at the best penalty.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Bools, Ints
+from lstkern._models.penalised.path import Nets
+from lstkern._models.penalised.request import PenaltyRequest
+from lstkern._models.penalised.starts import (
+    PEELINGS,
+    central_rows,
+    ordinary_responses,
+    peeled,
+)
+from lstkern._models.penalised.trimming import trim
+from lstkern._models.penalised.validation import Validation, validate
+from lstkern._search.settling import settle
+from lstkern.plugin import Depth
+
+# The loss is flat near its least, so a coarse path judges rows as well as a fine one.
+_PER_DECADE = 5
+# Each step is a whole cross-validation, and later ones only move rows that lie at the cut-off.
+_MOST_STEPS = 8
+# A search from fewer rows must bring the loss down to the first share. One that keeps more rows may
+# raise the loss of the others by the second, which is within the noise of cross-validation.
+_CLEARLY_BETTER, _NO_WORSE = 0.95, 1.2
+# While more than this share of the variance is unexplained, outliers may be hiding in it.
+_UNEXPLAINED = 0.3
+# The last cut-off, in reaches of the bulk. Good rows at the edge of X are predicted worse than the
+# rest, and trimming them would make that worse still.
+_GENEROUS = 1.5
+
+
+class Judgement(NamedTuple):
+    """A mask, and the held-out residuals that it is the depth mask of."""
+
+    depth: Depth
+    evidence: Validation
+    barred: Bools  # rows that were trimmed for their predictors, whatever their residuals
+
+    @property
+    def key(self) -> bytes:
+        return self.depth.mask.tobytes()
+
+    @property
+    def objective(self) -> float:
+        return self.depth.objective
+
+
+class _Rule(NamedTuple):
+    allowed: Bools
+    alpha: float | None = None
+    margin: float = 1.0
+
+
+class _Search:
+    def __init__(self, nets: Nets, folds: Ints, least: int, on_step: Callable[[], None]) -> None:
+        self._nets, self._folds, self._least, self._on_step = nets, folds, least, on_step
+        self._seen: dict[bytes, Validation] = {}
+
+    def judge(self, evidence: Validation, rule: _Rule) -> Judgement:
+        depth = trim(evidence.held_out[rule.allowed], rule.alpha, self._least, rule.margin)
+        mask = rule.allowed.copy()
+        mask[rule.allowed] = depth.mask
+        return Judgement(depth._replace(mask=mask), evidence, ~rule.allowed)
+
+    def _step(self, mask: Bools, rule: _Rule) -> Judgement:
+        if (key := mask.tobytes()) not in self._seen:
+            self._seen[key] = validate(self._nets, mask, self._folds, _PER_DECADE)
+            self._on_step()
+        return self.judge(self._seen[key], rule)
+
+    def settle(self, mask: Bools, rule: _Rule) -> Judgement:
+        first = self._step(mask, rule)
+        return settle(
+            first, lambda last: self._step(last.depth.mask, rule), math.inf, _MOST_STEPS - 1
+        ).step
+
+
+def _size(judgement: Judgement) -> int:
+    return int(np.count_nonzero(judgement.depth.mask))
+
+
+def _loses_less(first: Judgement, second: Judgement, rows: Bools, share: float) -> bool:
+    cap = min(first.evidence.cap, second.evidence.cap)
+    return first.evidence.loss(rows, cap) <= share * second.evidence.loss(rows, cap)
+
+
+def _spares(wide: Judgement, best: Judgement) -> bool:
+    """A flexible fit can bend to a group of outliers. The other rows then show it."""
+    return _loses_less(wide, best, best.depth.mask, _NO_WORSE)
+
+
+def find_mask(
+    nets: Nets, folds: Ints, request: PenaltyRequest, on_step: Callable[[], None]
+) -> Judgement:
+    columns, least = nets.columns, request.min_kept
+    search, every = _Search(nets, folds, least, on_step), np.ones(columns.n, dtype=bool)
+    y, rng = columns.response, np.random.default_rng([request.seed, 1])
+    # A shrunken plane can pass through a far group that the true plane misses, so such rows are
+    # left out at first.
+    central = central_rows(columns, least)
+    ordinary = ordinary_responses(y, central, least, grown=True)
+    best = search.settle(ordinary, _Rule(central))
+    peels = (peeled(nets, ordinary, central, least, peeling, rng) for peeling in PEELINGS)
+    for start in chain([next(peels), ordinary_responses(y, central, least, grown=False)], peels):
+        if _loses_less(
+            tight := search.settle(start, _Rule(central)), best, central, _CLEARLY_BETTER
+        ):
+            best = tight
+        kept = best.depth.mask
+        if np.mean(best.evidence.held_out[kept] ** 2) <= _UNEXPLAINED * columns.variance(kept):
+            break
+    # Extreme responses may be the effect of a predictor that is constant on the other rows.
+    wide = search.settle(central, _Rule(central))
+    if _size(wide) > _size(best) and _spares(wide, best):
+        best = wide
+
+    # The far rows and the near misses come back, if that spares the others.
+    generous = search.judge(best.evidence, rule := _Rule(every, margin=_GENEROUS)).depth.mask
+    if not _spares(found := search.settle(generous, rule), best):
+        found = search.judge(best.evidence, rule := _Rule(central | ~generous))
+    if request.alpha is None:
+        return found
+    return search.settle(found.evidence.mask, rule._replace(alpha=request.alpha))

@@ -1,0 +1,105 @@
+"""Cross-validation of a mask along the path, with a loss that outliers cannot steer."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._models.penalised.path import Nets
+from lstkern._models.penalised.trimming import bulk_of, capped_losses, majority
+
+# Held-out residuals need no more than this, relative to the penalty's gradient.
+_TOLERANCE = 1e-3
+# A path ends when the loss has made no gain of this share ...
+_GAIN = 0.005
+# ... while the fitted rows' squares fell by the first factor, or the penalty by the second.
+_OVERFIT, _PATIENCE = 6.0, 100.0
+# The penalty's fall counts from where the fitted rows' squares are down to this share.
+_STARTED = 0.99
+
+
+class Validation(NamedTuple):
+    mask: Bools
+    penalties: Floats
+    residuals: Floats  # per penalty and row: from the fit that left out the row's fold
+    errors: Floats  # those of the penalised fits, less the mean of their bulk
+    cap: float  # the least reach of any penalty's bulk
+    best: int
+
+    @property
+    def held_out(self) -> Floats:
+        return np.asarray(self.residuals[self.best])
+
+    def loss(self, rows: Bools, cap: float) -> float:
+        """At the penalty that is best for those rows."""
+        return float(capped_losses(self.errors[:, rows], cap).min())
+
+
+def assign_folds(response: Floats, count: int, seed: int) -> Ints:
+    """Each run of `count` rows, in the order of their responses, is dealt out at random."""
+    n = len(response)
+    runs = np.tile(np.arange(count), (math.ceil(n / count), 1))
+    folds = np.empty(n, dtype=np.intp)
+    dealt = np.random.default_rng(seed).permuted(runs, axis=1).ravel()
+    folds[np.argsort(response, kind="stable")] = dealt[:n]
+    return folds
+
+
+def assign_groups(codes: Ints, count: int, seed: int) -> Ints:
+    """Each group in turn, from the largest, joins the fold that has fewest rows."""
+    sizes, loads = np.bincount(codes), np.zeros(count, dtype=np.intp)
+    folds, order = np.empty_like(sizes), np.random.default_rng(seed).permutation(len(sizes))
+    for group in order[np.argsort(-sizes[order], kind="stable")]:
+        folds[group] = fold = loads.argmin()
+        loads[fold] += sizes[group]
+    return folds[codes]
+
+
+def _has_ended(penalties: Floats, squares: list[float], losses: Floats) -> bool:
+    gained = int(np.argmax(losses <= (1 + _GAIN) * losses.min()))
+    if _OVERFIT * squares[-1] <= squares[gained]:
+        return True
+    # With a ridge, the fit hardly moves along the first stretch of the path.
+    started = int(np.argmax(np.array(squares) <= _STARTED * squares[0]))
+    return started > 0 and _PATIENCE * penalties[len(losses) - 1] <= penalties[max(gained, started)]
+
+
+def validate(
+    nets: Nets,
+    mask: Bools,
+    folds: Ints,
+    per_decade: int,
+    given: float | None = None,
+    refit: bool = False,
+) -> Validation:
+    """Trimmed rows are held out with their folds too, so all rows are judged alike.
+
+    The path includes a `given` penalty. With `refit`, the residuals are those of least squares. The
+    penalised fits still say where the path ends, since a refit is flat between two selections.
+    """
+    n, rows = len(mask), np.arange(len(mask))
+    training = mask & (folds != np.arange(folds.max() + 1)[:, None])
+    training[~training.any(axis=1)] = mask
+    nets.move_to(training)
+    penalties = nets.penalties(per_decade)
+    if given is not None:
+        penalties = np.union1d(penalties, given)[::-1]
+    residuals, errors = np.empty((2, len(penalties), n))
+    squares, cap = [], math.inf
+    for step, penalty in enumerate(penalties):
+        found = nets.solve(penalty, _TOLERANCE)
+        squares.append(float(np.einsum("ki,ki->", found * training, found)))
+        residuals[step] = found[folds, rows]
+        bulk = bulk_of(residuals[step], majority(n))
+        errors[step], cap = residuals[step] - bulk.mean, min(cap, bulk.reach)
+        losses = capped_losses(errors[: step + 1], cap)
+        if refit:
+            refitted = [nets.refit(fold, fitted)[1] for fold, fitted in enumerate(training)]
+            residuals[step] = np.array(refitted)[folds, rows]
+        if penalty <= (given or math.inf) and _has_ended(penalties, squares, losses):
+            break
+    end = len(losses)
+    return Validation(
+        mask, penalties[:end], residuals[:end], errors[:end], cap, int(losses.argmin())
+    )

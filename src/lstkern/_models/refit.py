@@ -1,0 +1,147 @@
+"""Other fits of a fit's own data: its resamples, its rivals and least squares."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.arguments import checked_alpha, seed_from
+from lstkern._base.breakdown import default_min_kept
+from lstkern._base.errors import TooFewRows
+from lstkern._base.memory import check_memory
+from lstkern._base.overflow import quietly
+from lstkern._base.progress import OnProgress
+from lstkern._base.threads import default_threads
+from lstkern._base.types import Alpha, Bools, Floats, Ints
+from lstkern._inputs.data import Data
+from lstkern._inputs.factors import Factor
+from lstkern._inputs.labels import is_nested
+from lstkern._search.outcome import Found
+from lstkern._search.registry import is_known
+from lstkern._search.request import Request, check_request
+
+# The search of a fit's own model, with the arguments of `find`.
+Find: TypeAlias = Callable[..., Found]
+
+# The trimmed rows have a plane of their own if it holds this share of them ...
+_OWN_SHARE = 2 / 3
+# ... about as closely as the kept rows lie to theirs, within this factor ...
+_OWN_SPREAD = 2
+# ... and typically this many of their own deviations beyond the cut-off. The tail of a skewed
+# distribution also lies along a plane, but it starts at the cut-off.
+_OWN_GAP = 2
+# From the paper's default to where Gaussian errors lose no row, denser where fits change most.
+_PATH = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 8, 10)
+
+
+def request_again(info: Mapping[str, Any], alpha: Alpha) -> Request:
+    """The request behind a fit's `info`, with seed 0 and no time limit."""
+    # A strategy that was given as an object is not kept with the fit.
+    known = is_known(info["strategy"])
+    strategy, options = (info["strategy"], info["options"]) if known else ("auto", {})
+    request = check_request(strategy, options, alpha, info["min_kept"], 0, None)
+    is_default = info["min_kept"] == default_min_kept(info["n_rows"], info["rank"])
+    if is_default or "few_values" in info["doubts"]:  # such a fit raises min_kept itself
+        return request._replace(min_kept=None)
+    return request
+
+
+class _Resampler:
+    """Draws whole clusters with replacement.
+
+    Clusters that are mostly `gross` outliers are drawn apart, lest chance make them the majority.
+    """
+
+    def __init__(self, rows: Ints, gross: Bools, codes: Ints) -> None:
+        codes = np.unique(codes, return_inverse=True)[1]
+        self._rows, self._codes = rows.astype(np.int32), codes
+        spoiled = 2 * np.bincount(codes, gross) > np.bincount(codes)
+        self._count, self._strata = len(spoiled), [np.flatnonzero(s) for s in (spoiled, ~spoiled)]
+
+    def __call__(self, rng: np.random.Generator) -> Ints:
+        """The rows of one resample, in order."""
+        drawn = np.concatenate([rng.choice(stratum, len(stratum)) for stratum in self._strata])
+        return np.repeat(self._rows, np.bincount(drawn, minlength=self._count)[self._codes])
+
+
+def _resample(data: Data, rows: Ints, nested: list[bool]) -> Data:
+    """Each copy of a level that is nested in the drawn clusters is a level of its own."""
+    if len(rows) <= data.p and len(rows) != data.n:
+        raise TooFewRows
+    if not data.factors:
+        return dataclasses.replace(data, rows=rows)
+    copies, factors = np.arange(len(rows)) - np.searchsorted(rows, rows), []
+    for factor, is_copied in zip(data.factors, nested, strict=True):
+        codes = factor.codes[rows].astype(np.int64) * (copies.max() + 1) + copies * is_copied
+        levels, codes = np.unique(codes, return_inverse=True)
+        factors.append(Factor(factor.name, codes, levels, ()))
+    return data.take(rows, factors=tuple(factors))
+
+
+def refit_resamples(
+    find: Find,
+    data: Data,
+    clusters: Ints,
+    gross: Bools,
+    request: Request,
+    count: int,
+    threads: int,
+    on_progress: OnProgress,
+) -> Floats:
+    """The parameters of each resample of the rows, with NaN where it does not determine one."""
+    check_memory(8 * count * data.p, f"a bootstrap of {count:,} resamples")
+    rng, params = np.random.default_rng(request.seed), np.full((count, data.p), np.nan)
+    nested = [is_nested(factor.codes[data.used_rows()], clusters) for factor in data.factors]
+    draw = _Resampler(data.used_rows(), gross, clusters)
+    for k in range(count):
+        rows = draw(rng)  # clusters of unequal size give resamples of unequal size
+        again = request.scaled(len(rows), data.n)._replace(seed=seed_from(rng))
+        with contextlib.suppress(TooFewRows):
+            outcome = find(_resample(data, rows, nested), again, threads).outcome
+            params[k] = outcome["params"]
+            params[k, [column + data.intercept for column in outcome["redundant"]]] = np.nan
+        if on_progress:
+            on_progress((k + 1) / count)
+    return params
+
+
+def least_squares(find: Find, data: Data, start: Floats) -> Floats | None:
+    """Of all rows, by a step from `start`. None if gross outliers make it overflow."""
+    request = check_request("auto", {}, _core.USUAL_ALPHA, 1.0, 0, None)
+    try:
+        return find(data, request, default_threads(), start=start).outcome["params"]
+    except ValueError:
+        return None
+
+
+@quietly
+def own_plane(
+    find: Find, data: Data, trimmed: Ints, beyond_cutoff: Floats, scale: float
+) -> Found | None:
+    """The fit of the `trimmed` rows alone, if they lie on a plane of their own.
+
+    `beyond_cutoff` holds their distances past the cut-off, and `scale` is that of the kept rows.
+    """
+    fewest = 2 * data.p + 2  # fewer rows lie on some plane by chance
+    if len(trimmed) < fewest:
+        return None
+    rest = dataclasses.replace(data, rows=trimmed.astype(np.int32))
+    try:
+        found = find(rest, check_request("auto", {}, "auto", None, 0, None), default_threads())
+    except ValueError:  # gross outliers can overflow, or have no column left to fit
+        return None
+    outcome, kept = found.outcome, found.outcome["kept"]
+    if kept < max(fewest, _OWN_SHARE * len(trimmed)):
+        return None
+    deviation = 0.0 if outcome["exact"] else np.sqrt(outcome["objective"] / (kept - data.p))
+    apart = np.median(beyond_cutoff[outcome["mask"]]) > _OWN_GAP * deviation
+    return found if apart and deviation <= _OWN_SPREAD * scale else None
+
+
+def path_alphas(alphas: Any, own: float) -> list[float]:
+    """In ascending order, and without the fit's `own`."""
+    given = _PATH if alphas is None else np.atleast_1d(alphas).tolist()
+    return sorted({checked_alpha(alpha) for alpha in given} - {own})

@@ -1,0 +1,129 @@
+"""A summary's notes on the trimmed rows, on how rows were judged, and on rival fits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.text import describe_values
+from lstkern._base.types import Floats
+from lstkern._inference.trimming import Region, Trimming
+
+# More would not fit a line or two.
+_LISTED_COEFFICIENTS, _LISTED_PARAMETERS = 3, 4
+
+_WAYS_OF_JUDGING = {
+    "misfit": (
+        "the residuals change smoothly from row to row, and by more than the noise, so the model "
+        "misfits the data; rows that leave the fit smoothly were kept"
+    ),
+    "few_values": (
+        "the response takes only a few values, so none of them counts as an outlier, and the fit "
+        "is least squares"
+    ),
+}
+
+
+def judging_notes(doubts: Sequence[str]) -> list[str]:
+    return [note for name, note in _WAYS_OF_JUDGING.items() if name in doubts]
+
+
+def far_notes(predictors: Sequence[str], groups: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Of the far rows that were trimmed. A warning tells of those that decide a slope."""
+    notes = []
+    for group in groups:
+        count, lost = group["count"], group["count"] - group["kept"]
+        if lost == 0:
+            continue
+        name = "the response" if group["column"] < 0 else predictors[group["column"]]
+        rows, they = ("1 row", "it") if count == 1 else (f"{count:,} rows", "they")
+        were = "was" if lost == 1 else "were"
+        notes.append(
+            f"in {rows} {name} is {describe_values(group['low'], group['high'])}, far from its "
+            f"other values, as after a missing-value code or a wrong unit; "
+            f"{they if lost == count else f'{lost:,} of them'} {were} trimmed, so the fit may not "
+            "hold there"
+        )
+    return notes
+
+
+def _differences(
+    names: Sequence[str], params: Floats, others: Floats | None, stderr: Floats | None
+) -> str:
+    """The coefficients that differ most, and by over a standard error."""
+    if others is None or stderr is None:
+        return ""
+    with np.errstate(all="ignore"):
+        sizes = np.abs(others - params) / np.maximum(stderr, 1e-9 * np.abs(params))
+    differing = [j for j in np.argsort(-sizes, kind="stable") if sizes[j] > 1]
+    shown = sorted(differing[:_LISTED_COEFFICIENTS])
+    listed = [f"{names[j]} = {others[j]:.4g} (here {params[j]:.4g})" for j in shown]
+    return ", ".join(listed + ["..."] * (len(differing) > len(shown)))
+
+
+def trimming_notes(
+    found: Trimming,
+    names: Sequence[str],
+    predictors: Sequence[str],
+    params: Floats,
+    stderr: Floats | None,
+    far_columns: Sequence[int],
+) -> list[str]:
+    notes, count = [], found.trimmed
+    if found.is_one_sided:
+        most = max(found.above, count - found.above)
+        rows = f"all {count:,}" if most == count else f"{most:,} of the {count:,}"
+        notes.append(
+            f"{rows} trimmed rows lie {'above' if most == found.above else 'below'} the fit; if "
+            "they are real values and not mistakes, the fit describes the typical row, and a "
+            "coefficient is not the effect on the mean"
+        )
+    if found.region is not None and (region := Region(*found.region)).column not in far_columns:
+        notes.append(
+            f"{region.of_trimmed:.0%} of the trimmed rows have {predictors[region.column]} "
+            f"{region.relation} {region.value:.6g}, as only {region.of_all:.0%} of all rows do, so "
+            "the fit may not hold there"
+        )
+    if listed := _differences(names, params, found.least_squares, stderr):
+        notes.append(f"trimming matters: least squares on all rows gives {listed}")
+    return notes
+
+
+class RivalFacts(NamedTuple):
+    params: Floats
+    share: float  # of all rows, that it keeps
+    of_trimmed_rows: bool
+
+
+def _listed(names: Sequence[str], params: Floats, others: Floats) -> str:
+    with np.errstate(all="ignore"):
+        change = np.nan_to_num(np.abs(others - params) / (np.abs(others) + np.abs(params)))
+    shown = np.sort(np.argsort(-change, kind="stable")[:_LISTED_PARAMETERS])
+    more = ", ..." * (len(names) > len(shown))
+    return ", ".join(f"{names[j]} = {others[j]:.4g}" for j in shown) + more
+
+
+def doubt_notes(
+    names: Sequence[str], params: Floats, rivals: Sequence[RivalFacts], bends: bool
+) -> list[str]:
+    notes = []
+    for position, rival in enumerate(rivals):
+        plane = f"{_listed(names, params, rival.params)} (fit.rivals[{position}])"
+        if rival.of_trimmed_rows:
+            notes.append(
+                f"the trimmed rows lie on a plane of their own, so {rival.share:.0%} of the rows "
+                f"may be a second group rather than errors: {plane}"
+            )
+        else:
+            notes.append(
+                f"a rival fit that keeps {rival.share:.0%} of the rows is nearly as well "
+                f"supported: {plane}"
+            )
+    if bends:
+        notes.append(
+            "the data bend, so the model may be wrong rather than the rows; try a curved term, "
+            "or transform the response"
+        )
+    return notes

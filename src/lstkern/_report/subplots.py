@@ -1,0 +1,175 @@
+"""Each diagnostic plot, drawn on one axes."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lstkern._base.extras import require
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inference.row_spread import judged
+from lstkern._inputs.data import Data
+from lstkern._report.canvas import Subplot, plain_text
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+KEPT, TRIMMED, _GOOD_LEVERAGE, _VERTICAL = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
+_CUTOFF_DASHES: dict[str, Any] = {"color": "0.6", "linestyle": "", "marker": "_", "zorder": 0.9}
+# More dashes than this would hide the rows.
+_MOST_CUTOFFS = 500
+# A running median needs this many rows in each of its steps to show a bend rather than noise.
+_ROWS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS = 15, 3, 20
+
+
+class Diagnostics(NamedTuple):
+    """What the plots show. The per-row arrays cover the rows that took part."""
+
+    data: Data
+    kept: Bools
+    fitted: Floats
+    residuals: Floats  # weighted
+    spread: Floats | None  # None for one spread
+    plain_residuals: Floats
+    outlier_map: Callable[[], tuple[Floats, float, Any]]  # slow, so called only if it is drawn
+    center: float
+    mad: float
+    cutoff: float
+    scale: float
+    intercept: float
+    coef: Floats
+    names: tuple[str, ...]  # of the predictors
+
+
+class Subplots:
+    def __init__(self, fit: Diagnostics, n_labels: int) -> None:
+        self._fit, self._data, self._n_labels = fit, fit.data, n_labels
+        self._rows, self._kept = fit.data.used_rows(), fit.kept
+        self._residual_name = "Residual" if fit.data.weights is None else "Weighted residual"
+        # Rows that were set aside have no spread, and are drawn as they are.
+        self._spread = None if fit.spread is None else np.where(fit.spread > 0, fit.spread, 1)
+        self._judged = judged(fit.residuals, fit.center, self._spread)
+        self._judged_name = self._residual_name + " over its spread" * (fit.spread is not None)
+        self._worst = self._top(np.abs(self._judged), ~fit.kept)
+        # A cut-off far beyond every kept row would only squeeze them.
+        reach = max(3 * fit.scale, np.abs(self._judged[fit.kept] - fit.center).max())
+        self._shows_cutoff = fit.cutoff <= 3 * reach or fit.mad == 0
+        self._reach = max(reach, fit.cutoff * self._shows_cutoff) * (fit.mad > 0)
+
+    def residuals(self, axes: Any) -> None:
+        fit = self._fit
+        reach = self._reach * (1 if self._spread is None else self._spread.max())
+        usual = fit.center + np.array([-reach, reach])
+        subplot = Subplot(axes, fit.fitted, fit.residuals, fit.fitted[self._kept], usual)
+        self._by_mask(subplot)
+        if fit.spread is None:
+            self._cutoffs(axes)
+        elif self._shows_cutoff:
+            self._own_cutoffs(subplot, fit.spread)
+        title = "Residuals and fitted values"
+        subplot.finish(title, "Fitted value", self._residual_name, self._labels(self._worst))
+
+    def qq(self, axes: Any) -> None:
+        ndtri = require("scipy.special", "plot", "plot()").ndtri
+        n = len(self._rows)
+        expected = np.empty(n)
+        expected[np.argsort(self._judged)] = ndtri((np.arange(n) + 0.625) / (n + 0.25))
+        subplot = self._of_residuals(axes, expected, expected)
+        self._by_mask(subplot)
+        subplot.line(0, self._fit.scale, color="0.2", linewidth=0.9, label="Gaussian errors")
+        labels = self._labels(self._worst)
+        subplot.finish("Normal Q-Q plot", "Normal quantile", self._judged_name, labels)
+
+    def outlier_map(self, axes: Any) -> None:
+        distances, limit, _ = self._fit.outlier_map()
+        distances, kept = distances[self._rows], self._kept
+        far = distances > limit
+        marked = np.r_[self._worst, self._top(distances, far & kept)]
+        subplot = self._of_residuals(axes, distances, np.array([0, 2 * limit]))
+        subplot.points(kept & ~far, KEPT, "o", "regular", marked)
+        subplot.points(kept & far, _GOOD_LEVERAGE, "s", "good leverage", marked)
+        subplot.points(~kept & ~far, _VERTICAL, "^", "vertical outlier", marked)
+        subplot.points(~kept & far, TRIMMED, "x", "bad leverage", marked)
+        self._cutoffs(axes)
+        name = "Robust distance (no continuous predictors)"
+        if np.isfinite(limit):
+            axes.axvline(limit, **CUTOFF_LINE)
+            name = "Robust distance of the predictors"
+        subplot.finish("Outlier map", name, self._judged_name, self._labels(marked))
+
+    def data(self, axes: Any) -> None:
+        x, y = self._column(0), self._data.y[self._rows]
+        subplot = Subplot(axes, x, y, x[self._kept], y[self._kept])
+        self._by_mask(subplot)
+        subplot.line(self._fit.intercept, self._fit.coef[0], color="0.1", label="LST")
+        subplot.line(*self._least_squares(x, y), color="0.1", linestyle=":", label="least squares")
+        response = (self._data.response_names or ("y",))[0]
+        response += "" if self._data.offset is None else " less its offset"
+        names = plain_text(self._fit.names[0]), plain_text(response)
+        subplot.finish("Data and fitted lines", *names, self._labels(self._worst))
+
+    def partial(self, column: int, axes: Any) -> None:
+        """The residuals plus one predictor's part of the fit, against that predictor."""
+        x, slope = self._column(column), self._fit.coef[column]
+        y = self._fit.plain_residuals + slope * x
+        subplot = Subplot(axes, x, y, x[self._kept], y[self._kept])
+        self._by_mask(subplot)
+        subplot.line(0, slope, color="0.1", linewidth=1, label="LST")
+        if len(medians := _running_median(subplot.x[self._kept], subplot.y[self._kept])):
+            subplot.curve(*medians.T, color=_VERTICAL, linewidth=1.8, label="median of kept rows")
+        name = plain_text(self._fit.names[column])
+        title = f"Partial residuals of {name}"
+        subplot.finish(title, name, "Partial residual", self._labels(self._worst))
+
+    def _column(self, column: int) -> Floats:
+        return np.asarray(self._data.X[self._rows, column], dtype=float)
+
+    def _of_residuals(self, axes: Any, x: Floats, usual_x: Floats) -> Subplot:
+        usual = self._fit.center + np.array([-self._reach, self._reach])
+        return Subplot(axes, x, self._judged, usual_x, usual)
+
+    def _top(self, badness: Floats, eligible: Bools) -> Ints:
+        among = np.flatnonzero(eligible)
+        return among[np.argsort(-badness[among], kind="stable")[: self._n_labels]]
+
+    def _labels(self, positions: Ints) -> dict[int, str]:
+        return {int(k): self._data.row_label(self._rows[k]) for k in positions}
+
+    def _by_mask(self, subplot: Subplot) -> None:
+        subplot.points(self._kept, KEPT, "o", "kept", self._worst)
+        subplot.points(~self._kept, TRIMMED, "x", "trimmed", self._worst)
+
+    def _cutoffs(self, axes: Any) -> None:
+        if self._shows_cutoff:
+            axes.axhline(self._fit.center - self._fit.cutoff, **CUTOFF_LINE, label="cut-off")
+            axes.axhline(self._fit.center + self._fit.cutoff, **CUTOFF_LINE)
+
+    def _own_cutoffs(self, subplot: Subplot, spread: Floats) -> None:
+        """A curve if the spread follows the fitted values, and otherwise a dash for each row."""
+        rows = np.flatnonzero(spread > 0)
+        is_curve = len(self._fit.coef) == 1 or np.ptp(spread[rows]) == 0
+        rows = rows[np.argsort(subplot.x[rows])]
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CUTOFFS)).astype(int)]
+        style = CUTOFF_LINE if is_curve else _CUTOFF_DASHES
+        for side, label in ((-1, "cut-off" if is_curve else "each row's cut-off"), (1, None)):
+            heights = self._fit.center + side * self._fit.cutoff * spread[rows]
+            subplot.axes.plot(subplot.x[rows], heights, **style, label=label)
+
+    def _least_squares(self, x: Floats, y: Floats) -> tuple[float, float]:
+        data = self._data
+        weights = np.ones(len(x)) if data.weights is None else data.weights[self._rows]
+        x_mean, y_mean = (np.average(v, weights=weights) * data.intercept for v in (x, y))
+        unit = np.abs(x - x_mean).max() or 1.0
+        z = (x - x_mean) / unit
+        slope = (weights * z) @ (y - y_mean) / ((weights * z) @ z or 1.0) / unit
+        return float(y_mean - slope * x_mean), float(slope)
+
+
+def _running_median(x: Floats, y: Floats) -> Floats:
+    """Rows of (x, y), or none if there are too few rows or values of x."""
+    steps = min(len(x) // _ROWS_PER_STEP, _MOST_STEPS)
+    edges = np.unique(np.quantile(x, np.linspace(0, 1, steps + 1)[:-1], method="lower"))
+    if len(edges) < _FEWEST_STEPS:
+        return np.empty((0, 2))
+    step = np.searchsorted(edges, x, side="right")
+    within = (step == k + 1 for k in range(len(edges)))
+    return np.array([[np.median(x[rows]), np.median(y[rows])] for rows in within])

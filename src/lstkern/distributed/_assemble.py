@@ -1,0 +1,96 @@
+"""From the sample's fit and the last step on all rows to a `DistributedFit`."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.overflow import check_finite, quietly
+from lstkern._inference.kinds import DEFAULT_KIND, Kind
+from lstkern._inference.spread import uneven_spread
+from lstkern._results.assemble import estimate_fields, fit_fields
+from lstkern._results.fit import Fit
+from lstkern._search.outcome import Found
+from lstkern._search.settling import Settled
+from lstkern.distributed._band import BandStep
+from lstkern.distributed._fit import DistributedFit
+from lstkern.distributed._guess import SampleFit
+from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._rows import RowRule, fitted_rows
+from lstkern.distributed._sample import Sample
+from lstkern.distributed._sandwich import sandwich_of_sample
+
+
+def _outcome_of_all(
+    found: Found, sample_fit: SampleFit, settled: Settled[BandStep]
+) -> _core.Outcome:
+    (working, depth, kept), kernel, whole = settled.step, sample_fit.kernel, found.outcome.copy()
+    unit = kernel.residual_unit()
+    whole["params"] = np.array(kernel.to_caller(working))
+    whole["objective"] = settled.step.objective * unit * unit
+    check_finite(whole["objective"], whole["params"])
+    whole["center"], whole["mad"], whole["cutoff"] = (
+        each.low * unit for each in (depth.center, depth.mad, depth.cutoff)
+    )
+    whole["kept"], whole["min_kept"], whole["exact"] = kept.size, depth.rule.min_kept, depth.exact
+    if depth.rule.least_cutoff:  # the same rule, as a multiple of the MAD if there is one
+        if depth.mad.low > depth.rounding:
+            whole["alpha"] = depth.cutoff.low / depth.mad.low
+        else:
+            whole["alpha"], whole["min_kept"] = _core.USUAL_ALPHA, kept.size
+    free = {j - found.data.intercept for j in kernel.step(kept.triangle, kept.size, working)[1]}
+    whole["redundant"] = sorted(free & {*whole["redundant"]})
+    free |= {*whole["unsupported"]} if found.data.n == depth.rule.n else set()
+    whole["unsupported"] = sorted(free - {*whole["redundant"]})
+    whole["cycle_length"], whole["steps"] = settled.cycle_length, whole["steps"] + settled.steps
+    whole["spread"] = sample_fit.spreads
+    return whole
+
+
+@quietly
+def distributed_fit(
+    partitions: Partitions,
+    sample: Sample,
+    found: Found,
+    sample_fit: SampleFit,
+    settled: Settled[BandStep],
+    kind: Kind,
+) -> DistributedFit:
+    """It takes all that inference needs from the data now, since they may not last."""
+    data, (working, depth, kept), n = sample.data, settled.step, sample.n
+    whole, coordinates = _outcome_of_all(found, sample_fit, settled), sample_fit.coordinates
+    info = {"n_rows": n, "n_dropped": sum(sample.lengths) - n, "n_sampled": data.n}
+    info |= {"optimal": False} if data.n < n else {}
+    centers, _, units = np.array(coordinates[0]).T
+    scales = np.r_[[1.0] * data.intercept, units] * coordinates[1]
+    limits = depth.center.low, depth.mad.low, depth.reach.low, depth.exact
+    rule = RowRule(coordinates, sample_fit.spread_model, whole["params"], working, *limits)
+    searched = Fit(**fit_fields(found, DEFAULT_KIND))
+    fit = DistributedFit(
+        **estimate_fields(Found(data, found.request, whole, info), kind),
+        _sums=(
+            kept.triangle * scales,
+            kept.total * scales[:-1],
+            np.r_[[0.0] * data.intercept, centers[:-1]],
+        ),
+        _sample=sample_fit.residuals(working) * sample_fit.kernel.residual_unit(),
+        _given=partitions.extras,
+        _trimming=searched._describe_trimming(),
+        _sample_fit=searched,
+        _rival_facts=[tuple(facts) for facts in searched._describe_rivals()],
+        _source=(partitions, sample.lengths, rule),
+    )
+    uniform = dataclasses.replace(data, rows=np.flatnonzero(sample.uniform).astype(np.int32))
+    rows = fitted_rows(uniform, rule, fit._cut(uniform.n))
+    spread = uneven_spread(rows, fit._basis, fit.coef, fit.scale)
+    if fit.cov_type != "classical":
+        fit = fit._with_sandwich(
+            None if kind.cov_type else sandwich_of_sample(rows, fit._basis, n, fit._noise)
+        )
+    passes = {
+        "n_passes": len(partitions.bytes_by_pass),
+        "bytes_by_pass": [*partitions.bytes_by_pass],
+    }
+    return dataclasses.replace(fit, info=fit.info | passes, _spread=spread)
