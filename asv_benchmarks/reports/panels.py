@@ -11,6 +11,7 @@ import numpy as np
 import lstkern
 from benchmarks.panels import FORMULA, KINDS, clustered_errors, draw, least_squares, relative_error
 from benchmarks.plain import median_seconds
+from benchmarks.real_panels import OTHER_PANELS, PANELS, percent_broken
 from reports.tables import figure, print_table
 
 
@@ -32,6 +33,12 @@ def accuracy(quick: bool) -> None:
             [kind, figure(plain), figure(ours), f"{coverage(kind, 2 if quick else 500):.1f}"]
         )
     print_table(["kind", "least squares", "lstkern", "coverage (%)"], rows)
+
+
+def real(quick: bool) -> None:
+    sets, size = {"first": PANELS, "second": OTHER_PANELS}, 1 if quick else 10
+    rows = [[name, figure(percent_broken(each[:size], range(size)))] for name, each in sets.items()]
+    print_table(["panels", "broken fits (%)"], rows)
 
 
 def feols(frame, clusters="unit"):
@@ -78,6 +85,7 @@ def run(quick: bool, _output: Path) -> None:
     warnings.simplefilter("ignore")
     with_peer = find_spec("pyfixest") is not None
     accuracy(quick)
+    real(quick)
     if with_peer:
         agreement()
     speed(quick, with_peer)

@@ -65,6 +65,15 @@ void polish(const Layout& layout, double* values, Index rounds) {
   }
 }
 
+void level_medians(const Layout& layout, const double* values, double* medians) {
+  layout.share_levels(0, [&](Index first, Index end) {
+    LevelSorter sorter(layout);
+    for (Index level = first; level < end; ++level) {
+      medians[level] = layout.size(level) ? sorter.median(level, values) : std::nan("");
+    }
+  });
+}
+
 void polish_empty_levels(const Layout& layout, const Vector& totals, double* values,
                          double* effects) {
   for (Index factor = 0; factor < layout.factors(); ++factor) {

@@ -31,4 +31,7 @@ void polish_empty_levels(const Layout& layout, const Vector& totals, double* val
 // That loses no digits, whichever rows are wild.
 void take_off_origins(const Layout& layout, double* table, Index width, double* origins);
 
+// One for each level of the leading factor.
+void level_medians(const Layout& layout, const double* values, double* medians);
+
 }  // namespace lstkern

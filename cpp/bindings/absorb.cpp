@@ -51,6 +51,15 @@ class Levels {
     lstkern::polish(layout_, out, rounds);
   }
 
+  // Of the leading factor. A level without rows gets NaN.
+  Output level_medians(const Array<double>& values) {
+    require(values.size() == layout_.n(), "values need n entries");
+    Output medians(layout_.leading_levels());
+    double* out = medians.mutable_data();
+    without_gil([&] { lstkern::level_medians(layout_, values.data(), out); });
+    return medians;
+  }
+
   bool sweep(const Array<double>& table, const Array<bool>& kept, const Weights& weights,
              Output effects, Output swept) {
     const Index width = width_of(table, layout_.n());
@@ -146,6 +155,7 @@ void register_absorb(py::module_& module) {
       .def("polish", &Levels::polish, out("values"), in("rounds"))
       .def("sweep", &Levels::sweep, in("table"), in("kept"), in("weights"), out("effects"),
            out("swept"))
+      .def("level_medians", &Levels::level_medians)
       .def("gram", &Levels::gram)
       .def("combine", &Levels::combine, in("table"), in("coefficients"), out("result"))
       .def("correct", &Levels::correct, out("residuals"), in("kept"), in("weights"), out("effects"),

@@ -87,7 +87,7 @@ void register_data(py::module_& module) {
 
   py::class_<Settings>(module, "Settings")
       .def(py::init([](std::optional<double> alpha, Index min_kept, bool literal, int threads,
-                       double seconds, bool one_spread) {
+                       double seconds, bool seeks_far_rows) {
         require(alpha.value_or(1) >= 1 && threads >= 1, "alpha and threads must be at least 1");
         require(alpha || !literal, "a literal search needs a number for alpha");
         return Settings{alpha,
@@ -96,7 +96,7 @@ void register_data(py::module_& module) {
                         threads,
                         true,
                         seconds,
-                        one_spread ? Scope::kOneSpread : Scope::kWhole};
+                        seeks_far_rows ? Scope::kWhole : Scope::kNoFarRows};
       }));
 
   py::class_<Plan>(module, "Plan")

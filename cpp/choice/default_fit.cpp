@@ -150,7 +150,7 @@ Choice DefaultFit::choose() {
   const Depth& depth = usual_.candidate.depth;
   const bool is_proven = depth.exact && depth.kept - design_.p() > kFewSpareRows;
   const Mask kept = usual_rows();
-  const bool is_tied = scope_ < Scope::kOneSpread && follows_ties(kept);
+  const bool is_tied = follows_ties(kept);
   if (is_proven && !is_tied) return {usual_};
   if (scope_ == Scope::kWhole) {
     if (auto choice = set_aside_.without_far_rows(is_tied)) return std::move(*choice);
@@ -163,13 +163,6 @@ Choice DefaultFit::choose() {
   Stage& sample = kept.n() == design_.n() ? whole_ : whole_.job().add_stage(whole_, rows_);
   OneSpread best = choose_alpha(whole_, sample, usual_, kept);
   if (!best.split || whole_.job().late()) return std::move(best.choice);
-  if (scope_ == Scope::kOneSpread) {
-    // The caller cannot use a spread, but one that explains the rows still forbids trimming more.
-    const bool trims_more = best.split->count() < kept.count();
-    if (trims_more && split_by_own_spread(*best.split, best.nats, best.rounding, true))
-      return {usual_};
-    return std::move(best.choice);
-  }
   const Vector distances = scaled_distances(*best.split);
   const bool has_tail = trims_a_tail(*best.split, distances);
   std::optional<Choice> choice = without_gross_rows(best, distances, kGrossGap);

@@ -19,9 +19,8 @@ constexpr double kUsualAlpha = 4.5;
 // How much of the default rule a job applies. Each scope leaves out more.
 enum class Scope {
   kWhole,
-  kNoFarRows,    // the rows that are far out in X have been set aside
+  kNoFarRows,    // the rows that are far out in X have been set aside, or are no slips
   kNoGrossRows,  // and so have those that are far from the plane
-  kOneSpread,    // only the contest of splits, for data that stand for another model
 };
 
 struct Settings {

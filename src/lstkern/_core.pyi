@@ -77,7 +77,7 @@ class Settings:
         literal: bool,
         threads: int,
         time_limit: float,
-        one_spread: bool,
+        seeks_far_rows: bool,
         /,
     ) -> None: ...
 
@@ -91,6 +91,7 @@ class Levels:
     def sweep(
         self, table: Floats, kept: Bools, weights: Floats | None, effects: Floats, swept: Floats
     ) -> bool: ...
+    def level_medians(self, values: Floats, /) -> Floats: ...
     def gram(self, table: Floats, kept: Bools, weights: Floats | None, /) -> Floats: ...
     def combine(self, table: Floats, coefficients: Floats, result: Floats) -> None: ...
     def correct(

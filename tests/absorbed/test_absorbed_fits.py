@@ -140,13 +140,13 @@ def censored(floor):
     )
 
 
-@pytest.mark.parametrize("floor", [-2, -1, -0.5])
+@pytest.mark.parametrize("floor", [-2, -1, -0.5, 0.3])
 def test_a_little_censoring_leaves_the_slope(floor):
     panel = censored(floor)
     assert panel.fit().params[0] > 0.85 * least_squares(panel, slice(None))[0]
 
 
-@pytest.mark.parametrize("floor", [0.3, 1])
+@pytest.mark.parametrize("floor", [1, 1.5])
 def test_a_response_that_is_mostly_censored_gets_a_warning(floor):
     with pytest.warns(lstkern.FitWarning, match="ties in y|one value that y takes"):
         censored(floor).fit()
@@ -193,7 +193,7 @@ def test_without_trimming_the_errors_are_those_of_least_squares(kind, clusters):
 def test_every_covariance_gives_the_spread_of_the_slopes_over_samples():
     errors, variances = [], []
     for panel in (draw("vertical", seed, units=60, periods=6) for seed in range(300)):
-        fit = panel.fit(clusters=panel.unit)
+        fit = panel.fit(clusters=panel.unit, panel=(np.zeros(360), np.arange(360)))
         kinds = [fit, *(fit.with_covariance(kind) for kind in ("classical", "HC", "HAC"))]
         errors.append(fit.params - panel.coef)
         variances.append([np.mean(each.stderr**2) for each in kinds])

@@ -38,6 +38,7 @@ FEATURES = {
     "cov_type": lambda rows: {"cov_type": "classical"},
     "clusters": lambda rows: {"clusters": rows.firm.to_numpy()},
     "maxlags": lambda rows: {"maxlags": 3},
+    "panel": lambda rows: {"panel": (rows.firm.to_numpy(), rows.year.to_numpy())},
 }
 
 

@@ -91,8 +91,8 @@ class Batch(Sequence[Fit | None]):
             else:
                 params[k], objective[k], alpha[k] = fit.params, fit.objective, fit.alpha
                 mask[rows], converged[k] = fit.inlier_mask, fit.converged
-                if fit.info["warnings"]:
-                    warnings[keys[k]] = fit.info["warnings"]
+                if fit._warnings:
+                    warnings[keys[k]] = fit._warnings
             if on_progress:
                 on_progress((k + 1) / count)
         found = params, objective, alpha, mask, converged, errors, warnings

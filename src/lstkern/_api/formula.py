@@ -37,6 +37,7 @@ def from_formula(
     weights: Any = None,
     offset: Any = None,
     absorb: Any = None,
+    panel: Any = None,
     cov_type: str | None = None,
     clusters: Any = None,
     maxlags: int | None = None,
@@ -67,6 +68,8 @@ def from_formula(
         that column out.
     offset, absorb, cov_type, clusters, maxlags : optional
         As in `solve`. A dot leaves out the columns that they name.
+    panel : (unit, period), optional
+        As in `solve`. ``lag(x)`` is then the value of the same unit in the period before.
     groups : str or array-like of shape (n,), optional
         One label per row, or the name of their column. Each group gets a fit of its own, by
         `solve_many`. With a `penalty`, the groups are instead kept together in the folds.
@@ -115,7 +118,13 @@ def from_formula(
     if context is None:
         caller = sys._getframe(1)
         context = ChainMap(dict(caller.f_locals), caller.f_globals)
-    given = {"offset": offset, "absorb": absorb, "clusters": clusters, "penalty": penalty}
+    given = {
+        "offset": offset,
+        "absorb": absorb,
+        "clusters": clusters,
+        "panel": panel,
+        "penalty": penalty,
+    }
     given = {name: value for name, value in given.items() if value is not None}
     own = resolve(strategy).options  # it keeps an option that has one of these names
     arguments |= {name: given.pop(name) for name in given.keys() & own.keys()}
@@ -133,7 +142,8 @@ def from_formula(
     if model.absorb and "absorb" in own:
         raise ValueError("a strategy that has an option named absorb cannot absorb effects")
     evaluated = {
-        name: getattr(model, name) for name in ("weights", "offset", "clusters", "absorb", "groups")
+        name: getattr(model, name)
+        for name in ("weights", "offset", "clusters", "absorb", "groups", "panel")
     }
     evaluated |= {"cov_type": cov_type, "maxlags": maxlags, "missing": missing}
     evaluated |= {
@@ -142,5 +152,6 @@ def from_formula(
     }
     arguments |= {name: value for name, value in evaluated.items() if value is not None}
     if penalty is not None:
+        arguments.pop("panel", None)  # it has served the lags
         return solve_sparse(model.X, model.y, penalty=penalty, **arguments)
     return (solve if groups is None else solve_many)(model.X, model.y, **arguments)

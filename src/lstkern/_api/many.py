@@ -31,6 +31,7 @@ def solve_many(
     weights: Any = None,
     offset: Any = None,
     absorb: Any = None,
+    panel: Any = None,
     cov_type: str | None = None,
     clusters: Any = None,
     maxlags: int | None = None,
@@ -59,7 +60,7 @@ def solve_many(
         One label per row, or the name of a column of X. The rows of each label are fitted apart.
     alpha, min_kept, fit_intercept, weights, offset, absorb, missing, random_state, n_jobs, progress
         As in `solve`.
-    cov_type, clusters, maxlags
+    panel, cov_type, clusters, maxlags
         As in `solve`.
     time_limit : float, optional
         The seconds allowed for each problem.
@@ -83,7 +84,7 @@ def solve_many(
     >>> fits.labels.tolist(), fits.coef.round(1).tolist()
     (['north', 'south'], [[2.0], [-3.0]])
     """
-    errors = {"cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
+    errors = {"panel": panel, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
     model = check_modelling("solve_many", strategy, options, offset=offset, absorb=absorb, **errors)
     request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
     drop_missing, (X, groups) = drops_missing(missing), split_groups(X, groups)

@@ -7,7 +7,7 @@ from lstkern._inference.kinds import DEFAULT_KIND, Kind, check_kind
 from lstkern._search.registry import resolve
 
 _PENALTY = ("penalty", "l1_ratio", "folds", "refit")
-_COVARIANCE = ("cov_type", "clusters", "maxlags")
+_COVARIANCE = ("cov_type", "clusters", "maxlags", "panel")
 
 # By function: the arguments of the others that it cannot take, and why.
 _REFUSALS: dict[str, dict[tuple[str, ...], str]] = {
@@ -25,7 +25,7 @@ _REFUSALS: dict[str, dict[tuple[str, ...], str]] = {
     "distributed.solve": {
         ("absorb",): "give the levels as dummy columns, or fit in memory",
         ("groups",): "call lstkern.solve_many on the rows of some groups at a time",
-        ("maxlags",): "it has no 'HAC' covariance; use clusters= by period",
+        ("maxlags", "panel"): "it has no 'HAC' covariance; use clusters= by period",
         _PENALTY: "it has no penalty; fit a sample with lstkern.solve_sparse",
     },
 }

@@ -34,6 +34,7 @@ def solve(
     weights: Any = None,
     offset: Any = None,
     absorb: Any = None,
+    panel: Any = None,
     cov_type: str | None = None,
     clusters: Any = None,
     maxlags: int | None = None,
@@ -76,6 +77,9 @@ def solve(
         Factors, each with a label per row, whose levels get an effect each without dummy columns.
         They may name columns, as `offset` may. The effects take the place of the intercept, and
         the result is an `AbsorbedFit`.
+    panel : (unit, period), optional
+        Two columns of labels, or their names among the columns or the index levels of X. Periods
+        are numbers or dates. "HAC" is then Driscoll and Kraay's, for any order of the rows.
     cov_type : {"classical", "HC", "cluster", "HAC"}, optional
         What standard errors allow for: nothing but one variance; unequal variances; those and any
         dependence within clusters; or those and dependence between nearby rows. It never changes
@@ -84,8 +88,8 @@ def solve(
     clusters : array-like of shape (n,) or (n, 2), or str, or list of two, optional
         A label for each row, or two for two-way clusters. They may name columns, as `offset` may.
     maxlags : int, optional
-        For "HAC": how many rows apart errors can be correlated. The default is the whole part of
-        ``4 * (n / 100) ** (2 / 9)``.
+        For "HAC": how many rows apart errors can be correlated, or in a `panel` how many periods.
+        For n of them, the default is the whole part of ``4 * (n / 100) ** (2 / 9)``.
     missing : {"raise", "drop"}, default="raise"
         Whether a missing value is an error, or leaves its row out.
     random_state : int, Generator, RandomState, SeedSequence or None, default=0
@@ -122,7 +126,7 @@ def solve(
     >>> fit.outliers
     array([9])
     """
-    errors = {"cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
+    errors = {"panel": panel, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
     model = check_modelling("solve", strategy, options, offset=offset, absorb=absorb, **errors)
     request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
     drop_missing = drops_missing(missing)
@@ -130,7 +134,7 @@ def solve(
     data = data.narrowed(drop_missing).detached()
     with SharingCores(), Progress(progress, request.strategy.name) as on_progress:
         fit = fit_data(data, request, model.kind, thread_count(n_jobs), on_progress)
-    warn_of(fit.info["warnings"])
+    warn_of(fit._warnings)
     return fit
 
 

@@ -46,6 +46,7 @@ ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {
     "offset": numbers,
     "clusters": read_labels,
     "absorb": read_labels,
+    "panel": read_labels,
 }
 
 

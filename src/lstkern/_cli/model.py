@@ -18,6 +18,7 @@ from lstkern._inputs.formula.terms import formula_columns, mentioned_names
 from lstkern._results.fit import Fit
 from lstkern._results.sparse import SparseFit
 from lstkern._search.registry import resolve
+from lstkern._tables.factors import holds_labels
 from lstkern._tables.table import Table
 
 # The flags whose values go to the fit as they are.
@@ -138,9 +139,11 @@ def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
         arguments["strategy"] = options.strategy
     taken = []
     for argument, names in _named_columns(options).items():
-        several = argument in ("clusters", "absorb")
+        several = argument in ("clusters", "absorb", "panel")
         found = columns.find_all(table, names) if several else [table.find(*names)]
         values = [columns.ROW_ARGUMENTS[argument](table, column) for column in found]
+        if argument == "panel" and not holds_labels(table, found[-1]):
+            values[-1] = columns.variable(table, found[-1], as_factor=False)
         if (options.missing or ("drop" if options.formula else "raise")) == "raise":
             for column, cells in zip(found, values, strict=True):
                 columns.refuse_gaps(table, column, cells)

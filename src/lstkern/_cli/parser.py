@@ -75,6 +75,9 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--weights", metavar="COLUMN", help="inverse variances")
     group.add_argument("--offset", metavar="COLUMN", help="a known part of the response")
     group.add_argument("--absorb", **columns, help="factors whose levels get an effect each")
+    group.add_argument(
+        "--panel", nargs=2, metavar=("UNIT", "PERIOD"), help="for lag() and HAC errors"
+    )
     group.add_argument("--no-intercept", action="store_true", help="fit through the origin")
     group.add_argument(
         "--missing", choices=["raise", "drop"], help="default: raise, or drop with --formula"

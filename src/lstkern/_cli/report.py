@@ -54,16 +54,9 @@ def _entries(fit: Fit) -> dict[str, Any]:
         "rivals": [by_name(rival.params) for rival in fit.rivals],
         "converged": fit.converged,
         "notes": fit.notes,
+        "warnings": fit._warnings,
     }
-    for name in (
-        "strategy",
-        "stop_reason",
-        "n_rows",
-        "n_kept",
-        "n_dropped",
-        "min_kept",
-        "warnings",
-    ):
+    for name in ("strategy", "stop_reason", "n_rows", "n_kept", "n_dropped", "min_kept"):
         result[name] = fit.info[name]
     if fit.effects:
         result["n_singletons"] = fit.info["n_singletons"]

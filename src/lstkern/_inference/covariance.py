@@ -9,7 +9,14 @@ from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
 from lstkern._inference.crossing import Window
-from lstkern._inference.dependence import Meat, cluster_meat, cluster_totals, serial_meat
+from lstkern._inference.dependence import (
+    Meat,
+    cluster_meat,
+    cluster_totals,
+    effective_clusters,
+    panel_meat,
+    serial_meat,
+)
 from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Noise, Residuals, sample_of
 from lstkern._inference.roots import classical_root, sandwich_root
@@ -20,6 +27,7 @@ class Covariance(NamedTuple):
     basis: Basis
     inner: Floats  # L such that L L' is the covariance in the coordinates of the basis
     n_clusters: int | None = None
+    effective_clusters: Floats | None = None  # by parameter
 
     def root(self, design: Floats) -> Floats:
         """L such that L L' is the covariance of design @ params."""
@@ -59,12 +67,18 @@ def covariance_of_rows(
     n, kept = len(rows.kept), int(np.count_nonzero(rows.kept))
     if kind.cov_type == "classical":
         return Covariance(basis, classical_root(sums.total, kept, n, noise))
-    meat = Meat(sums.meat)
-    if kind.maxlags is not None:
+    meat, effective = Meat(sums.meat), None
+    if kind.maxlags is not None and rows.data.panel:
+        meat = panel_meat(rows, basis, kind.maxlags)
+    elif kind.maxlags is not None:
         meat = serial_meat(row_scores(rows, basis), kind.maxlags)
     elif kind.cov_type == "cluster":
-        meat = cluster_meat(cluster_totals(rows, basis), rows if rows.data.factors else None)
-    return sandwich(basis, sums, meat, rows.cut, n, noise)
+        totals, effective = (
+            cluster_totals(rows, basis, rows.data.clusters),
+            effective_clusters(rows, basis),
+        )
+        meat = cluster_meat(totals, rows if rows.data.factors else None)
+    return sandwich(basis, sums, meat, rows.cut, n, noise)._replace(effective_clusters=effective)
 
 
 def sandwich(basis: Basis, sums: Sums, meat: Meat, cut: Cut, n: int, noise: Noise) -> Covariance:

@@ -8,14 +8,15 @@ import numpy as np
 from lstkern._base.types import Floats, Ints
 from lstkern._inference.basis import Basis
 from lstkern._inference.sums import FittedRows
-from lstkern._inputs.labels import count_levels, is_nested
+from lstkern._inputs.labels import Labels, count_levels, is_nested
+from lstkern._inputs.panel import period_steps
 
 
 class Meat(NamedTuple):
     """The middle of a sandwich."""
 
     matrix: Floats
-    n_clusters: int | None = None  # of the column that has fewest
+    n_clusters: int | None = None  # of the column that has fewest, or the periods of a panel
 
 
 class ClusterTotals(NamedTuple):
@@ -39,10 +40,10 @@ def sum_by(codes: Ints, values: Floats) -> Floats:
     return np.array([np.bincount(codes, row) for row in values], dtype=float)
 
 
-def cluster_totals(rows: FittedRows, basis: Basis) -> ClusterTotals:
+def cluster_totals(rows: FittedRows, basis: Basis, clusters: Sequence[Labels]) -> ClusterTotals:
     """Summing comes before whitening, so that no row's score is stored."""
     data, used = rows.data, slice(None) if rows.data.rows is None else rows.data.rows
-    cells, codes = cells_of([labels.codes[used] for labels in data.clusters])
+    cells, codes = cells_of([labels.codes[used] for labels in clusters])
     residuals = rows.residuals if rows.uncorrected is None else rows.uncorrected
     pulls = np.where(rows.kept, residuals / rows.cut.unit, 0.0)
     if data.weights is not None:
@@ -61,11 +62,11 @@ def cluster_totals(rows: FittedRows, basis: Basis) -> ClusterTotals:
     return ClusterTotals(codes, np.vstack([basis.matrix @ totals, *others]))
 
 
-def _effects_to_count(rows: FittedRows) -> int:
+def _effects_to_count(rows: FittedRows, clusters: Sequence[Labels]) -> int:
     """A factor that is nested in the clusters costs no more than the constant."""
     kept, count = rows.in_data(rows.kept_positions), 1
     for codes in (factor.codes[kept] for factor in rows.data.factors):
-        if not any(is_nested(codes, labels.codes[kept]) for labels in rows.data.clusters):
+        if not any(is_nested(codes, labels.codes[kept]) for labels in clusters):
             count += count_levels(codes) - 1
     return count
 
@@ -81,7 +82,7 @@ def cluster_meat(cells: ClusterTotals, absorbing: FittedRows | None = None) -> M
     counts = np.array([np.count_nonzero(part[-1]) for part in parts])
     fewest, kept, rank = int(counts.min()), cells.totals[-1].sum(), len(cells.totals) - 2
     if absorbing is not None:
-        counts[:], rank = fewest, rank + _effects_to_count(absorbing)
+        counts[:], rank = fewest, rank + _effects_to_count(absorbing, absorbing.data.clusters)
     gains = counts / (counts - 1) * [1, 1, -1][: len(parts)] if fewest > 1 else counts * np.nan
     matrix = sum(gain * (part[:-1] @ part[:-1].T) for gain, part in zip(gains, parts, strict=True))
     return Meat(matrix * (kept - 1) / max(kept - rank, 1), fewest)
@@ -95,3 +96,36 @@ def serial_meat(scores: Floats, maxlags: int) -> Meat:
     totals[:, :n], totals[:, n:] = running, running[:, -1:]
     totals[:, window:] -= running[:, :-1]
     return Meat(totals @ totals.T / window)
+
+
+def panel_meat(rows: FittedRows, basis: Basis, maxlags: int) -> Meat:
+    """Driscoll and Kraay's: Newey and West's sum of the periods' totals, scaled as for clusters."""
+    periods = rows.data.panel[1]
+    (codes,), totals = cluster_totals(rows, basis, [periods])
+    in_time = sum_by(period_steps(periods.values)[codes], totals[:-1])
+    count, kept = int(np.count_nonzero(totals[-1])), totals[-1].sum()
+    rank = len(basis.used) + (_effects_to_count(rows, [periods]) if rows.data.factors else 0)
+    gain = count / (count - 1) * (kept - 1) / max(kept - rank, 1) if count > 1 else np.nan
+    return Meat(serial_meat(in_time, maxlags).matrix * gain, count)
+
+
+def effective_clusters(rows: FittedRows, basis: Basis) -> Floats:
+    """By parameter: how many equal clusters would share its information as evenly as these do.
+
+    This is Carter, Schnepel and Steigerwald's number, for errors that are independent.
+    """
+    weights, clusters = basis.whiten(np.eye(rows.data.p)).T, rows.data.clusters
+    weights /= np.abs(weights).max(axis=1, keepdims=True, initial=0)
+    shares, kept = (
+        [np.zeros((len(each.values), len(weights))) for each in clusters],
+        rows.kept_positions,
+    )
+    for block, u in rows.whitened(basis, kept):
+        for labels, total in zip(clusters, shares, strict=True):
+            cells = labels.codes[rows.in_data(kept[block]), None] * len(weights) + np.arange(
+                len(weights)
+            )
+            np.add.at(total.reshape(-1), cells.reshape(-1), ((u.T @ weights.T) ** 2).reshape(-1))
+    return np.asarray(
+        np.min([each.sum(axis=0) ** 2 / (each**2).sum(axis=0) for each in shares], axis=0)
+    )

@@ -19,10 +19,11 @@ class Kind(NamedTuple):
     cov_type: str | None = None
     maxlags: int | None = None
 
-    def resolved(self, n: int, rank: int) -> "Kind":
+    def resolved(self, n: int, rank: int, periods: int | None = None) -> "Kind":
         if self.cov_type is None:
             return Kind("HC" if n - rank >= FEWEST_SPARE_ROWS else "classical")
         if self.cov_type == "HAC" and self.maxlags is None:
+            n = periods or n
             return Kind("HAC", min(int(4 * (n / 100) ** (2 / 9)), n - 1))  # Newey and West's rule
         return self
 
@@ -65,8 +66,13 @@ def check_cluster_count(count: int) -> None:
 
 
 def check_kind_suits(kind: Kind, data: Data) -> None:
-    if kind.maxlags is not None and kind.maxlags >= data.n > 0:
-        raise ValueError(f"maxlags must be less than the {data.n} rows, not {kind.maxlags}")
+    if kind.cov_type == "HAC" and data.n:
+        if (kind.maxlags or 0) >= data.n:
+            raise ValueError(f"maxlags must be less than the {data.n} rows, not {kind.maxlags}")
+        if data.n_periods == 1:
+            raise ValueError(
+                "HAC errors of a panel need at least 2 periods, but all rows are in one"
+            )
     if kind.cov_type == "cluster" and data.n:
         for labels in data.clusters:
             sizes = np.bincount(labels.codes[data.used_rows()])

@@ -13,7 +13,8 @@ from lstkern._base.types import Floats, Ints
 from lstkern._inputs.arrays import Encoder, Labelled, check_same_rows, to_floats
 from lstkern._inputs.factors import Factor, factor_names, read_factors, with_names
 from lstkern._inputs.frames import Frame, as_frame
-from lstkern._inputs.labels import Labels, cluster_names, read_clusters, read_labels
+from lstkern._inputs.labels import Labels, cluster_names, count_levels, read_clusters, read_labels
+from lstkern._inputs.panel import panel_names, read_panel
 
 _BLOCK_CELLS = 1 << 18
 
@@ -41,6 +42,7 @@ class Data:
     offset_name: str | None = None  # if it was given as the name of a column
     clusters: tuple[Labels, ...] = ()
     factors: tuple[Factor, ...] = ()  # whose effects are absorbed
+    panel: tuple[Labels, ...] = ()  # the unit and the period
     frame: tuple[Frame, Ints | None] | None = None  # a formula's, and these rows' places in it
 
     @property
@@ -50,6 +52,10 @@ class Data:
     @property
     def p(self) -> int:
         return int(self.X.shape[1]) + self.intercept
+
+    @property
+    def n_periods(self) -> int | None:
+        return count_levels(self.panel[1].codes[self.used_rows()]) if self.panel else None
 
     @property
     def is_small(self) -> bool:
@@ -97,7 +103,7 @@ class Data:
         return self if used.all() else replace(self, rows=self.used_rows()[used].astype(np.int32))
 
     def label_codes(self) -> list[Ints]:
-        return [each.codes for each in self.clusters] + [each.codes for each in self.factors]
+        return [each.codes for each in self.clusters + self.panel] + [f.codes for f in self.factors]
 
     def take(self, rows: Ints, **changes: Any) -> "Data":
         """A copy of these rows, which all take part. They keep their labels, or their numbers."""
@@ -106,7 +112,8 @@ class Data:
         }
         taken = {name: None if values is None else values[rows] for name, values in taken.items()}
         taken["row_labels"] = rows if self.row_labels is None else self.row_labels[rows]
-        taken["clusters"] = tuple(labels.take(rows) for labels in self.clusters)
+        for name in ("clusters", "panel"):
+            taken[name] = tuple(labels.take(rows) for labels in getattr(self, name))
         taken["factors"] = tuple(replace(each, codes=each.codes[rows]) for each in self.factors)
         if self.frame is not None:
             frame, places = self.frame
@@ -116,7 +123,7 @@ class Data:
     def labels_named(self, name: str) -> Labels:
         """Those of a column that the fit was given, in whatever role."""
         factors = (Labels(factor.codes, factor.levels, factor.name) for factor in self.factors)
-        for labels in (*self.clusters, *factors):
+        for labels in (*self.clusters, *factors, *self.panel):
             if labels.name == name:
                 return labels
         if self.frame is not None and name in self.frame[0]:
@@ -270,28 +277,37 @@ def check_data(
     clusters: Any = None,
     offset: Any = None,
     absorb: Any = None,
+    panel: Any = None,
     any_width: bool = False,
 ) -> Data:
     """Check shapes and types. The kernel finds NaN and infinity as it reads the rows.
 
-    `clusters`, `offset` and `absorb` may name columns of a frame X, which are then no predictors.
+    The arguments after the star may name columns of a frame X, which are then no predictors.
     """
-    if clusters is offset is absorb is None:
+    if clusters is offset is absorb is panel is None:
         return _numbers(X, y, weights, fit_intercept, drop_missing, many, any_width)
-    frame, named = as_frame(X, "X"), cluster_names(clusters)
+    frame, named = as_frame(X, "X"), cluster_names(clusters) + panel_names(panel)
     if isinstance(offset, str):
         named.append(offset)
         offset = named_numbers(X, offset, "offset")
     if frame is not None and (named := named + factor_names(absorb, frame.n)):
+        frame = frame.with_index_levels(named)
         X = frame.take([j for j, name in enumerate(frame.names) if name not in named])
     intercept = fit_intercept if absorb is None else False
     data = _numbers(X, y, weights, intercept, drop_missing, many, any_width)
     rows = len(data.y), data.row_labels, frame
     factors = () if absorb is None else tuple(with_names(read_factors(absorb, *rows)))
-    data = replace(data, clusters=read_clusters(clusters, *rows), factors=factors)
+    data = replace(
+        data,
+        clusters=read_clusters(clusters, *rows),
+        factors=factors,
+        panel=read_panel(panel, *rows),
+    )
     if not drop_missing:
         for labels in data.clusters:
             data.check_labelled(labels.codes, "clusters")
+        for labels in data.panel:
+            data.check_labelled(labels.codes, "panel")
         for factor in factors:
             data.check_labelled(factor.codes, f"the factor {factor.name!r}")
     if offset is None:

@@ -83,6 +83,18 @@ class Frame:
             raise ValueError(f"the data have no column {name!r} for {purpose}")
         return self.column_at(self.position(name))
 
+    def with_index_levels(self, names: Sequence[str]) -> "Frame":
+        """Those of the names that only levels of its pandas index have become columns too."""
+        levels = [n for n in getattr(self.index, "names", ()) if n in names and n not in self]
+        width = len(self.names)
+
+        def column_at(j: int) -> Any:
+            if j < width:
+                return self.column_at(j)
+            return self.index.get_level_values(levels[j - width]).to_series(index=self.index)
+
+        return Frame([*self.names, *levels], self.n, column_at, self.index) if levels else self
+
     def take(self, positions: Sequence[int]) -> "Frame":
         names = [self.names[position] for position in positions]
         return Frame(names, self.n, lambda j: self.column_at(positions[j]), self.index)

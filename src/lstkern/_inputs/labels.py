@@ -149,16 +149,22 @@ def read_clusters(
     is_nested = isinstance(clusters, (list, tuple)) and 2 < len(clusters) < n_rows
     if len(columns) > _MOST_CLUSTER_COLUMNS or (is_nested and np.ndim(clusters[0]) > 0):
         raise ValueError("clusters must be one or two columns, each with one label per row")
+    return read_label_columns(columns, "clusters", n_rows, row_labels, frame)
+
+
+def read_label_columns(
+    columns: list[Any], what: str, n_rows: int, row_labels: Any, frame: Frame | None
+) -> tuple[Labels, ...]:
     found = []
     for column in columns:
         if not isinstance(column, str):
-            found.append(read_labels(column, "clusters", n_rows, row_labels))
+            found.append(read_labels(column, what, n_rows, row_labels))
         elif frame is None:
             raise TypeError(
-                f"clusters can name a column ({column!r}) only of a data frame: give the labels "
+                f"{what} can name a column ({column!r}) only of a data frame: give the labels "
                 "themselves"
             )
         else:
-            labels = frame.column(column, "the clusters")
-            found.append(read_labels(labels, "clusters", n_rows, row_labels)._replace(name=column))
+            labels = frame.column(column, f"the {what}")
+            found.append(read_labels(labels, what, n_rows, row_labels)._replace(name=column))
     return tuple(found)

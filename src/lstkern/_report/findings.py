@@ -1,6 +1,6 @@
 """What a summary says: its table, its facts and its notes, as plain text."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,13 @@ _LEAST_PVALUE = 1e-16
 _ROUGH_RATE = 0.3
 # With fewer clusters than this, intervals fall some points short of their level.
 _FEW_CLUSTERS = 20
+# With fewer effective ones than this, a test at 5% rejects about a fifth of the time, or more.
+_TOO_FEW_CLUSTERS, _LISTED_NAMES = 4, 3
+
+HAC_WITHOUT_PANEL = (
+    "HAC errors take the order of the rows for time, which in a panel it is not: pass "
+    "panel=(unit, period)"
+)
 
 
 class Precision(NamedTuple):
@@ -25,6 +32,7 @@ class Precision(NamedTuple):
     stderr: Floats
     n_clusters: int | None
     crossing_rate: float
+    effective_clusters: Floats | None
 
 
 class Uncertainty(NamedTuple):
@@ -66,6 +74,7 @@ class Findings(NamedTuple):
     spread: SpreadFacts | None
     rivals: list[RivalFacts]
     info: Mapping[str, Any]
+    warnings: list[str]
     absorption: Absorption | None = None
 
 
@@ -73,6 +82,8 @@ def _covariance(uncertainty: Uncertainty, precision: Precision) -> str:
     cov_type, maxlags = uncertainty.kind
     if cov_type == "cluster":
         return f"cluster ({precision.n_clusters:,} clusters)"
+    if cov_type == "HAC" and precision.n_clusters is not None:
+        return f"HAC (Driscoll and Kraay, maxlags {maxlags} of {precision.n_clusters:,} periods)"
     if cov_type == "HAC":
         return f"HAC (maxlags {maxlags})"
     if cov_type == "HC":
@@ -168,8 +179,28 @@ def _spread_note(spread: SpreadFacts) -> str:
     )
 
 
+def few_cluster_warnings(names: Sequence[str], precision: Precision) -> list[str]:
+    """Of coefficients that rest on far fewer clusters than there are."""
+    if (counts := precision.effective_clusters) is None or precision.n_clusters is None:
+        return []
+    few = np.flatnonzero(
+        (counts < min(_TOO_FEW_CLUSTERS, precision.n_clusters / 2)) & (precision.stderr > 0)
+    )
+    if not len(few):
+        return []
+    listed = ", ".join(
+        [names[j] for j in few[:_LISTED_NAMES]] + ["..."] * (len(few) > _LISTED_NAMES)
+    )
+    count = round(float(counts[few].min()))
+    clusters = "one cluster" if count == 1 else f"{count} clusters"
+    return [
+        f"the coefficient of {listed} rests in effect on {clusters} "
+        f"of the {precision.n_clusters:,}, so its clustered error can be far too small"
+    ]
+
+
 def notes_of(fit: Findings) -> list[str]:
-    notes = list(fit.info["warnings"])
+    notes = list(fit.warnings)
     if fit.info["stop_reason"] == "time_limit":
         notes.append("the time limit cut the search short; this is the best fit so far")
     if not fit.info["settled"]:
@@ -195,5 +226,10 @@ def notes_of(fit: Findings) -> list[str]:
                 "many rows lie near the cut-off, so standard errors are rough; prefer the bootstrap"
             )
         if found.n_clusters is not None and found.n_clusters < _FEW_CLUSTERS:
-            notes.append(f"with only {found.n_clusters} clusters, intervals can be too short")
+            what = (
+                "periods"
+                if "n_periods" in fit.info and found.effective_clusters is None
+                else "clusters"
+            )
+            notes.append(f"with only {found.n_clusters} {what}, intervals can be too short")
     return notes

@@ -42,6 +42,7 @@ class AbsorbedFit(Fit):
         - ``effects_rank`` counts the effects that the kept rows determine.
         - ``n_lost_levels`` counts the levels whose rows were all trimmed.
         - ``n_parts`` counts the parts of the design that no row connects.
+        - ``spread_by`` lists the factor whose levels each have their own `spread`, if any.
 
     Examples
     --------

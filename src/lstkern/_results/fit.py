@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.arguments import seed_from, whole_number
+from lstkern._base.errors import warn_of
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import Progress
 from lstkern._base.threads import default_threads, thread_count
@@ -90,6 +91,7 @@ class Fit(Reported):
         - ``exact_fit`` is true if a majority of the rows lies on the plane.
         - ``n_rows``, ``n_kept`` and ``n_dropped`` count the rows that took part, that were kept,
           and that were left out for gaps or zero weight.
+        - ``n_periods`` counts the periods of a `panel`.
         - ``min_kept`` is the value in force, and ``rank`` is p less the redundant columns.
         - ``redundant_columns`` and ``unsupported_columns`` list the columns that ``warnings``
           speaks of.
@@ -248,7 +250,9 @@ class Fit(Reported):
             clusters = self._data.clusters or None
         kind, data = check_kind(cov_type, clusters, maxlags), self._with_clusters(clusters)
         check_kind_suits(kind, data)
-        return dataclasses.replace(self, _kind=kind, _data=data)
+        fit = dataclasses.replace(self, _kind=kind, _data=data)
+        warn_of(fit._warnings[len(self.info["warnings"]) :])
+        return fit
 
     def rows(self) -> Any:
         """Return the per-row results as a table.

@@ -50,9 +50,10 @@ class Inference(LeastSquares):
         """The degrees of freedom of tests and intervals.
 
         They are the kept rows less the parameters or, for clustered errors, the clusters less 1.
+        For "HAC" in a panel they are the periods less 1.
         """
-        if self.cov_type == "cluster":
-            return max((self._covariance.n_clusters or 0) - 1, 1)
+        if self._covariance.n_clusters is not None:
+            return max(self._covariance.n_clusters - 1, 1)
         fitted = len(self._covariance.basis.used) + self._effects_rank
         return max(int(self.info["n_kept"]) - fitted, 1)
 
@@ -266,7 +267,8 @@ class Inference(LeastSquares):
     def _kind_in_use(self) -> Kind:
         if self._kind.cov_type is None and spread_columns(self._spread_model):
             return Kind("HC")  # however few the rows, they have shown unequal variances
-        return self._kind.resolved(self.info["n_rows"], self.info["rank"] + self._effects_rank)
+        rank = self.info["rank"] + self._effects_rank
+        return self._kind.resolved(self.info["n_rows"], rank, self.info.get("n_periods"))
 
     def _cut(self, n_summed: int) -> Cut:
         """By default, rows of high leverage borrow variance, unless theirs is known to differ."""

@@ -47,7 +47,7 @@ def _estimate_from_2(state: State) -> None:
 
 
 def _fit_from_2(state: State) -> None:
-    state |= {"_linear": None, "_data": state["_data"] | {"factors": []}}
+    state |= {"_linear": None, "_data": state["_data"] | {"factors": [], "panel": []}}
 
 
 def _absorbed_fit_from_2(state: State) -> None:

@@ -10,12 +10,14 @@ from lstkern._inference.row_spread import spread_columns
 from lstkern._inference.spread import Spread
 from lstkern._inference.trimming import Trimming
 from lstkern._report.findings import (
+    HAC_WITHOUT_PANEL,
     LISTED_ROWS,
     Absorption,
     Findings,
     Precision,
     SpreadFacts,
     Uncertainty,
+    few_cluster_warnings,
     notes_of,
 )
 from lstkern._report.frames import data_frame
@@ -124,11 +126,27 @@ class Reported(Inference):
             spread=self._describe_spread() if settled else None,
             rivals=self._describe_rivals(),
             info=self.info,
+            warnings=self._warnings,
             absorption=self._absorption(),
         )
 
+    @property
+    def _warnings(self) -> list[str]:
+        """Those of the search, and those of the covariance."""
+        found = list(self.info["warnings"])
+        if self._kind.cov_type == "HAC" and self._effects_rank and "n_periods" not in self.info:
+            found.append(HAC_WITHOUT_PANEL)
+        if self._kind.cov_type == "cluster" and self.info["settled"]:
+            found += few_cluster_warnings(self.param_names, self._precision())
+        return found
+
     def _precision(self) -> Precision:
-        return Precision(self.stderr, self._covariance.n_clusters, self._noise.rate)
+        return Precision(
+            self.stderr,
+            self._covariance.n_clusters,
+            self._noise.rate,
+            self._covariance.effective_clusters,
+        )
 
     def _absorption(self) -> Absorption | None:
         return None
@@ -146,10 +164,11 @@ class Reported(Inference):
 
     def _describe_spread(self) -> SpreadFacts | None:
         names = self.param_names[self.fit_intercept :]
-        if self._spreads is not None and (columns := spread_columns(self._spread_model)):
+        follows = [names[j] for j in spread_columns(self._spread_model)]
+        if self._spreads is not None and (follows := self.info.get("spread_by", []) + follows):
             ordinary = self._spreads[self._spreads > 0]
             ratio = float(ordinary.max() / ordinary.min())
-            return SpreadFacts(" and ".join(names[j] for j in columns), ratio)
+            return SpreadFacts(" and ".join(follows), ratio)
         has_no_noise = self.info["exact_fit"] or "few_values" in self.info["doubts"]
         if has_no_noise or (spread := self._uneven_spread()) is None:
             return None

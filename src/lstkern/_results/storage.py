@@ -22,6 +22,7 @@ FORMAT_VERSION = 3
 if np.__version__.startswith("1."):
     sys.modules.setdefault("numpy._core.numeric", importlib.import_module("numpy.core.numeric"))
 
+_LABELS = ("clusters", "panel")
 _PLAIN_LABELS = (str, int, float, bool, bytes, type(None), datetime.date, datetime.datetime)
 
 
@@ -60,18 +61,17 @@ def _dump_data(data: Data) -> dict[str, Any]:
     del state["encoder"], state["frame"]  # a field of the fit holds the first
     if data.row_labels is not None:
         state["row_labels"] = _plain_labels(data.row_labels)
-    state["clusters"] = [
-        labels._replace(values=_plain_labels(labels.values))._asdict() for labels in data.clusters
-    ]
+    for name in _LABELS:
+        state[name] = [
+            each._replace(values=_plain_labels(each.values))._asdict() for each in state[name]
+        ]
     state["factors"] = [(f.name, f.codes, _plain_labels(f.levels), f.columns) for f in data.factors]
     return state
 
 
 def _load_data(state: dict[str, Any]) -> Data:
-    clusters = tuple(Labels(**labels) for labels in state["clusters"])
-    return Data(
-        **state | {"clusters": clusters, "factors": tuple(Factor(*f) for f in state["factors"])}
-    )
+    labels = {name: tuple(Labels(**each) for each in state[name]) for name in _LABELS}
+    return Data(**state | labels | {"factors": tuple(Factor(*f) for f in state["factors"])})
 
 
 DATA = Codec(_dump_data, _load_data)

@@ -16,13 +16,32 @@ from lstkern._inputs.data import Data
 from lstkern._search.request import Request
 from lstkern._search.run import search
 from lstkern._search.settling import Settled, settle
+from lstkern._search.singletons import renumbered
 from lstkern.plugin import Depth
+
+# Each choice changes the fit that it was made near. It seldom changes more than twice.
+_MOST_CHOICES = 4
+# Masks that differ in at most this share of the rows give about the same fit.
+_SAME_MASK = 0.005
+# Trimmed rows within this many cut-offs are a tail, which a wider spread might explain.
+_TAIL = 3.0
+# Rows that a spread gives back may raise the squares of the others by this factor. Outliers far
+# out in X also look like a spread, and raise them by much more.
+_MOST_LOSS = 2.0
+# In deviations of the tightest fit. Under a higher cap, a loose fit of all rows could beat a
+# tight one of a slim majority.
+_CAP = 1.5
+# A spread that a few rows have shown is uncertain by about this factor, so its cut-off is wider.
+_FOR_ESTIMATED_SPREADS = 4 / 3
 
 
 class Rule(NamedTuple):
     alpha: float
     min_kept: int
     spread: Floats | None = None
+
+    def step(self, params: Floats, kept: Bools | None, residuals: Floats, rounding: float) -> Step:
+        return Step(params, kept, *self.trim(residuals, rounding), residuals)
 
     def trim(self, residuals: Floats, rounding: float = 0, threads: int = 1) -> tuple[Depth, bool]:
         """Their depth, and whether a majority lies within `rounding`, which is an exact fit."""
@@ -35,6 +54,7 @@ class Step(NamedTuple):
     kept: Bools | None  # the rows that they were fitted to; None for a start
     depth: Depth  # of their residuals
     exact: bool
+    residuals: Floats  # as they were judged; the model may write over them in its next call
 
     @property
     def key(self) -> bytes:
@@ -51,20 +71,19 @@ class Start(NamedTuple):
     close: float = 0.0  # a fit whose parameters all lie this near makes this start needless
 
 
-class Choice(NamedTuple):
-    """A plane and its cut-off, with what the kernel had to say of them."""
-
-    params: Floats
-    alpha: float
-    doubts: tuple[str, ...] = ()
-    rivals: tuple[tuple[Floats, float], ...] = ()
+class ModelFit(NamedTuple):
+    settled: Settled[Step]
+    rule: Rule
+    # Under the default: the kernel's last choice, the regression it was made on, and its rivals.
+    choice: _core.Outcome | None = None
+    linear: Data | None = None
+    rivals: Sequence[tuple[Floats, float]] = ()
 
 
 class Model(Protocol):
     n: int
-
-    @property
-    def rank(self) -> int: ...
+    gross: Bools | None  # rows that the starts have shown to be gross, which stay trimmed
+    columns: list[int]  # the parameters in use, which are the columns of `linearise`
 
     def starts(self, driver: Driver) -> Sequence[Start]:
         """The first one says which alpha they are settled at."""
@@ -76,7 +95,10 @@ class Model(Protocol):
         """Trims the residuals of parameters that were fitted to `kept`, or of a start."""
 
     def linearise(self, step: Step) -> Data:
-        """A plain regression of the step's residuals, which stands for the model near it."""
+        """A plain regression of the step's residuals, which stands for the model near it.
+
+        Weights may say that some rows have a wider spread than others.
+        """
 
     def move(self, params: Floats, change: Floats) -> Floats:
         """The model's parameters for a plane of that regression."""
@@ -95,15 +117,17 @@ class Driver:
     def late(self) -> bool:
         return time.monotonic() > self._deadline
 
-    def rule(self, model: Model, alpha: float) -> Rule:
+    def rule(self, model: Model, alpha: float, spread: Floats | None = None) -> Rule:
         min_kept = self.request.scaled(model.n, self._n).min_kept
-        usual = min(default_min_kept(model.n, model.rank), model.n)
-        return Rule(alpha, usual if min_kept is None else int(min_kept))
+        usual = min(default_min_kept(model.n, len(model.columns)), model.n)
+        if model.gross is not None:
+            spread = np.where(model.gross, 0.0, 1.0 if spread is None else spread)
+        return Rule(alpha, usual if min_kept is None else int(min_kept), spread)
 
     def search(self, data: Data, alpha: float | None) -> _core.Outcome:
         """The caller's strategy, on a plain regression that stands for the model."""
         request = self.request.scaled(data.n, self._n).until(self._deadline)
-        outcome = search(data, request._replace(alpha=alpha, one_spread=True), self._threads)
+        outcome = search(data, request._replace(alpha=alpha), self._threads)
         self._candidates += outcome["candidates"]
         self._steps += outcome["steps"]
         self._reports = outcome["reports"] | {"optimal": False}
@@ -117,32 +141,96 @@ class Driver:
         self._steps += settled.steps
         return settled
 
-    def _best_start(self, model: Model) -> tuple[Step, float]:
-        """The settled fit of lowest Q, and its alpha."""
+    def best_start(self, model: Model) -> ModelFit:
+        """For a number as alpha, that of lowest Q. But Q cannot see how many rows a fit has given
+        up, so the default compares the squares of all rows, each up to a cap."""
         starts = model.starts(self)
         rule = self.rule(model, self.request.alpha or min(starts[0].alpha, _core.USUAL_ALPHA))
-        fits: list[Step] = []
+        fits: list[Settled[Step]] = []
+        sizes = []
         for params, _, close in starts:
-            if all(np.abs(fit.params - params).max(initial=0) > close for fit in fits):
-                fits.append(self.settle(model, model.judge(params, None, rule), rule).step)
-        return min(fits, key=lambda fit: fit.objective), rule.alpha
+            if all(np.abs(fit.step.params - params).max(initial=0) > close for fit in fits):
+                fits.append(fit := self.settle(model, model.judge(params, None, rule), rule))
+                sizes += [np.abs(fit.step.residuals)] * (len(starts) > 1)
+        costs = [fit.step.objective for fit in fits]
+        if self.request.alpha is None and len(fits) > 1:
+            cap = (
+                _CAP
+                * min(
+                    np.sqrt(np.mean(r[f.step.kept] ** 2)) for r, f in zip(sizes, fits, strict=True)
+                )
+                or 1.0
+            )
+            costs = [np.sum(np.fmin(each / cap, 1) ** 2) for each in sizes]
+        return ModelFit(fits[int(np.argmin(costs))], rule)
 
-    def choose(self, model: Model) -> tuple[Choice, Step]:
-        """The choice, and the step to settle it from."""
-        fit, alpha = self._best_start(model)
-        if self.request.alpha is not None:
-            return Choice(fit.params, alpha), fit
-        outcome = self.search(model.linearise(fit), None)
-        rule = self.rule(model, outcome["alpha"])
-        step = model.judge(model.move(fit.params, outcome["params"]), fit.kept, rule)
-        rivals = ((model.move(fit.params, np.array(p)), a) for p, a in outcome["rivals"])
-        return Choice(step.params, rule.alpha, tuple(outcome["doubts"]), tuple(rivals)), step
+    def fit(self, model: Model, start: Floats | None = None) -> ModelFit:
+        """With a `start`, nothing is searched. The model's last step is that of the result."""
+        if start is not None:
+            rule = self.rule(model, self.request.alpha or _core.USUAL_ALPHA)
+            return ModelFit(self.settle(model, model.judge(start, None, rule), rule), rule)
+        found = self.best_start(model)
+        first = last = found.settled.step
+        for _ in range(_MOST_CHOICES if self.request.alpha is None else 0):
+            if self.late:
+                break
+            chosen = self._choose(model, last, found.rule)
+            if self._is_pulled_away(model, first, chosen):
+                found = (
+                    found._replace(choice=chosen.choice, linear=chosen.linear)
+                    if found.choice is None
+                    else found
+                )
+                break
+            found, previous, last = chosen, last, chosen.settled.step
+            if np.mean(last.kept != previous.kept) <= _SAME_MASK:
+                return found
+        model.judge(last.params, last.kept, found.rule)
+        return found
 
-    def outcome(
-        self, choice: Choice, settled: Settled[Step], min_kept: int, unit: float = 1.0
-    ) -> _core.Outcome:
-        """As the kernel would report it, with residuals in `unit`. The model adds its columns."""
-        params, kept, depth, exact = settled.step
+    def _linearised(self, model: Model, step: Step, rule: Rule) -> tuple[Step, Data]:
+        """Rows that have lost their tail look narrow, so spreads are sought with it kept."""
+        assert step.kept is not None
+        wide = step.kept | (
+            np.abs(model.judge(step.params, step.kept, rule).residuals) < _TAIL * step.depth.cutoff
+        )
+        if model.gross is not None:
+            wide &= ~model.gross
+        if np.mean(wide != step.kept) > _SAME_MASK:
+            near = step._replace(kept=wide)
+            if (linear := model.linearise(near)).weights is not None:
+                return near, linear
+        return step, model.linearise(step)
+
+    def _is_pulled_away(self, model: Model, start: Step, fit: ModelFit) -> bool:
+        """A spread may give rows back, but they must not take the fit from those that it had."""
+        if fit.choice is None or (
+            fit.choice["spread"] is None and fit.rule.alpha == fit.choice["alpha"]
+        ):
+            return False
+        last = fit.settled.step
+        pulled = (
+            model.judge(last.params, start.kept, fit.rule).objective > _MOST_LOSS * start.objective
+        )
+        model.judge(last.params, last.kept, fit.rule)
+        return bool(pulled)
+
+    def _choose(self, model: Model, near: Step, rule: Rule) -> ModelFit:
+        near, linear = self._linearised(model, near, rule)
+        choice = self.search(linear, None)
+        alpha, spread = choice["alpha"], choice["spread"]
+        if linear.weights is not None:
+            spread = (1.0 if spread is None else spread) / np.sqrt(linear.weights)
+            alpha *= _FOR_ESTIMATED_SPREADS
+        rule = self.rule(model, alpha, spread)
+        kept = choice["mask"] if model.gross is None else choice["mask"] & ~model.gross
+        first = model.judge(model.fit(kept, model.move(near.params, choice["params"])), kept, rule)
+        rivals = [(model.move(near.params, np.array(p)), alpha) for p, alpha in choice["rivals"]]
+        return ModelFit(self.settle(model, first, rule), rule, choice, linear, rivals)
+
+    def outcome(self, model: Model, fit: ModelFit, unit: float = 1.0) -> _core.Outcome:
+        """As the kernel would report it, for residuals in `unit`."""
+        params, kept, depth, exact, _ = fit.settled.step
         assert kept is not None
         check_finite(params, objective := depth.objective * unit * unit)
         return {
@@ -150,23 +238,25 @@ class Driver:
             "residuals": np.empty(0),
             "overflowed": False,
             "mask": kept,
-            "alpha": choice.alpha,
-            "rivals": [(rival.tolist(), alpha) for rival, alpha in choice.rivals],
-            "doubts": list(choice.doubts),
+            "alpha": fit.rule.alpha,
+            "rivals": [(rival.tolist(), alpha) for rival, alpha in fit.rivals],
+            "doubts": [] if fit.choice is None else fit.choice["doubts"],
             "far": [],
-            "spread_model": None,
-            "spread": None,
+            "spread_model": None
+            if fit.choice is None or fit.rule.spread is None
+            else renumbered(fit.choice["spread_model"], model.columns),
+            "spread": fit.rule.spread,
             "center": depth.center * unit,
             "mad": depth.mad * unit,
             "cutoff": depth.cutoff * unit,
             "objective": objective,
             "kept": int(np.count_nonzero(kept)),
             "exact": exact,
-            "min_kept": min_kept,
+            "min_kept": fit.rule.min_kept,
             "redundant": [],
             "unsupported": [],
             "thinned": [],
-            "cycle_length": settled.cycle_length,
+            "cycle_length": fit.settled.cycle_length,
             "candidates": self._candidates,
             "steps": self._steps,
             "timed_out": self.late,

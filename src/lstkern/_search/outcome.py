@@ -61,6 +61,8 @@ def search_info(found: Found) -> dict[str, Any]:
         "n_dropped": len(data.y) - data.n,
         **found.info,
     }
+    if data.panel:
+        info["n_periods"] = data.n_periods
     info["warnings"] = fit_warnings(data, outcome, info)
     return info
 

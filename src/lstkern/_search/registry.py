@@ -15,7 +15,9 @@ GROUP = "lstkern.strategies"
 _NAMELESS = "a package without a name"
 
 # These came after release 0.1.0, so a strategy that has an option of such a name keeps it.
-_LATER_ARGUMENTS = frozenset({"offset", "cov_type", "clusters", "maxlags", "absorb"})
+_LATER_ARGUMENTS = frozenset(
+    {"offset", "cov_type", "clusters", "maxlags", "absorb", "panel", "trimming", "sample_weight"}
+)
 # A strategy's option of any other of these names could never be set.
 _ARGUMENTS_OF_SOLVE = frozenset(
     {"X", "y", "strategy", "alpha", "min_kept", "fit_intercept", "weights", "missing"}

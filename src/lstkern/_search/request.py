@@ -26,7 +26,7 @@ class Request(NamedTuple):
     literal: bool
     seed: int
     time_limit: float = math.inf
-    one_spread: bool = False  # for data that stand for another model, whose rows it cannot judge
+    seeks_far_rows: bool = True  # false for columns that a slip cannot have made far
 
     def counted(self, n: int) -> "Request":
         """With a share as a count of these n rows."""
@@ -44,7 +44,7 @@ class Request(NamedTuple):
     def settings(self, threads: int) -> _core.Settings:
         min_kept = -1 if self.min_kept is None else int(self.min_kept)
         return _core.Settings(
-            self.alpha, min_kept, self.literal, threads, self.time_limit, self.one_spread
+            self.alpha, min_kept, self.literal, threads, self.time_limit, self.seeks_far_rows
         )
 
     def plan(self) -> _core.Plan | None:

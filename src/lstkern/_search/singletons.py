@@ -26,6 +26,14 @@ def _are_many(count: int, n: int) -> bool:
     return count >= _FEWEST_SINGLETONS and count * _ROWS_PER_SINGLETON >= n
 
 
+def renumbered(model: _core.SpreadModel | None, columns: list[int]) -> _core.SpreadModel | None:
+    """A model of the spread in some of the columns, by their numbers among all."""
+    if model is None:
+        return None
+    terms = [(columns[term[0]], *term[1:]) for term in model[0]]
+    return terms, *model[1:4], [(columns[fence[0]], *fence[1:]) for fence in model[4]]
+
+
 class Singletons(NamedTuple):
     whole: Data
     lone: Bools  # among the rows that take part
@@ -67,9 +75,6 @@ class Singletons(NamedTuple):
         if model is not None:
             spread = np.ones(self.whole.n)
             spread[~self.lone] = outcome["spread"]
-            terms = [(int(columns[term[0]]), *term[1:]) for term in model[0]]
-            fences = [(int(columns[fence[0]]), *fence[1:]) for fence in model[4]]
-            model = (terms, *model[1:4], fences)
         check_finite(params := self.whole_params(outcome["params"], redundant))
         has_raised = "few_values" in outcome["doubts"]
         far = [group.copy() for group in outcome["far"]]
@@ -87,7 +92,7 @@ class Singletons(NamedTuple):
             "unsupported": columns[outcome["unsupported"]].tolist(),
             "thinned": columns[outcome["thinned"]].tolist(),
             "far": far,
-            "spread_model": model,
+            "spread_model": renumbered(model, columns.tolist()),
             "spread": spread,
         }
 

@@ -218,7 +218,7 @@ class DistributedFit(Reported):
             (partitions, _, rule), n = self._live(self._source), self.info["n_rows"]
             arguments = self._cut(n), self._basis, n, self._noise, self.cov_type == "cluster"
             found = sandwich_of_all(partitions, rule, *arguments)
-        return dataclasses.replace(self, _sandwiches=self._sandwiches | {self.cov_type: found[1:]})
+        return dataclasses.replace(self, _sandwiches=self._sandwiches | {self.cov_type: found[1:3]})
 
     @functools.cached_property
     @quietly

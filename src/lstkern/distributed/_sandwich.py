@@ -44,7 +44,7 @@ def _part(_: int, data: Data, rule: RowRule, cut: Cut, basis: Basis, clustered: 
     rows = fitted_rows(data, rule, cut)
     if not clustered or not data.n:
         return _Part(sum_rows(rows, basis))
-    codes, totals = cluster_totals(rows, basis)
+    codes, totals = cluster_totals(rows, basis, rows.data.clusters)
     labels = [each.values[at] for each, at in zip(data.clusters, codes, strict=True)]
     return _Part(sum_rows(rows, basis), labels, totals)
 

@@ -14,7 +14,7 @@ from lstkern._base.types import Bools, Floats
 from lstkern._inputs.arrays import Term
 from lstkern._inputs.formula.design import fitted_levels, predictors, with_levels_of
 from lstkern._inputs.formula.libraries import formulaic
-from lstkern._inputs.formula.scope import Fitted, Scope, Value
+from lstkern._inputs.formula.scope import Fitted, Scope, Value, lag_within_units
 from lstkern._inputs.formula.series import ColumnType, frame_for_formula
 from lstkern._inputs.formula.variables import (
     FormulaError,
@@ -24,6 +24,7 @@ from lstkern._inputs.formula.variables import (
     named_variable,
 )
 from lstkern._inputs.frames import Frame
+from lstkern._inputs.panel import read_panel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Record:
     outside: tuple[str, ...] = ()  # the names in `context` that hold a value per fitted row
     n_rows: int = 0
     as_format_1: bool = False  # the terms are evaluated as they were at the fit
+    # For lags within units: the names of the unit and the period, and the fitted periods.
+    panel: tuple[str | None, str | None, Any] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {k: v.__name__ for k, v in self.context.items() if isinstance(v, ModuleType)}
@@ -149,6 +152,7 @@ class FormulaEncoder:
 
     def _values(self, frame: Frame) -> tuple[dict[str, Value], Bools]:
         record = self._record
+        frame = frame.with_index_levels([*self._columns_read, *(record.panel or ())[:2]])
         # Values from outside the frame belong to the fitted rows. A column may replace them.
         columns = {*self._columns_read, *filter(frame.__contains__, record.outside)}
         variables: dict[str, Variable] = {
@@ -167,6 +171,12 @@ class FormulaEncoder:
         column_types = {name: ColumnType(*fields) for name, fields in record.types.items()}
         fitted = Fitted(column_types, factors, same_rows, record.as_format_1)
         scope, used = Scope(frame, record.context, fitted), np.ones(frame.n, dtype=bool)
+        if record.panel is not None:
+            *names, periods = record.panel
+            if None in names:
+                raise ValueError("to lag new rows, the fit's panel= must name its columns")
+            panel = read_panel(names, frame.n, frame.index, frame)
+            scope.transforms["lag"] = lag_within_units(panel, periods)
         values = {}
         for key in columns_first(variables):
             state = dict(record.spec.transform_state.get(key, {}))

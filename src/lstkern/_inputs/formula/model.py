@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lstkern._base.arguments import drops_missing
+from lstkern._base.errors import warn
 from lstkern._base.memory import check_memory
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.arrays import Labelled, check_same_rows
@@ -15,12 +16,13 @@ from lstkern._inputs.factors import Factor, factor_names, factor_of_columns, rea
 from lstkern._inputs.formula import design
 from lstkern._inputs.formula.encoder import FormulaEncoder, Record
 from lstkern._inputs.formula.libraries import formulaic
-from lstkern._inputs.formula.scope import Scope, Value, names_from
+from lstkern._inputs.formula.scope import Scope, Value, lag_within_units, names_from
 from lstkern._inputs.formula.series import frame_for_formula, type_of
 from lstkern._inputs.formula.terms import ParsedFormula, one_response_error, parse
 from lstkern._inputs.formula.variables import FormulaError, Variable, columns_first
 from lstkern._inputs.frames import Frame
 from lstkern._inputs.labels import Labels, cluster_names, read_clusters, read_labels
+from lstkern._inputs.panel import panel_names, read_panel
 
 _RESPONSE = "~"  # its key among the variables
 
@@ -36,6 +38,7 @@ class Design(NamedTuple):
     offset: Labelled | None
     absorb: list[Factor] | None
     groups: Labels | None
+    panel: tuple[Labels, ...] | None
 
 
 def evaluate_formula(
@@ -48,12 +51,15 @@ def evaluate_formula(
     offset: Any = None,
     absorb: Any = None,
     groups: Any = None,
+    panel: Any = None,
     any_width: bool = False,
 ) -> Design:
     """What has a value per row may instead name a column, which a dot then leaves out."""
     frame, drop_missing = frame_for_formula(data), drops_missing(missing)
     reserved = [name for name in (weights, offset, groups) if isinstance(name, str)]
-    reserved += cluster_names(clusters) + factor_names(absorb, frame.n)
+    reserved += cluster_names(clusters) + factor_names(absorb, frame.n) + panel_names(panel)
+    frame = frame.with_index_levels(reserved)
+    panel = read_panel(panel, frame.n, frame.index, frame)
     weights, offset = _per_row(frame, weights, "weights"), _per_row(frame, offset, "offset")
     labels = read_clusters(clusters, frame.n, frame.index, frame)
     if groups is not None:
@@ -64,7 +70,7 @@ def evaluate_formula(
         check_weights(weights.values, drop_missing)
         wanted &= weights.values > 0
     if drop_missing:  # otherwise `solve` names the gap
-        for column in labels if groups is None else (*labels, groups):
+        for column in (*labels, *panel, *[groups] * (groups is not None)):
             wanted &= column.codes >= 0
         if offset is not None:
             wanted &= ~np.isnan(offset.values)
@@ -75,12 +81,20 @@ def evaluate_formula(
             factors += read_factors(absorb, frame.n, frame.index, frame)
         for factor in factors if drop_missing else ():
             wanted &= factor.codes >= 0
+        if factors and not panel and _has_lag(parsed.response, *parsed.variables.values()):
+            warn("lag takes the row before, even that of another unit: pass panel=(unit, period)")
         X, y, intercept = _evaluate(
-            formula, parsed, frame, context, wanted, drop_missing, any_width
+            formula, parsed, frame, context, wanted, drop_missing, any_width, panel
         )
     except FormulaError as error:
         raise error.explained(formula) from error.__cause__
-    return Design(X, y, weights, intercept, labels or None, offset, factors or None, groups)
+    return Design(
+        X, y, weights, intercept, labels or None, offset, factors or None, groups, panel or None
+    )
+
+
+def _has_lag(*variables: Variable) -> bool:
+    return any(each.expression and "lag" in each.expression.functions for each in variables)
 
 
 def _per_row(frame: Frame, values: Any, what: str) -> Labelled | None:
@@ -177,12 +191,15 @@ def _evaluate(
     wanted: Bools,
     drop_missing: bool,
     any_width: bool,
+    panel: tuple[Labels, ...],
 ) -> tuple[Labelled, Labelled, bool]:
     variables = parsed.variables
     names: dict[str, Any] = {}
     for variable in variables.values():
         names |= names_from(context, variable)
     scope = Scope(frame, names | names_from(context, parsed.response))
+    if panel:
+        scope.transforms["lag"] = lag_within_units(panel, panel[1].values)
     values, states, used = _values(
         {_RESPONSE: parsed.response, **variables}, scope, wanted, drop_missing
     )
@@ -197,6 +214,7 @@ def _evaluate(
     spec = spec.update(transform_state={key: states[key] for key in variables if states[key]})
     columns = [j for term, at in spec.term_indices.items() if term.degree for j in at]
     read = list(dict.fromkeys(name for v in variables.values() for name in v.columns))
+    lags_in_panel = panel and _has_lag(*variables.values())
     record = Record(
         spec,
         names,
@@ -204,6 +222,7 @@ def _evaluate(
         {name: tuple(type_of(scope.column(name))) for name in read},
         tuple(sorted(scope.outside & names.keys())),
         frame.n,
+        panel=(panel[0].name, panel[1].name, panel[1].values) if lags_in_panel else None,
     )
     X = Labelled(
         design.predictors(spec, design.with_levels_of(spec, values, used), used, columns),

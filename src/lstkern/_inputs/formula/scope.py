@@ -2,7 +2,7 @@
 
 import contextlib
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -23,6 +23,8 @@ from lstkern._inputs.formula.series import (
 )
 from lstkern._inputs.formula.variables import Expression, FormulaError, Variable
 from lstkern._inputs.frames import Frame, index_of
+from lstkern._inputs.labels import Labels
+from lstkern._inputs.panel import earlier_rows
 
 # How to write what users of R will try.
 _SPELLINGS = {
@@ -44,6 +46,18 @@ _NOT_THE_CALLERS = ("C", "I", "Q")
 def _power_of_ten(x: Any) -> Any:
     """formulaic's own `exp10` is x**10."""
     return np.power(10.0, x)
+
+
+def lag_within_units(panel: tuple[Labels, ...], known_periods: Any) -> Callable[..., Any]:
+    """Takes the place of formulaic's `lag`, which goes by the order of the rows."""
+
+    def lag(data: Any, offset: int = 1) -> Any:
+        series, rows = pandas().Series(data), earlier_rows(panel, known_periods, int(offset))
+        if len(series) != len(rows):  # tried again on fewer rows, after it gave only gaps
+            return series.where(np.zeros(len(series), dtype=bool))
+        return series.iloc[rows].set_axis(series.index).where(rows >= 0)
+
+    return lag
 
 
 class Value(NamedTuple):
@@ -81,6 +95,7 @@ class Scope:
     """The columns of a frame, and the names in `context`, as a formula's code sees them."""
 
     def __init__(self, frame: Frame, context: Mapping[str, Any], fitted: Fitted | None = None):
+        self.transforms = formulaic("transforms").TRANSFORMS | {"exp10": _power_of_ten}
         self._frame, self._context, self._fitted = frame, context, fitted or Fitted()
         self.index = pandas().RangeIndex(frame.n) if frame.index is None else frame.index
         self.as_format_1 = self._fitted.as_format_1
@@ -100,8 +115,9 @@ class Scope:
         if (expression := variable.expression) is None:
             return self._value(self.column(variable.text), variable)
         columns = {name: self.column(name) for name in expression.columns}
-        names = formulaic("transforms").TRANSFORMS | {"exp10": _power_of_ten}
-        names |= {k: self._own(k) for k in expression.other_names if k in self._context}
+        names = self.transforms | {
+            k: self._own(k) for k in expression.other_names if k in self._context
+        }
 
         def attempt(columns: Mapping[str, Any], names: Mapping[str, Any]) -> tuple[Value, Any]:
             learned = dict(state)

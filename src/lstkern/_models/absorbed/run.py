@@ -15,15 +15,20 @@ from lstkern._base.overflow import check_finite, quietly
 from lstkern._base.progress import OnProgress
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.data import Data
+from lstkern._models.absorbed.checks import (
+    far_values,
+    keeping_few_values,
+    rests_on_ties,
+    thinned_columns,
+)
 from lstkern._models.absorbed.effects import fill_singletons, normalised, summed_effects
 from lstkern._models.absorbed.levels import essential_factors, find_singletons
 from lstkern._models.absorbed.model import AbsorbedModel
 from lstkern._models.absorbed.sample import sample_of
 from lstkern._models.absorbed.table import Table
-from lstkern._search.driver import Choice, Driver, Step
+from lstkern._search.driver import Driver, ModelFit
 from lstkern._search.outcome import Found, Linear
 from lstkern._search.request import Request
-from lstkern._search.settling import Settled
 
 
 def check_absorbable(request: Request) -> None:
@@ -84,34 +89,28 @@ def _within(table: Table, kept: Bools) -> Floats:
     return within
 
 
-def _rests_on_ties(data: Data, table: Table, kept: Bools) -> bool:
-    """Sweeping hides ties from the kernel. A level of ties alone fits any flat plane, so it is
-    left out."""
-    y, levels = data.y[table.rows], table.codes[0]
-    varies = np.zeros(table.counts[0], dtype=bool)
-    varies[levels[1:][(y[1:] != y[:-1]) & (levels[1:] == levels[:-1])]] = True
-    some = table.some[varies[levels[table.some]]]
-    responses = Data(np.empty((len(some), 0)), y[some], None, True)
-    return _core.is_slim_and_tied(responses.for_kernel(), kept[some])
-
-
-def _settled(
-    data: Data, model: AbsorbedModel, driver: Driver, choice: Choice | None
-) -> tuple[Choice, Settled[Step], list[int]]:
+def _fit(
+    data: Data, table: Table, driver: Driver, start: Floats | None
+) -> tuple[ModelFit, _core.Outcome, list[int]]:
     """Also returns the columns that the effects absorb."""
-    table, absorbed, first = model.table, [], None
-    if choice is None and (sample := sample_of(data, table)) is not None:
-        with contextlib.closing(sample):
-            choice = driver.choose(AbsorbedModel(sample))[0]
-    else:
-        absorbed = table.choose_columns()
-    if choice is None:
-        choice, first = driver.choose(model)
-    rule = driver.rule(model, choice.alpha)
-    fit = driver.settle(model, first or model.judge(choice.params, None, rule), rule)
-    if driver.request.alpha is None and _rests_on_ties(data, table, fit.step.depth.mask):
-        choice = choice._replace(doubts=(*choice.doubts, *["tied"] * (not fit.step.exact)))
-    return choice, fit, absorbed
+    with contextlib.ExitStack() as stack:
+        if sample := None if start is not None else sample_of(data, table):
+            stack.callback(sample.close)
+        absorbed = [] if sample else table.choose_columns()
+        model, is_default = AbsorbedModel(table, sample), driver.request.alpha is None
+        fit = few = keeping_few_values(data, model, driver) if is_default else None
+        fit = fit or driver.fit(model, None if start is None else table.in_working_units(start))
+    outcome = driver.outcome(model, fit, float(table.units[table.k] * np.sqrt(table.weight_unit)))
+    if few:
+        outcome["doubts"] = ["few_values"]
+    elif is_default:
+        outcome["doubts"] += ["tied"] * (
+            not outcome["exact"] and rests_on_ties(data, table, outcome["mask"])
+        )
+    if is_default:
+        outcome["far"] = far_values(data, table, fit)
+        outcome["thinned"] = thinned_columns(data, table, outcome)
+    return fit, outcome, absorbed
 
 
 @quietly
@@ -134,27 +133,23 @@ def search_absorbed(
     table = _sorted_table(data, [codes[k] for k in chosen], counts, threads)
     with contextlib.closing(table):
         _check_size(table, driver.request)
-        model, choice = AbsorbedModel(table), None
-        if start is not None and request.alpha is not None:
-            choice = Choice(table.in_working_units(start), request.alpha)
         if on_progress:
             on_progress(0.1)
-        choice, fit, absorbed = _settled(data, model, driver, choice)
+        fit, outcome, absorbed = _fit(data, table, driver, start)
 
-    unit, root = table.units[table.k], np.sqrt(table.weight_unit)
-    outcome = driver.outcome(
-        choice, fit, driver.rule(model, choice.alpha).min_kept, float(unit * root)
-    )
-    slopes, kept = table.in_callers_units(fit.step.params), outcome["mask"]
+    unit, root, working = table.units[table.k], np.sqrt(table.weight_unit), fit.settled.step.params
+    slopes, kept = table.in_callers_units(working), outcome["mask"]
     check_finite(slopes)
     mask = _aligned(table, n_rows, kept, False)
     outcome["params"], outcome["mask"] = slopes, mask if data.rows is None else mask[data.rows]
-    outcome["rivals"] = [(table.in_callers_units(p).tolist(), alpha) for p, alpha in choice.rivals]
+    outcome["rivals"] = [(table.in_callers_units(p).tolist(), alpha) for p, alpha in fit.rivals]
+    if (spread := fit.rule.spread) is not None:
+        outcome["spread"] = _aligned(table, n_rows, spread, 1.0)[data.used_rows()]
     outcome["redundant"] = sorted({*range(table.k)} - {*table.columns})
     outcome["unsupported"] = sorted({*table.columns} - {*table.determined})
     outcome["cycle_length"] *= table.converged
 
-    by_factor = dict(zip(chosen, _effects_by_factor(table, fit.step.params), strict=True))
+    by_factor = dict(zip(chosen, _effects_by_factor(table, working), strict=True))
     values = [by_factor.get(k, np.zeros(len(f.levels))) for k, f in enumerate(factors)]
     fill_singletons(given, values, slopes, singletons)
     effects = normalised(values, seen)
@@ -178,6 +173,9 @@ def search_absorbed(
         "effects_rank": among_kept.rank,
         "n_lost_levels": table.census.levels - among_kept.levels,
         "n_parts": table.census.parts,
+        "spread_by": [factors[chosen[0]].name]
+        if spread is not None and fit.linear and fit.linear.weights is not None
+        else [],
     }
     fields = {"residuals": residuals, "inlier_mask": mask, "_linear": linear, "_effects": effects}
     return Found(data, request, outcome, info, fields)

@@ -168,6 +168,13 @@ class Table:
         self.kernel.combine(self.swept, self.coefficients(slopes), self.residuals)
         self.correct(kept)
 
+    def corrected_predictors(self, kept: Bools) -> Floats:
+        """Those in use, after a sweep of the kept rows."""
+        X, unused = np.empty((len(self.columns), self.n)), np.zeros_like(self.lost_effects)
+        for j, column in zip(self.columns, X, strict=True):
+            self.kernel.correct(self.swept[:, j].copy(), kept, self.weights, unused, column)
+        return X.T
+
     def correct(self, kept: Bools | None) -> None:
         self.lost_effects[:] = 0
         self.kernel.correct(self.residuals, kept, self.weights, self.lost_effects, self.corrected)

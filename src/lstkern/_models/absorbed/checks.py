@@ -1,0 +1,84 @@
+"""The parts of the default fit that need the values as they were given, before any sweep."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.types import Bools, Floats
+from lstkern._inputs.data import Data
+from lstkern._models.absorbed.far import far_groups
+from lstkern._models.absorbed.model import AbsorbedModel
+from lstkern._models.absorbed.table import Table
+from lstkern._search.driver import Driver, ModelFit
+
+# A column with more distinct values than this is no dummy, count or rating.
+_FEW_VALUES = 40
+
+
+def _has_few_values(table: Table, values: Floats) -> bool:
+    rows = table.some if isinstance(table.rows, slice) else table.rows[table.some]
+    return len(np.unique(values[rows])) <= _FEW_VALUES
+
+
+def keeping_few_values(data: Data, model: AbsorbedModel, driver: Driver) -> ModelFit | None:
+    """The fit without gross rows, if a plain fit finds that the response has no other outliers."""
+    table = model.table
+    if not _has_few_values(table, data.y):
+        return None
+    plain = Data(data.X[table.rows][:, table.columns], data.y[table.rows], None, True)
+    if "few_values" not in (choice := driver.search(plain, None))["doubts"]:
+        return None
+    kept = choice["mask"]
+    rule = driver.rule(model, _core.USUAL_ALPHA)._replace(
+        min_kept=choice["kept"], spread=None if kept.all() else kept * 1.0
+    )
+    first = model.judge(model.fit(kept, np.zeros(table.k)), kept, rule)
+    return ModelFit(driver.settle(model, first, rule), rule, choice, plain)
+
+
+def rests_on_ties(data: Data, table: Table, kept: Bools) -> bool:
+    """A level of ties alone fits any flat plane, so it is left out."""
+    y, levels = data.y[table.rows], table.codes[0]
+    varies = np.zeros(table.counts[0], dtype=bool)
+    varies[levels[1:][(y[1:] != y[:-1]) & (levels[1:] == levels[:-1])]] = True
+    some = table.some[varies[levels[table.some]]]
+    responses = Data(np.empty((len(some), 0)), y[some], None, True)
+    return _core.is_slim_and_tied(responses.for_kernel(), kept[some])
+
+
+def far_values(data: Data, table: Table, fit: ModelFit) -> list[_core.FarColumn]:
+    """The groups that the choice found in its own columns, with the values that the caller gave."""
+    if fit.choice is None or fit.linear is None:
+        return []
+    found = []
+    for group, rows in far_groups(fit.linear, fit.choice):
+        j = group["column"] = -1 if group["column"] < 0 else table.columns[group["column"]]
+        column = data.y if j < 0 else data.X[:, j]
+        values, others = column[table.rows][rows], np.delete(column[table.rows], rows)
+        if others.min() <= values.min() <= others.max() and _has_few_values(table, column):
+            continue  # a rare dummy is far only once it is swept
+        group["low"], group["high"] = float(values.min()), float(values.max())
+        group["kept"] = int(np.count_nonzero(fit.settled.step.depth.mask[rows]))
+        group["decides_slope"] &= group["kept"] > 0
+        found.append(group)
+    return found[::-1]
+
+
+def thinned_columns(data: Data, table: Table, outcome: _core.Outcome) -> list[int]:
+    """The dummies and counts that have lost most of their variation within the leading levels."""
+    levels, thinned = table.codes[0], []
+
+    def variation(values: Floats, rows: Bools) -> float:
+        sums, sizes = np.bincount(levels, values * rows), np.bincount(levels, rows)
+        return float(np.sum(values[rows] ** 2) - np.sum(sums**2 / np.maximum(sizes, 1)))
+
+    for j in table.columns:
+        if _has_few_values(table, data.X[:, j]):
+            ordinary, values = np.ones(table.n, dtype=bool), table.values[:, j]
+            for group in (group for group in outcome["far"] if group["column"] == j):
+                given = data.X[table.rows, j]
+                ordinary &= outcome["mask"] | (given < group["low"]) | (given > group["high"])
+            if 2 * variation(values, outcome["mask"]) < variation(values, ordinary):
+                thinned.append(j)
+    return thinned
