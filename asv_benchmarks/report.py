@@ -17,6 +17,7 @@ REPORTS = (
     "files",
     "panels",
     "wide",
+    "weights",
     "wheel",
 )
 

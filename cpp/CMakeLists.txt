@@ -18,6 +18,7 @@ add_library(kernel OBJECT
   choice/settling.cpp
   choice/split.cpp
   choice/splitter.cpp
+  choice/spread_search.cpp
   choice/spread_terms.cpp
   distributed/partition.cpp
   kernel/band.cpp
@@ -50,7 +51,9 @@ add_library(kernel OBJECT
   penalised/net.cpp
   penalised/nets.cpp
   simd/dispatch.cpp
-  simd/loops_portable.cpp)
+  simd/loops_portable.cpp
+  weights/error_law.cpp
+  weights/spread_weights.cpp)
 target_include_directories(kernel PUBLIC . include)
 target_link_libraries(kernel PUBLIC Eigen3::Eigen Threads::Threads)
 target_compile_definitions(kernel PUBLIC EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
@@ -95,7 +98,8 @@ pybind11_add_module(_core NO_EXTRAS
   bindings/penalised.cpp
   bindings/primitives.cpp
   bindings/problem.cpp
-  bindings/scores.cpp)
+  bindings/scores.cpp
+  bindings/weights.cpp)
 target_link_libraries(_core PRIVATE kernel)
 target_compile_definitions(_core PRIVATE
   # Or pybind11 would share its C++ state with other packages, which have C++ libraries of their own.

@@ -25,6 +25,7 @@ PYBIND11_MODULE(_core, module) {
   register_absorb(module);
   register_partition(module);
   register_scores(module);
+  register_weights(module);
   register_penalised(module);
   register_primitives(module);
 }

@@ -36,7 +36,7 @@ bool WeightedFitter::fit(const Vector& weights, Plane& plane) {
   if (!fitter_.fit(all_, Accuracy::kSearch, params.data())) return false;
   const Triangle triangle = fitter_.triangle(all_);
   const Buffer residuals = design_.residuals(params.data()), leverages = triangle.leverages(all_);
-  plane = {Vector(residuals.data(), residuals.data() + n), Vector(n), triangle.log_volume()};
+  plane = {params, Vector(residuals.data(), residuals.data() + n), Vector(n), triangle.log_volume()};
   for (Index i = 0; i < n; ++i) plane.variances[i] = weights[i] > 0 ? leverages[i] / weights[i] : 0;
   return true;
 }
@@ -49,7 +49,7 @@ Mixture::Mixture(const Split& start, double rounding) : least_square_(rounding *
   good_.resize(n);
   scores_.resize(n);
   start.kept().for_each([&](Index i) { good_[i] = 1; });
-  plane_ = {Vector(start.residuals(), start.residuals() + n), Vector(n), 0};
+  plane_ = {start.params(), Vector(start.residuals(), start.residuals() + n), Vector(n), 0};
 }
 
 void Mixture::rule_out_outliers() {

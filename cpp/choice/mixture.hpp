@@ -17,7 +17,7 @@ class WeightedFitter {
   explicit WeightedFitter(const Design& design);
 
   struct Plane {
-    Vector residuals;
+    Vector params, residuals;
     Vector variances;  // of the fitted values, if the weights are inverse variances
     double log_volume;
   };
@@ -55,6 +55,7 @@ class Mixture {
   // Column 0 is the constant.
   double slope(Index column) const { return slopes_[column]; }
   const Vector& log_spreads() const { return log_spreads_; }
+  const Vector& params() const { return plane_.params; }
   const Vector& residuals() const { return plane_.residuals; }
   const Vector& good() const { return good_; }      // the probability of being so
   const Vector& scores() const { return scores_; }  // the pull on its log spread, were it good

@@ -1,19 +1,13 @@
 #include "choice/own_spread.hpp"
 
 #include "choice/contest.hpp"
-#include "choice/spread_terms.hpp"
+#include "choice/spread_search.hpp"
 
 namespace lstkern {
 namespace {
 
-// With fewer rows for each parameter or term, the residuals cannot show their spread.
-constexpr Index kRowsPerParameter = 8, kRowsPerTerm = 20;
 // Fewer rows than this seldom show a clear trend, and cost little to model.
 constexpr Index kFewRows = 40;
-// Each term costs a fit of the mixture, and a fourth seldom changes the rows that are kept.
-constexpr Index kMostTerms = Mixture::kMostColumns;
-// The score test ranks the terms well, so only this many are fitted.
-constexpr std::size_t kFittedTerms = 2;
 // Good rows are kept within this many scales of their t law, which is 3.6 Gaussian deviations.
 // Few rows tell their spread only roughly, so at this many the reach would double.
 constexpr double kReach = 4, kReachRows = 5;
@@ -27,37 +21,8 @@ constexpr double kMostSpread = 50;
 // The floor brings this share of the kept rows within the cut-off of least squares.
 constexpr double kFloorShare = 0.98;
 
-struct Model {
-  Mixture mixture;
-  std::vector<TermColumn> columns = {};
-  double log_probability = -kInfinity;
-
-  // Outliers bring parameters of their own, so they must be clearly needed.
-  double merit() const { return log_probability - kClear * mixture.has_outliers(); }
-};
-
-// The model with the best further term. The first is also tried with no row as an outlier, since
-// the start may have trimmed the whole of the noisy end.
-Model extended(const Model& model, const Source& source, const Vector& trends,
-               WeightedFitter& fitter) {
-  const std::vector<TermColumn> columns = promising_terms(source, trends, model.mixture);
-  Model best = model;
-  for (std::size_t k = 0; k < std::min(columns.size(), kFittedTerms); ++k) {
-    for (const bool innocent : {false, true}) {
-      if (innocent && !model.columns.empty()) continue;
-      Model trial = model;
-      trial.mixture.add(columns[k].values);
-      if (innocent) trial.mixture.rule_out_outliers();
-      trial.columns.push_back(columns[k]);
-      trial.log_probability = trial.mixture.fit(fitter);
-      if (trial.merit() > best.merit()) best = std::move(trial);
-    }
-  }
-  return best;
-}
-
 // From a fitted mixture to a cut-off about least squares.
-std::optional<SpreadSplit> split_of(const Model& model, const Split& start) {
+std::optional<SpreadSplit> split_of(const SpreadSearch& model, const Split& start) {
   const Design& design = start.design();
   const Mixture& mixture = model.mixture;
   const Index n = design.n();
@@ -100,13 +65,9 @@ std::optional<SpreadSplit> split_of(const Model& model, const Split& start) {
   }
 
   const double typical = std::hypot(quantile(seen, 0.5), floor);
-  SpreadModel found{
-      {}, mixture.slope(0) - std::log(typical), floor / typical, std::hypot(cap, floor) / typical};
-  for (const TermColumn& column : model.columns) {
-    SpreadTerm& term = found.terms.emplace_back(column.term);
-    term.slope = mixture.slope(static_cast<Index>(found.terms.size())) / column.deviation;
-    found.constant -= term.slope * column.mean;
-  }
+  SpreadModel found = model.model(typical);
+  found.floor = floor / typical;
+  found.cap = std::hypot(cap, floor) / typical;
   split = Split::of(design, fitter, kept);
   if (!split || !std::isfinite(found.constant + found.cap)) return {};
   return SpreadSplit{std::move(found), std::move(*split)};
@@ -117,42 +78,17 @@ std::optional<SpreadSplit> split_of(const Model& model, const Split& start) {
 std::optional<SpreadSplit> split_by_own_spread(const Split& start, double nats, double rounding,
                                                bool trims_a_tail) {
   const Design& design = start.design();
-  const Index n = design.n(), predictors = design.source().predictors();
-  if (predictors == 0 || n < kRowsPerParameter * design.p()) return {};
-  Vector trends = trends_in_size(start, rounding);
-  const double chance =
-      2 * std::log(real(predictors)) + (trims_a_tail || n < kFewRows ? 0 : 2 * kClear);
-  if (!(*std::max_element(trends.begin(), trends.end()) > chance)) return {};
-
-  WeightedFitter fitter(design);
-  Model best{Mixture(start, rounding)};
-  best.log_probability = best.mixture.fit(fitter);
-  if (best.log_probability == -kInfinity) return {};
-  Mixture innocent = best.mixture;
-  innocent.rule_out_outliers();
-  // A term's rounds go on from these, so one spread gets as many again.
-  const double flat = std::max(Mixture(best.mixture).fit(fitter), innocent.fit(fitter));
-
-  // Schwarz's price of a slope, and half that of saying which term it is.
-  const double price = std::log(real(n * kShapesPerColumn * predictors)) / 2;
-  double paid = 0, suspicion = 0;
-  for (Index terms = 0; terms < std::clamp<Index>(n / kRowsPerTerm, 1, kMostTerms); ++terms) {
-    if (terms > 0) trends = trends_in(design, best.mixture.scores(), best.mixture.good());
-    Model next = extended(best, design.source(), trends, fitter);
-    if (next.columns.size() == best.columns.size()) break;
-    const double more = next.columns.back().suspicion;
-    if (terms > 0 && !(next.log_probability > best.log_probability + price + more)) break;
-    best = std::move(next);
-    paid += price;
-    suspicion += more;
-  }
-  const double found = best.log_probability - paid;
+  const Index n = design.n();
+  const double margin = trims_a_tail || n < kFewRows ? 0 : 2 * kClear;
+  const std::optional<SpreadSearch> best = search_spread(start, rounding, margin, true);
+  if (!best) return {};
+  const double found = best->log_probability, flat = best->flat;
   // The cost of a split has paid for four parameters of scale and outliers, and a mixture has not.
   // That benefit of the doubt shrinks with what the split trims.
   const double unpaid = 2 * std::log(real(n)) * real(start.count()) / real(n);
   const double of_split = unpaid - nats - real(design.p()) / 2 * std::log(2 * kPi);
-  if (best.columns.empty() || !(found > flat && found > of_split + suspicion)) return {};
-  std::optional<SpreadSplit> uneven = split_of(best, start);
+  if (!(found > flat && found > of_split + best->suspicion)) return {};
+  std::optional<SpreadSplit> uneven = split_of(*best, start);
   // One spread serves where it keeps the same rows, unless the evidence against it is clear.
   if (uneven && uneven->split.kept() == start.kept() && found < flat + kClear) return {};
   return uneven;

@@ -164,9 +164,9 @@ void Job::check_support(Result& result) const {
   }
 }
 
-Vector Job::to_caller(const Vector& params, const std::vector<Index>& redundant) const {
+Vector Job::to_caller(const Vector& params) const {
   Vector result = design().scaling().to_caller(params.data());
-  for (const Index column : redundant) {
+  for (const Index column : redundant_columns()) {
     result.insert(result.begin() + source_.intercept + column, 0.0);
   }
   return result;
@@ -203,7 +203,7 @@ std::vector<Index> Job::redundant_columns() const {
 
 Vector Job::best_plane_for(const Job& other) {
   require_candidate();
-  return other.to_working(to_caller(best_.candidate.params, redundant_columns()));
+  return other.to_working(to_caller(best_.candidate.params));
 }
 
 Choice Job::decide(const Plan& plan) {
@@ -222,10 +222,10 @@ Result Job::finish(const Plan& plan) {
 
   Result result;
   result.redundant = redundant_columns();
-  result.params = to_caller(params, result.redundant);
+  result.params = to_caller(params);
   result.alpha = best_.alpha;
   for (const Settled& rival : choice.rivals) {
-    result.rivals.push_back({to_caller(rival.candidate.params, result.redundant), rival.alpha});
+    result.rivals.push_back({to_caller(rival.candidate.params), rival.alpha});
   }
   result.doubts = choice.doubts;
   result.far = std::move(choice.far);

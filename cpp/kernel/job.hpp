@@ -124,6 +124,7 @@ class Job {
 
   // From the caller's parameters, passing over those of redundant columns.
   Vector to_working(const Vector& params) const;
+  Vector to_caller(const Vector& params) const;
 
   // The rest serves the job's problems, on any thread.
 
@@ -157,7 +158,6 @@ class Job {
   std::vector<Index> redundant_columns() const;
   Index steps() const;
   void propose_fallback();
-  Vector to_caller(const Vector& params, const std::vector<Index>& redundant) const;
   void check_support(Result& result) const;
 
   Rows own_rows_;

@@ -99,6 +99,10 @@ class LSTRegressor(_LinearRegressor):
         The cut-off in raw MADs, as in `solve`. It is not a penalty.
     min_kept, fit_intercept, random_state, n_jobs, time_limit
         As in `solve`.
+    weights : "auto", optional
+        Find inverse variances from the data, as in `solve`.
+    trimming : {"hard", "smooth"}, default="hard"
+        As in `solve`.
     strategy_options : dict, optional
         The strategy's own options.
 
@@ -149,6 +153,8 @@ class LSTRegressor(_LinearRegressor):
         random_state: RandomState = 0,
         n_jobs: int | None = None,
         time_limit: float | None = None,
+        weights: Literal["auto"] | None = None,
+        trimming: str = "hard",
         strategy_options: Mapping[str, Any] | None = None,
     ) -> None:
         self.strategy = strategy
@@ -158,9 +164,11 @@ class LSTRegressor(_LinearRegressor):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.time_limit = time_limit
+        self.weights = weights
+        self.trimming = trimming
         self.strategy_options = strategy_options
 
-    def fit(self, X: Any, y: Any, weights: Any = None) -> "LSTRegressor":
+    def fit(self, X: Any, y: Any, weights: Any = None, sample_weight: Any = None) -> "LSTRegressor":
         """Fit the model.
 
         Parameters
@@ -170,8 +178,10 @@ class LSTRegressor(_LinearRegressor):
         y : array-like of shape (n,)
             The response.
         weights : array-like of shape (n,), optional
-            Inverse variances. There is no ``sample_weight``, which in scikit-learn means counts
-            of rows.
+            Inverse variances, which take the place of the estimator's own `weights`.
+        sample_weight : array-like of shape (n,), optional
+            How much each row counts in least squares. Rows are judged without it, so a weight of 2
+            is not quite the row twice.
 
         Returns
         -------
@@ -186,10 +196,25 @@ class LSTRegressor(_LinearRegressor):
         array([2.])
         """
         X, y = self._validated(X, y, fewest_rows=2)
-        arguments = self.get_params(deep=False)
-        options = arguments.pop("strategy_options") or {}
-        check_parameters(X.shape[1] + bool(self.fit_intercept))
-        fit = solve(self._named(X), y, weights=weights, **arguments, **options)
+        # A subclass may have other parameters, or fewer.
+        names = (
+            "strategy",
+            "alpha",
+            "min_kept",
+            "fit_intercept",
+            "random_state",
+            "n_jobs",
+            "time_limit",
+        )
+        arguments = {name: getattr(self, name) for name in names if hasattr(self, name)}
+        arguments["weights"] = getattr(self, "weights", None) if weights is None else weights
+        if getattr(self, "trimming", "hard") != "hard":
+            arguments["trimming"] = self.trimming
+        if np.isscalar(sample_weight):
+            sample_weight = np.full(len(y), sample_weight)
+        check_parameters(X.shape[1] + bool(arguments.get("fit_intercept", True)))
+        options = getattr(self, "strategy_options", None) or {}
+        fit = solve(self._named(X), y, sample_weight=sample_weight, **arguments, **options)
         self.coef_ = fit.coef
         self.intercept_ = fit.intercept
         self.inlier_mask_ = fit.inlier_mask

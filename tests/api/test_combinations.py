@@ -28,6 +28,8 @@ X, Y = ROWS[["a", "b"]], ROWS.y
 # For each feature of the manual's table: its arguments for some rows.
 FEATURES = {
     "weights": lambda rows: {"weights": rows.w.to_numpy()},
+    "trimming": lambda rows: {"trimming": "smooth"},
+    "sample_weight": lambda rows: {"sample_weight": rows.w.to_numpy()},
     "offset": lambda rows: {"offset": rows.known.to_numpy()},
     "absorb": lambda rows: {"absorb": rows.firm.to_numpy()},
     "fit_intercept": lambda rows: {"fit_intercept": False},
@@ -65,7 +67,7 @@ def assert_same(fit, plain):
 
 
 def assert_least_squares(fit, weights=None, offset=0, absorb=None, fit_intercept=True, **_):
-    kept = np.asarray(fit.inlier_mask)
+    kept = np.asarray(fit.rows().get("weight", fit.inlier_mask))
     constants = np.ones((N, int(fit_intercept))) if absorb is None else np.eye(N // 10)[absorb]
     roots = np.sqrt(kept * (1 if weights is None else weights))
     expected = np.linalg.lstsq(

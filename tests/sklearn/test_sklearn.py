@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.ensemble import BaggingRegressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -13,12 +14,19 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import lstkern
 from benchmarks.scenarios import draw
 from lstkern import LSTRegressor
+from sklearn import config_context
 
 X, Y, *_ = draw("leverage", 200, 4)
 
 
 @pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
-@parametrize_with_checks([LSTRegressor(), LSTRegressor("aa1", fit_intercept=False)])
+@parametrize_with_checks(
+    [LSTRegressor(), LSTRegressor("aa1", fit_intercept=False, weights="auto", trimming="smooth")],
+    expected_failed_checks=lambda _: {
+        f"check_sample_weight_equivalence_on_{kind}_data": "rows are judged without their weights"
+        for kind in ("dense", "sparse")
+    },
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -66,3 +74,25 @@ def test_gaps_that_scikit_learn_would_take_for_values():
     assert_allclose(model.predict(table), lstkern.solve(X[:, :2], Y).predict(X[:, :2]))
     with pytest.raises(ValueError, match="same order"):
         model.predict(table.select(["b", "a"]))
+
+
+@pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
+def test_sample_weights_reach_it_through_other_estimators():
+    counts = 1 + np.arange(200) % 5
+    expected = lstkern.solve(X, Y, sample_weight=counts).predict(X)
+    pipeline = make_pipeline(StandardScaler(), LSTRegressor())
+    assert_allclose(pipeline.fit(X, Y, lstregressor__sample_weight=counts).predict(X), expected)
+    with config_context(enable_metadata_routing=True):
+        scaler = StandardScaler().set_fit_request(sample_weight=False)
+        pipeline = make_pipeline(scaler, LSTRegressor().set_fit_request(sample_weight=True))
+        assert_allclose(pipeline.fit(X, Y, sample_weight=counts).predict(X), expected)
+    bagged = BaggingRegressor(LSTRegressor(), random_state=0).fit(X, Y, sample_weight=counts)
+    assert np.median(np.abs(bagged.predict(X) - expected)) < 0.2
+
+
+def test_a_subclass_with_fewer_parameters():
+    class Narrow(LSTRegressor):
+        def __init__(self, alpha=3.0):
+            super().__init__(alpha=alpha)
+
+    assert_array_equal(Narrow().fit(X, Y).coef_, lstkern.solve(X, Y, alpha=3.0).coef)

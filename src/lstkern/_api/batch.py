@@ -39,6 +39,12 @@ class Batch(Sequence[Fit | None]):
     def __getitem__(self, index: Any) -> Any:
         return fit if isinstance(fit := self._fit(range(len(self))[index]), Fit) else None
 
+    @property
+    def _is_plain(self) -> bool:
+        data, request = self._problems.data, self._request
+        is_reweighted = request.finds_weights or request.is_smooth or data.sample_weight is not None
+        return not (data.factors or is_reweighted)
+
     def _fit(self, k: int) -> Fit | str:
         with self._lock:
             if k not in self._built:
@@ -71,7 +77,7 @@ class Batch(Sequence[Fit | None]):
         check_memory(
             per_value * data.y.size + (_BYTES_PER_PROBLEM + 8 * data.p) * count, "the results"
         )
-        if (plan := self._request.plan()) is None or data.factors:
+        if (plan := self._request.plan()) is None or not self._is_plain:
             numbers = (np.empty(shape) for shape in ((count, data.p), count, count))
             arrays = (
                 *numbers,

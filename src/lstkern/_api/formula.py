@@ -35,6 +35,8 @@ def from_formula(
     strategy: str | Strategy = "auto",
     *,
     weights: Any = None,
+    trimming: str | None = None,
+    sample_weight: Any = None,
     offset: Any = None,
     absorb: Any = None,
     panel: Any = None,
@@ -65,8 +67,8 @@ def from_formula(
         As in `solve`.
     weights : str or array-like of shape (n,), optional
         Inverse variances, or the name of the column that holds them. A dot in the formula leaves
-        that column out.
-    offset, absorb, cov_type, clusters, maxlags : optional
+        that column out. "auto" finds them from the data, unless a column has that name.
+    trimming, sample_weight, offset, absorb, cov_type, clusters, maxlags : optional
         As in `solve`. A dot leaves out the columns that they name.
     panel : (unit, period), optional
         As in `solve`. ``lag(x)`` is then the value of the same unit in the period before.
@@ -125,6 +127,7 @@ def from_formula(
         "panel": panel,
         "penalty": penalty,
     }
+    given |= {"sample_weight": sample_weight}
     given = {name: value for name, value in given.items() if value is not None}
     own = resolve(strategy).options  # it keeps an option that has one of these names
     arguments |= {name: given.pop(name) for name in given.keys() & own.keys()}
@@ -143,9 +146,14 @@ def from_formula(
         raise ValueError("a strategy that has an option named absorb cannot absorb effects")
     evaluated = {
         name: getattr(model, name)
-        for name in ("weights", "offset", "clusters", "absorb", "groups", "panel")
+        for name in ("weights", "offset", "clusters", "absorb", "groups", "panel", "sample_weight")
     }
-    evaluated |= {"cov_type": cov_type, "maxlags": maxlags, "missing": missing}
+    evaluated |= {
+        "cov_type": cov_type,
+        "maxlags": maxlags,
+        "missing": missing,
+        "trimming": trimming,
+    }
     evaluated |= {
         "strategy": None if strategy == "auto" else strategy,
         "fit_intercept": model.intercept and None,

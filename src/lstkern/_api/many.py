@@ -29,6 +29,8 @@ def solve_many(
     min_kept: float | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
+    trimming: str | None = None,
+    sample_weight: Any = None,
     offset: Any = None,
     absorb: Any = None,
     panel: Any = None,
@@ -60,7 +62,7 @@ def solve_many(
         One label per row, or the name of a column of X. The rows of each label are fitted apart.
     alpha, min_kept, fit_intercept, weights, offset, absorb, missing, random_state, n_jobs, progress
         As in `solve`.
-    panel, cov_type, clusters, maxlags
+    trimming, sample_weight, panel, cov_type, clusters, maxlags
         As in `solve`.
     time_limit : float, optional
         The seconds allowed for each problem.
@@ -84,9 +86,12 @@ def solve_many(
     >>> fits.labels.tolist(), fits.coef.round(1).tolist()
     (['north', 'south'], [[2.0], [-3.0]])
     """
-    errors = {"panel": panel, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
-    model = check_modelling("solve_many", strategy, options, offset=offset, absorb=absorb, **errors)
+    later = {"panel": panel, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
+    later |= {"trimming": trimming, "sample_weight": sample_weight}
+    model = check_modelling("solve_many", strategy, options, offset=offset, absorb=absorb, **later)
     request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
+    request = request.weighting(weights, model.trimming)
+    weights = None if request.finds_weights else weights
     drop_missing, (X, groups) = drops_missing(missing), split_groups(X, groups)
     data = check_data(X, Y, weights, fit_intercept, drop_missing, groups is None, **model.columns)
     if data.factors:

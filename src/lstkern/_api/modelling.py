@@ -19,11 +19,14 @@ _REFUSALS: dict[str, dict[tuple[str, ...], str]] = {
     "solve_sparse": {
         _COVARIANCE: "a penalised fit has no standard errors; groups= keeps rows in one fold",
         ("absorb",): "give the levels as dummy columns, which are then penalised too",
+        ("trimming",): "its rows are kept whole or trimmed; refit the selected columns with solve",
+        ("sample_weight",): "its weights= serve both to judge rows and to fit them",
         ("fit_intercept",): "a penalised fit always has an intercept",
         ("strategy", "literal", "time_limit"): "a penalised fit has a search of its own",
     },
     "distributed.solve": {
         ("absorb",): "give the levels as dummy columns, or fit in memory",
+        ("trimming", "sample_weight"): "it makes one weighted fit; fit a sample in memory",
         ("groups",): "call lstkern.solve_many on the rows of some groups at a time",
         ("maxlags", "panel"): "it has no 'HAC' covariance; use clusters= by period",
         _PENALTY: "it has no penalty; fit a sample with lstkern.solve_sparse",
@@ -35,6 +38,7 @@ class Modelling(NamedTuple):
     kind: Kind
     columns: Mapping[str, Any]  # the arguments of `check_data` that have a value per row
     options: Mapping[str, Any]  # the strategy's
+    trimming: object = None
 
 
 def refuse_misplaced(function: str, given: Mapping[str, Any]) -> None:
@@ -56,4 +60,5 @@ def check_modelling(
     kind = check_kind(
         given.pop("cov_type", None), given.get("clusters"), given.pop("maxlags", None)
     )
-    return Modelling(kind, given, options)
+    trimming = given.pop("trimming", None)
+    return Modelling(kind, given, options, trimming)

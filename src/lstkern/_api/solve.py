@@ -32,6 +32,8 @@ def solve(
     min_kept: float | None = None,
     fit_intercept: bool = True,
     weights: Any = None,
+    trimming: str | None = None,
+    sample_weight: Any = None,
     offset: Any = None,
     absorb: Any = None,
     panel: Any = None,
@@ -68,8 +70,15 @@ def solve(
         ``n // 2 + (p + 1) // 2``, where p is the number of parameters, including the intercept.
     fit_intercept : bool, default=True
         Whether to add an intercept.
-    weights : array-like of shape (n,), optional
-        Inverse variances. A row of weight 0 takes no part in the fit.
+    weights : array-like of shape (n,) or "auto", optional
+        Inverse variances. A row of weight 0 takes no part in the fit. "auto" finds them from how
+        the spread of the errors changes with the predictors.
+    trimming : {"hard", "smooth"}, optional
+        By default a row is kept whole or trimmed. "smooth" weights the kept rows by the fitted law
+        of their errors, which gives more precise slopes where that is skewed or heavy-tailed.
+    sample_weight : array-like of shape (n,) or str, optional
+        How much each row counts, as survey weights say. Rows are judged without it, and least
+        squares uses it. A row that counts 0 takes no part. It may name a column, as `offset` may.
     offset : array-like of shape (n,) or str, optional
         A known part of the response, which enters the fitted values with a coefficient of 1. It
         may name a column of a data frame X, which is then no predictor.
@@ -126,9 +135,12 @@ def solve(
     >>> fit.outliers
     array([9])
     """
-    errors = {"panel": panel, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
-    model = check_modelling("solve", strategy, options, offset=offset, absorb=absorb, **errors)
+    later = {"panel": panel, "cov_type": cov_type, "clusters": clusters, "maxlags": maxlags}
+    later |= {"trimming": trimming, "sample_weight": sample_weight}
+    model = check_modelling("solve", strategy, options, offset=offset, absorb=absorb, **later)
     request = check_request(strategy, model.options, alpha, min_kept, random_state, time_limit)
+    request = request.weighting(weights, model.trimming)
+    weights = None if request.finds_weights else weights
     drop_missing = drops_missing(missing)
     data = check_data(X, y, weights, fit_intercept, drop_missing, **model.columns)
     data = data.narrowed(drop_missing).detached()

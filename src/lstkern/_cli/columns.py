@@ -43,6 +43,7 @@ def _weights(table: Table, column: int) -> Floats:
 # predictor. `numbers` reads a numeric column, and `read_labels` one that names groups.
 ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {
     "weights": _weights,
+    "sample_weight": _weights,
     "offset": numbers,
     "clusters": read_labels,
     "absorb": read_labels,

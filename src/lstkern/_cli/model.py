@@ -24,7 +24,7 @@ from lstkern._tables.table import Table
 # The flags whose values go to the fit as they are.
 _SHARED_FLAGS = ("alpha", "min_kept", "random_state", "n_jobs", "progress")
 _PENALISED_FLAGS = ("penalty", "l1_ratio", "folds", "refit")
-_PLAIN_FLAGS = ("time_limit", "cov_type", "maxlags")
+_PLAIN_FLAGS = ("time_limit", "cov_type", "maxlags", "trimming")
 
 
 def _given(options: Namespace, *names: str) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def check_penalty_flags(options: Namespace) -> None:
     """A flag that would have no effect is refused."""
     idle, fault = [*_given(options, *_PENALISED_FLAGS)], "needs --penalty"
     if options.penalty is not None:
-        others = "absorb", "clusters", "no_intercept", "literal", "option"
+        others = "absorb", "clusters", "sample_weight", "no_intercept", "literal", "option"
         idle = [
             *_given(options, *_PLAIN_FLAGS, *others),
             *["strategy"] * (options.strategy != "auto"),
@@ -133,6 +133,8 @@ def _fit_formula(
 def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
     arguments = dict(options.option) | _given(options, "literal")
     resolve(options.strategy).check_options(arguments)
+    if options.weights == "auto" and not table.matches("auto"):
+        arguments["weights"], options = "auto", Namespace(**vars(options) | {"weights": None})
     arguments |= _given(options, *_SHARED_FLAGS, *_PLAIN_FLAGS, *_PENALISED_FLAGS)
     if options.penalty is None:
         _check_width(table, options)

@@ -72,7 +72,13 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
     columns: dict[str, Any] = {"metavar": "COLUMN", "nargs": "+", "action": "extend"}
     group.add_argument("--predictors", **columns, help="default: all the other columns")
     group.add_argument("--ignore", **columns, default=[], help="columns that are no predictors")
-    group.add_argument("--weights", metavar="COLUMN", help="inverse variances")
+    group.add_argument(
+        "--weights", metavar="COLUMN", help="inverse variances, or auto to find them"
+    )
+    group.add_argument("--sample-weight", metavar="COLUMN", help="how much each row counts")
+    group.add_argument(
+        "--trimming", choices=["hard", "smooth"], help="smooth weights the kept rows"
+    )
     group.add_argument("--offset", metavar="COLUMN", help="a known part of the response")
     group.add_argument("--absorb", **columns, help="factors whose levels get an effect each")
     group.add_argument(

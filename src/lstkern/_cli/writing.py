@@ -46,7 +46,9 @@ def replacing(name: str) -> Iterator[Path]:
 
 
 def write_rows(path: Path, table: Table, fit: Fit | SparseFit) -> None:
-    """The table, with two more columns. They are empty for a row that took no part."""
+    """The table, with the results of its rows. They are empty for a row that took no part."""
     absent = np.isnan(fit.outlyingness)
     added = {"residual": fit.residuals, "outlier": ~fit.inlier_mask}
+    if isinstance(fit, Fit) and (weights := fit._row_weights()) is not None:
+        added["weight"] = weights
     write_table(path, table, {name: np.ma.array(each, mask=absent) for name, each in added.items()})

@@ -66,6 +66,8 @@ def check_cluster_count(count: int) -> None:
 
 
 def check_kind_suits(kind: Kind, data: Data) -> None:
+    if kind.cov_type == "classical" and data.sample_weight is not None:
+        raise ValueError("classical errors would read sample_weight as precision: use 'HC'")
     if kind.cov_type == "HAC" and data.n:
         if (kind.maxlags or 0) >= data.n:
             raise ValueError(f"maxlags must be less than the {data.n} rows, not {kind.maxlags}")

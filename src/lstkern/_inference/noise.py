@@ -69,6 +69,10 @@ def kept_deviation(residuals: Residuals) -> float:
     return length * math.sqrt(residuals.kept / max(len(kept), 1) / freedom)
 
 
+def kept_deviation_of(values: Floats, rank: int) -> float:
+    return float(np.hypot.reduce(values, initial=0.0)) / math.sqrt(max(len(values) - rank, 1))
+
+
 def error_scale(residuals: Residuals) -> float:
     """The standard deviation of the clean errors, if they are Gaussian.
 

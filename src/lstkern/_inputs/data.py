@@ -43,6 +43,7 @@ class Data:
     clusters: tuple[Labels, ...] = ()
     factors: tuple[Factor, ...] = ()  # whose effects are absorbed
     panel: tuple[Labels, ...] = ()  # the unit and the period
+    sample_weight: Floats | None = None  # how much each row counts; rows are judged without it
     frame: tuple[Frame, Ints | None] | None = None  # a formula's, and these rows' places in it
 
     @property
@@ -66,6 +67,13 @@ class Data:
         roots = None if self.weights is None else np.sqrt(self.weights)
         return _core.Data(self.X, self.y, roots, self.rows, self.intercept)
 
+    def counted(self) -> "Data":
+        """With the weights that least squares uses."""
+        if self.sample_weight is None:
+            return self
+        weights = self.sample_weight * (1.0 if self.weights is None else self.weights)
+        return replace(self, weights=weights, sample_weight=None)
+
     def used_rows(self) -> Ints:
         return np.arange(len(self.X)) if self.rows is None else self.rows
 
@@ -87,13 +95,13 @@ class Data:
 
     def narrowed(self, drop_missing: bool) -> "Data":
         """These data with `rows` narrowed to those that have weight and, if asked, no gap."""
-        if self.weights is None and not drop_missing:
+        if self.weights is self.sample_weight is None and not drop_missing:
             return self
         used = np.ones(self.n, dtype=bool)
         for block in row_blocks(self.n, self.X.shape[1]):
             rows = block if self.rows is None else self.rows[block]
-            if self.weights is not None:
-                used[block] &= self.weights[rows] > 0
+            for weights in (self.weights, self.sample_weight):
+                used[block] &= weights is None or weights[rows] > 0
             if drop_missing:
                 if (gaps := np.isnan(self.X[rows])).any():  # row by row is far slower
                     used[block] &= ~gaps.any(axis=1)
@@ -108,7 +116,7 @@ class Data:
     def take(self, rows: Ints, **changes: Any) -> "Data":
         """A copy of these rows, which all take part. They keep their labels, or their numbers."""
         taken: dict[str, Any] = {
-            name: getattr(self, name) for name in ("X", "y", "weights", "offset")
+            name: getattr(self, name) for name in ("X", "y", "weights", "offset", "sample_weight")
         }
         taken = {name: None if values is None else values[rows] for name, values in taken.items()}
         taken["row_labels"] = rows if self.row_labels is None else self.row_labels[rows]
@@ -155,8 +163,8 @@ class Data:
             return
         rows = self.used_rows()
         gaps = codes[rows] < 0
-        if self.weights is not None:
-            gaps &= self.weights[rows] > 0
+        if (weights := self.counted().weights) is not None:
+            gaps &= weights[rows] > 0
         if gaps.any():
             raise ValueError(
                 f"{what} has a missing label in {self.describe_row(rows[gaps.argmax()])}, counting "
@@ -247,12 +255,12 @@ def common_row_labels(tables: dict[str, Labelled]) -> Any:
     return labels
 
 
-def check_weights(weights: Floats, allow_gaps: bool) -> None:
+def check_weights(weights: Floats, allow_gaps: bool, what: str = "weights") -> None:
     bad = (weights < 0) | np.isinf(weights) | (np.isnan(weights) & (not allow_gaps))
     if bad.any():
         row = int(bad.argmax())
         found = "a missing value (NaN)" if np.isnan(weights[row]) else weights[row]
-        raise ValueError(f"weights must be finite and not negative, but row {row} has {found}")
+        raise ValueError(f"{what} must be finite and not negative, but row {row} has {found}")
 
 
 def root_weights(weights: Any, n: int) -> Floats:
@@ -278,18 +286,22 @@ def check_data(
     offset: Any = None,
     absorb: Any = None,
     panel: Any = None,
+    sample_weight: Any = None,
     any_width: bool = False,
 ) -> Data:
     """Check shapes and types. The kernel finds NaN and infinity as it reads the rows.
 
     The arguments after the star may name columns of a frame X, which are then no predictors.
     """
-    if clusters is offset is absorb is panel is None:
+    if clusters is offset is absorb is panel is sample_weight is None:
         return _numbers(X, y, weights, fit_intercept, drop_missing, many, any_width)
     frame, named = as_frame(X, "X"), cluster_names(clusters) + panel_names(panel)
     if isinstance(offset, str):
         named.append(offset)
         offset = named_numbers(X, offset, "offset")
+    if isinstance(sample_weight, str):
+        named.append(sample_weight)
+        sample_weight = named_numbers(X, sample_weight, "sample_weight")
     if frame is not None and (named := named + factor_names(absorb, frame.n)):
         frame = frame.with_index_levels(named)
         X = frame.take([j for j, name in enumerate(frame.names) if name not in named])
@@ -303,6 +315,13 @@ def check_data(
         factors=factors,
         panel=read_panel(panel, *rows),
     )
+    if sample_weight is not None:
+        table = as_vector(sample_weight, "sample_weight")
+        check_same_rows("y", *rows[:2], "sample_weight", len(table.values), table.row_labels)
+        check_weights(table.values, drop_missing, "sample_weight")
+        if len(table.values) and not (table.values > 0).any():
+            raise ValueError("sample_weight is zero for all rows")
+        data = replace(data, sample_weight=table.values.copy())
     if not drop_missing:
         for labels in data.clusters:
             data.check_labelled(labels.codes, "clusters")
@@ -343,6 +362,8 @@ def _numbers(
             "for one response in groups, give groups="
         )
     tables["Y" if many else "y"] = response
+    if isinstance(weights, str):
+        raise TypeError(f"weights must be a number for each row here, not {weights!r}")
     if weights is not None:
         tables["weights"] = as_vector(weights, "weights")
         check_weights(tables["weights"].values, drop_missing)

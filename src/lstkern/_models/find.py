@@ -1,9 +1,17 @@
 """The search that checked data call for."""
 
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from lstkern._base.overflow import quietly
 from lstkern._base.progress import OnProgress
 from lstkern._base.types import Floats
 from lstkern._inputs.data import Data
 from lstkern._models.absorbed.run import search_absorbed
+from lstkern._models.weighted.reweigh import reweigh
+from lstkern._models.weighted.spread import with_spread_as_weights
 from lstkern._search.outcome import Found
 from lstkern._search.request import Request
 from lstkern._search.run import GivenPlane, search
@@ -17,6 +25,28 @@ def find(
     start: Floats | None = None,
 ) -> Found:
     """With a `start` and a number for alpha, nothing is searched: the fit is settled from there."""
+    if not request.finds_weights:
+        return _with_given_weights(data, request, threads, on_progress, start)
+    deadline, data = time.monotonic() + request.time_limit, replace(data, weights=None)
+
+    def find_again(weighted: Data, plane: Floats | None) -> Found:
+        return _with_given_weights(weighted, request.until(deadline), threads, None, plane)
+
+    plain = _hard(data, request, threads, on_progress, start)
+    found = with_spread_as_weights(data, plain, find_again)
+    return reweighted(plain) if found is plain else found
+
+
+def _with_given_weights(
+    data: Data, request: Request, threads: int, on_progress: OnProgress, start: Floats | None
+) -> Found:
+    return reweighted(_hard(data, request, threads, on_progress, start))
+
+
+def _hard(
+    data: Data, request: Request, threads: int, on_progress: OnProgress, start: Floats | None
+) -> Found:
+    """Absorbed effects are reweighted here already, while their sweeps are at hand."""
     if data.factors:
         return search_absorbed(data, request, threads, on_progress, start)
     running = request
@@ -24,3 +54,30 @@ def find(
         given = request.strategy._replace(search=GivenPlane(start))
         running = request._replace(strategy=given, options={})
     return Found(data, request, search(data, running, threads, on_progress))
+
+
+@quietly
+def reweighted(found: Found) -> Found:
+    data, request, outcome = found[:3]
+    if data.factors or not (request.is_smooth or data.sample_weight is not None):
+        return found
+    kept = outcome["mask"]
+    unused = [column + data.intercept for column in outcome["redundant"]]
+    refit = reweigh(
+        data,
+        outcome["residuals"],
+        kept,
+        unused,
+        request.is_smooth and not outcome["exact"] and "few_values" not in outcome["doubts"],
+    )
+    if refit is None:
+        return found
+    change, record, residuals = refit
+    squares = float(np.sum(np.square(residuals), where=kept))
+    outcome = outcome | {
+        "params": outcome["params"] + change,
+        "residuals": residuals,
+        "objective": squares,
+    }
+    outcome["overflowed"] |= not np.isfinite(residuals).all()
+    return found._replace(outcome=outcome, fields={**found.fields, "_reweighted": record})

@@ -9,6 +9,7 @@ from lstkern._base.types import Floats
 from lstkern._inference.kinds import Kind
 from lstkern._inference.trimming import Trimming
 from lstkern._report.notes import RivalFacts, doubt_notes, far_notes, judging_notes, trimming_notes
+from lstkern._report.weighting import WeightFacts
 
 LISTED_ROWS = 30
 # Smaller p-values would claim more than any model of the errors can know.
@@ -75,6 +76,7 @@ class Findings(NamedTuple):
     rivals: list[RivalFacts]
     info: Mapping[str, Any]
     warnings: list[str]
+    weighting: WeightFacts
     absorption: Absorption | None = None
 
 
@@ -119,6 +121,7 @@ def facts_of(fit: Findings) -> list[list[str]]:
     facts += [
         ["Strategy", info["strategy"] + (" (literal)" if info["literal"] else "")],
         ["Alpha", f"{fit.alpha:g}" + " (chosen from the data)" * info["alpha_chosen"]],
+        *fit.weighting.facts,
         rows_fact(info),
     ]
     if fit.uncertainty is not None and fit.precision is not None:
@@ -218,6 +221,7 @@ def notes_of(fit: Findings) -> list[str]:
     notes += doubt_notes(fit.param_names, fit.params, fit.rivals, "bend" in fit.info["doubts"])
     if fit.absorption is not None:
         notes += _absorption_notes(fit.info)
+    notes += fit.weighting.notes
     if fit.spread is not None:
         notes.append(_spread_note(fit.spread))
     if (found := fit.precision) is not None:

@@ -29,7 +29,13 @@ def estimate_fields(found: Found, kind: Kind) -> dict[str, Any]:
 
 
 def fit_fields(found: Found, kind: Kind) -> dict[str, Any]:
-    fields = {"_data": found.data, "_linear": None, **estimate_fields(found, kind)}
+    fields = {
+        "_data": found.data,
+        "_linear": None,
+        "_weight_model": None,
+        "_reweighted": None,
+        **estimate_fields(found, kind),
+    }
     if "residuals" not in fields:
         fields["residuals"], fields["inlier_mask"] = per_row(found.data, found.outcome)
     return fields

@@ -11,16 +11,12 @@ from lstkern._base.errors import warn_of
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import Progress
 from lstkern._base.threads import default_threads, thread_count
-from lstkern._base.types import Bools, Floats, Ints, RandomState
-from lstkern._inference.covariance import Covariance, covariance_of_rows
+from lstkern._base.types import Floats, Ints, RandomState
 from lstkern._inference.distances import classify_rows
 from lstkern._inference.explained import r_squared_of_rows
 from lstkern._inference.kinds import check_kind, check_kind_suits
-from lstkern._inference.spread import Spread, uneven_spread
-from lstkern._inference.sums import FittedRows
 from lstkern._inference.trimming import Trimming, describe_trimming
 from lstkern._inputs.data import Data
-from lstkern._inputs.drift import check_unchanged
 from lstkern._inputs.labels import cluster_columns, count_levels, read_clusters
 from lstkern._models.find import find
 from lstkern._models.refit import (
@@ -38,16 +34,14 @@ from lstkern._report.subplots import Diagnostics
 from lstkern._results.alpha_path import AlphaPath
 from lstkern._results.assemble import fit_fields
 from lstkern._results.bootstrap import Bootstrap
-from lstkern._results.estimate import Extras
 from lstkern._results.outlier_map import OutlierMap
-from lstkern._results.reported import Reported
-from lstkern._results.storage import DATA, record_codec
-from lstkern._search.outcome import Found, Linear
+from lstkern._results.weighted import Weighted
+from lstkern._search.outcome import Found
 from lstkern._search.request import Request
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Reported):
+class Fit(Weighted):
     """An LST fit, as `solve` and `from_formula` return it.
 
     Per-row results are aligned with the input. A row that took no part, for a gap or a weight of
@@ -91,6 +85,7 @@ class Fit(Reported):
         - ``exact_fit`` is true if a majority of the rows lies on the plane.
         - ``n_rows``, ``n_kept`` and ``n_dropped`` count the rows that took part, that were kept,
           and that were left out for gaps or zero weight.
+        - ``weights`` is "auto" and ``trimming`` is "smooth" where those were asked for.
         - ``n_periods`` counts the periods of a `panel`.
         - ``min_kept`` is the value in force, and ``rank`` is p less the redundant columns.
         - ``redundant_columns`` and ``unsupported_columns`` list the columns that ``warnings``
@@ -107,65 +102,11 @@ class Fit(Reported):
     """
 
     __module__ = "lstkern"
-    _CODECS = Reported._CODECS | {"_data": DATA, "_linear": record_codec(Linear)}
-
-    residuals: Floats
-    inlier_mask: Bools
-    _data: Data
-    _linear: Linear | None  # None for a plain regression
-
-    @cached_property
-    def outliers(self) -> Ints:
-        """The positions of the trimmed rows."""
-        rows = self._data.used_rows()
-        return rows[~self.inlier_mask[rows]].astype(np.intp, copy=False)
-
-    @cached_property
-    def spread(self) -> Floats:
-        """Each row's relative spread. A row is kept within ``cutoff * spread`` of `center`.
-
-        It is all ones where one spread serves, and for a number as `alpha`. It is 0 for far rows
-        that disagree with the others only as a group, and so could not be trimmed otherwise.
-        """
-        spread = np.ones(len(self.residuals))
-        if self._spreads is not None:
-            spread[self._data.used_rows()] = self._spreads
-        return spread
-
-    @cached_property
-    def outlyingness(self) -> Floats:
-        """The distance of each weighted residual from `center`, in MADs at the row's `spread`.
-
-        An exact fit has only 0 and infinity.
-        """
-        rows = self._data.used_rows()
-        result = np.full(len(self.residuals), np.nan)
-        with np.errstate(all="ignore"):
-            deviations = np.abs(self._judged_residuals() - self.center)
-            if self.mad > 0:
-                result[rows] = deviations / self.mad
-            else:
-                level = self.inlier_mask[rows] if self.info["exact_fit"] else deviations == 0
-                result[rows] = np.where(level, 0.0, np.inf)
-        return result
 
     @cached_property
     def effects(self) -> dict[str, dict[Any, float]]:
         """The absorbed effects. It is empty, except in an `AbsorbedFit`."""
         return {}
-
-    @cached_property
-    @quietly
-    def fittedvalues(self) -> Floats:
-        """The fitted value of each row, with its offset. A gap in a predictor gives NaN."""
-        data = self._unchanged_data()
-        return self._fitted(data.X) + (0.0 if data.offset is None else data.offset)
-
-    @cached_property
-    @quietly
-    def r_squared(self) -> float:
-        """The R squared of the kept rows, of the response less its offset."""
-        return r_squared_of_rows(self._unchanged_data(), self.residuals, self.inlier_mask)
 
     @cached_property
     def rivals(self) -> tuple["Fit", ...]:
@@ -261,7 +202,9 @@ class Fit(Reported):
         -------
         pandas.DataFrame
             One row per row of the input, with its index if it had one. The columns are
-            ``fitted``, ``residual``, ``outlyingness``, ``inlier`` and ``outlier``.
+            ``fitted``, ``residual``, ``outlyingness``, ``inlier`` and ``outlier``. With
+            ``weights="auto"``, ``trimming="smooth"`` or a `sample_weight` there is also each row's
+            ``weight`` in the fit, which is 0 if it was trimmed.
 
         Examples
         --------
@@ -275,6 +218,8 @@ class Fit(Reported):
         trimmed[self.outliers] = True
         columns = {"fitted": self.fittedvalues, "residual": self.residuals}
         marks = {"outlyingness": self.outlyingness, "inlier": self.inlier_mask, "outlier": trimmed}
+        if (weights := self._row_weights()) is not None:
+            marks["weight"] = weights
         return data_frame(columns | marks, self._data.row_labels, "rows()")
 
     def bootstrap(
@@ -313,7 +258,7 @@ class Fit(Reported):
         """
         count, data = whole_number("n_resamples", n_resamples, 2), self._unchanged_data()
         request = request_again(self.info, "auto" if self.info["alpha_chosen"] else self.alpha)
-        request = request._replace(seed=seed_from(random_state))
+        request = request._replace(seed=seed_from(random_state), finds_weights=self._found_weights)
         gross = np.abs(self._judged_residuals()) > 2 * max(self.cutoff, 3 * self.scale)
         codes, threads = self._clusters_to_resample(clusters), thread_count(n_jobs)
         with Progress(progress, "bootstrap") as on_progress:
@@ -404,61 +349,6 @@ class Fit(Reported):
     ) -> Found:
         return find(data, request, threads, None, start)
 
-    def _weighted_residuals(self) -> Floats:
-        rows = slice(None) if self._data.rows is None else self._data.rows
-        if self._data.weights is None:
-            return self.residuals[rows]
-        with np.errstate(over="ignore"):
-            return self.residuals[rows] * np.sqrt(self._data.weights[rows])
-
-    def _residual_sample(self) -> Floats:
-        if self._linear is None or (corrected := self._linear.corrected) is None:
-            return self._weighted_residuals()
-        return corrected if self._data.rows is None else corrected[self._data.rows]
-
-    def _unchanged_data(self) -> Data:
-        """The data, after a spot check that the caller has not changed those only referred to."""
-        slack = self.cutoff * self.info["exact_fit"]
-        check_unchanged(self._data, self.params, self.residuals, self.inlier_mask, slack)
-        return self._data
-
-    def _given_data(self) -> Data:
-        return self._unchanged_data()
-
-    @quietly
-    def _linear_data(self, with_response: bool = False) -> Data:
-        """The data with the predictors that determine the parameters."""
-        if self._linear is None:
-            return self._unchanged_data()
-        data = dataclasses.replace(self._data, X=self._linear.design)
-        if not with_response:
-            return data
-        response = f"{(data.response_names or 'y')[0]} (within)"
-        names = tuple(f"{name} (within)" for name in self.param_names)
-        y = data.X @ self.coef + self.residuals
-        return dataclasses.replace(data, y=y, names=names, response_names=(response,))
-
-    def _extras(self) -> Extras:
-        return Extras.of(self._data)
-
-    @quietly
-    def _fitted_rows(self) -> FittedRows:
-        data, uncorrected = self._linear_data(), self._linear and self._weighted_residuals()
-        kept = self.inlier_mask if data.rows is None else self.inlier_mask[data.rows]
-        return FittedRows(
-            data, self._residual_sample(), kept, self._cut(data.n), self._spreads, uncorrected
-        )
-
-    def _measure_covariance(self) -> Covariance:
-        unused = self._parameters_of("redundant_columns")
-        if self._linear is not None:  # what is left of such a column is rounding, and not 0
-            unused += self._parameters_of("unsupported_columns")
-        return covariance_of_rows(self._fitted_rows(), unused, self._noise, self._kind_in_use)
-
-    @quietly
-    def _uneven_spread(self) -> Spread | None:
-        return uneven_spread(self._fitted_rows(), self._covariance.basis, self.coef, self.scale)
-
     @quietly
     def _describe_trimming(self) -> Trimming | None:
         if not len(self.outliers):
@@ -482,9 +372,6 @@ class Fit(Reported):
             RivalFacts(rival.params, rival.info["n_kept"] / n, position >= whole)
             for position, rival in enumerate(self.rivals)
         ]
-
-    def _trimmed_labels(self, most: int) -> list[str]:
-        return [self._data.row_label(row) for row in self.outliers[:most]]
 
     def _with_clusters(self, clusters: Any) -> Data:
         data = self._data

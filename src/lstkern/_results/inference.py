@@ -165,8 +165,7 @@ class Inference(LeastSquares):
         root = self._valid_covariance().root(design_of(rows, self.fit_intercept))
         spread = column_lengths(root.T)
         if kind == "observation":
-            deviations = self.scale * spread_of_new_rows(rows, self._spread_model)
-            spread = np.hypot(spread, deviations / self._root_weights(weights, len(rows)))
+            spread = np.hypot(spread, self._new_deviations(rows, weights))
         return t_interval(fitted, spread, self.df_resid, level)
 
     @quietly
@@ -195,9 +194,13 @@ class Inference(LeastSquares):
         array([[0.071],
                [0.   ]])
         """
+        if self.info.get("trimming") == "smooth":
+            raise ValueError(
+                "a fit with smooth trimming has no influence function: use bootstrap()"
+            )
         (rows, fitted), response = self._predicted(X, offset), as_vector(y, "y")
         common_row_labels({"X": as_matrix(rows), "y": response})
-        roots = self._root_weights(weights, len(rows))
+        roots = self._root_weights(weights, rows)
         residuals = (response.values - fitted) * roots
         cutoffs = self.cutoff * spread_of_new_rows(rows, self._spread_model)
         kept = np.where(np.abs(residuals - self.center) > cutoffs, 0.0, residuals)
@@ -263,16 +266,20 @@ class Inference(LeastSquares):
         columns = {field: [getattr(test, field) for test in tests] for field in fields}
         return data_frame(columns, [term.name for term in terms], "anova()")
 
+    @property
+    def _has_unequal_variances(self) -> bool:
+        return bool(spread_columns(self._spread_model))
+
     @cached_property
     def _kind_in_use(self) -> Kind:
-        if self._kind.cov_type is None and spread_columns(self._spread_model):
+        if self._kind.cov_type is None and self._has_unequal_variances:
             return Kind("HC")  # however few the rows, they have shown unequal variances
         rank = self.info["rank"] + self._effects_rank
         return self._kind.resolved(self.info["n_rows"], rank, self.info.get("n_periods"))
 
     def _cut(self, n_summed: int) -> Cut:
         """By default, rows of high leverage borrow variance, unless theirs is known to differ."""
-        guarded = self._kind.cov_type is None and not spread_columns(self._spread_model)
+        guarded = self._kind.cov_type is None and not self._has_unequal_variances
         return cut_of(self._residual_facts(), self._noise, n_summed, guarded)
 
     @cached_property
@@ -311,7 +318,12 @@ class Inference(LeastSquares):
         """The length of a change in the residuals that an exact fit cannot tell from none."""
         return float(self.cutoff * np.sqrt(self.info["n_rows"]))
 
-    def _root_weights(self, weights: Any, n: int) -> Floats:
+    def _new_deviations(self, rows: Floats, weights: Any) -> Floats:
+        deviations = self.scale * spread_of_new_rows(rows, self._spread_model)
+        return np.asarray(deviations / self._root_weights(weights, rows))
+
+    def _root_weights(self, weights: Any, rows: Floats) -> Floats:
+        n = len(rows)
         if weights is None and self._extras().weights:
             warn("the fit is weighted, and the new rows are taken to have weight 1: pass weights=")
         return root_weights(np.full(n, weights) if np.isscalar(weights) else weights, n)

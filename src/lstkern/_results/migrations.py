@@ -47,7 +47,12 @@ def _estimate_from_2(state: State) -> None:
 
 
 def _fit_from_2(state: State) -> None:
-    state |= {"_linear": None, "_data": state["_data"] | {"factors": [], "panel": []}}
+    state |= {
+        "_linear": None,
+        "_weight_model": None,
+        "_reweighted": None,
+        "_data": state["_data"] | {"factors": [], "panel": [], "sample_weight": None},
+    }
 
 
 def _absorbed_fit_from_2(state: State) -> None:
@@ -58,6 +63,10 @@ def _absorbed_fit_from_2(state: State) -> None:
         map(itemgetter("name", "codes", "levels", "columns"), state["_effects"])
     )
     state["_effects"] = list(map(itemgetter("values", "parts"), state["_effects"]))
+
+
+def _regressor_from_2(state: State) -> None:
+    state |= {"weights": None, "trimming": "hard"}
 
 
 def _fits_from_2(state: State) -> None:
@@ -88,6 +97,7 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], None]]] = {
         "Fit": _fit_from_2,
         "AbsorbedFit": _absorbed_fit_from_2,
         "Fits": _fits_from_2,
+        "LSTRegressor": _regressor_from_2,
         "SparseFit": _sparse_fit_from_2,
         "DistributedFit": _distributed_fit_from_2,
     },

@@ -23,6 +23,7 @@ from lstkern._report.findings import (
 from lstkern._report.frames import data_frame
 from lstkern._report.notes import RivalFacts
 from lstkern._report.summary import Summary, summarise
+from lstkern._report.weighting import WeightFacts
 from lstkern._results.inference import Inference
 
 _USUAL_LEVEL = 0.95
@@ -127,6 +128,7 @@ class Reported(Inference):
             rivals=self._describe_rivals(),
             info=self.info,
             warnings=self._warnings,
+            weighting=self._describe_weights(),
             absorption=self._absorption(),
         )
 
@@ -147,6 +149,9 @@ class Reported(Inference):
             self._noise.rate,
             self._covariance.effective_clusters,
         )
+
+    def _describe_weights(self) -> WeightFacts:
+        return WeightFacts()
 
     def _absorption(self) -> Absorption | None:
         return None

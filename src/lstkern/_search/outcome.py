@@ -61,6 +61,10 @@ def search_info(found: Found) -> dict[str, Any]:
         "n_dropped": len(data.y) - data.n,
         **found.info,
     }
+    if request.finds_weights:
+        info["weights"] = "auto"
+    if request.is_smooth:
+        info["trimming"] = "smooth"
     if data.panel:
         info["n_periods"] = data.n_periods
     info["warnings"] = fit_warnings(data, outcome, info)

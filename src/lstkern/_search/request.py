@@ -27,6 +27,24 @@ class Request(NamedTuple):
     seed: int
     time_limit: float = math.inf
     seeks_far_rows: bool = True  # false for columns that a slip cannot have made far
+    finds_weights: bool = False  # weights="auto"
+    is_smooth: bool = False  # trimming="smooth"
+
+    def weighting(self, weights: object, trimming: object) -> "Request":
+        if trimming is None and not isinstance(weights, str):
+            return self
+        if isinstance(weights, str) and weights != "auto":
+            raise ValueError(f"weights must be 'auto' or a number for each row, not {weights!r}")
+        if not isinstance(trimming or "", str) or trimming not in (None, "hard", "smooth"):
+            raise ValueError(f"trimming must be 'hard' or 'smooth', not {trimming!r}")
+        asked = self._replace(
+            finds_weights=isinstance(weights, str), is_smooth=trimming == "smooth"
+        )
+        if self.literal and (asked.finds_weights or asked.is_smooth):
+            raise ValueError(
+                "literal=True is the paper's definition, which has no weights from the data"
+            )
+        return asked
 
     def counted(self, n: int) -> "Request":
         """With a share as a count of these n rows."""

@@ -32,13 +32,14 @@ class Design(NamedTuple):
 
     X: Labelled
     y: Labelled
-    weights: Labelled | None
+    weights: Labelled | str | None
     intercept: bool
     clusters: tuple[Labels, ...] | None
     offset: Labelled | None
     absorb: list[Factor] | None
     groups: Labels | None
     panel: tuple[Labels, ...] | None
+    sample_weight: Labelled | None
 
 
 def evaluate_formula(
@@ -52,11 +53,14 @@ def evaluate_formula(
     absorb: Any = None,
     groups: Any = None,
     panel: Any = None,
+    sample_weight: Any = None,
     any_width: bool = False,
 ) -> Design:
     """What has a value per row may instead name a column, which a dot then leaves out."""
     frame, drop_missing = frame_for_formula(data), drops_missing(missing)
-    reserved = [name for name in (weights, offset, groups) if isinstance(name, str)]
+    is_auto = isinstance(weights, str) and weights == "auto" and weights not in frame
+    weights = None if is_auto else weights
+    reserved = [name for name in (weights, sample_weight, offset, groups) if isinstance(name, str)]
     reserved += cluster_names(clusters) + factor_names(absorb, frame.n) + panel_names(panel)
     frame = frame.with_index_levels(reserved)
     panel = read_panel(panel, frame.n, frame.index, frame)
@@ -66,9 +70,11 @@ def evaluate_formula(
         groups = frame.column(groups, "the groups") if isinstance(groups, str) else groups
         groups = read_labels(groups, "groups", frame.n, frame.index)
     wanted = np.ones(frame.n, dtype=bool)
-    if weights is not None:
-        check_weights(weights.values, drop_missing)
-        wanted &= weights.values > 0
+    sample_weight = _per_row(frame, sample_weight, "sample_weight")
+    for what, each in (("weights", weights), ("sample_weight", sample_weight)):
+        if each is not None:
+            check_weights(each.values, drop_missing, what)
+            wanted &= each.values > 0
     if drop_missing:  # otherwise `solve` names the gap
         for column in (*labels, *panel, *[groups] * (groups is not None)):
             wanted &= column.codes >= 0
@@ -88,9 +94,9 @@ def evaluate_formula(
         )
     except FormulaError as error:
         raise error.explained(formula) from error.__cause__
-    return Design(
-        X, y, weights, intercept, labels or None, offset, factors or None, groups, panel or None
-    )
+    weights = "auto" if is_auto else weights
+    others = labels or None, offset, factors or None, groups, panel or None, sample_weight
+    return Design(X, y, weights, intercept, *others)
 
 
 def _has_lag(*variables: Variable) -> bool:

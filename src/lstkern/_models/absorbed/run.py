@@ -14,6 +14,7 @@ from lstkern._base.errors import TooFewRows
 from lstkern._base.overflow import check_finite, quietly
 from lstkern._base.progress import OnProgress
 from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inference.reweighted import Reweighted
 from lstkern._inputs.data import Data
 from lstkern._models.absorbed.checks import (
     far_values,
@@ -26,6 +27,7 @@ from lstkern._models.absorbed.levels import essential_factors, find_singletons
 from lstkern._models.absorbed.model import AbsorbedModel
 from lstkern._models.absorbed.sample import sample_of
 from lstkern._models.absorbed.table import Table
+from lstkern._models.weighted.reweigh import reweigh
 from lstkern._search.driver import Driver, ModelFit
 from lstkern._search.outcome import Found, Linear
 from lstkern._search.request import Request
@@ -113,6 +115,45 @@ def _fit(
     return fit, outcome, absorbed
 
 
+def _reweighted(
+    data: Data, table: Table, request: Request, fit: ModelFit, outcome: _core.Outcome
+) -> tuple[Floats, Reweighted | None]:
+    """The slopes under sample weights and smooth trimming. The table follows them."""
+    slopes, kept, judging = fit.settled.step.params, outcome["mask"], table.weights
+    if data.sample_weight is None and not request.is_smooth:
+        return slopes, None
+    judged, roots = table.corrected.copy(), 1.0 if judging is None else np.sqrt(judging)
+    counts = None if data.sample_weight is None else data.sample_weight[table.rows]
+    if counts is not None:
+        table.weights, kept = (
+            roots**2 * counts / counts.mean(),
+            kept.copy(),
+        )  # a new mask is swept anew
+        table.find_residuals(slopes := table.fit(kept, slopes), kept)
+    within = Data(table.swept[:, : table.k], judged, judging, False, sample_weight=counts)
+    unused, record = sorted({*range(table.k)} - {*table.determined}), Reweighted(judged, None, None)
+    smooth = request.is_smooth and not outcome["exact"] and "few_values" not in outcome["doubts"]
+    if refit := smooth and reweigh(
+        dataclasses.replace(within, factors=data.factors),
+        table.residuals * roots,
+        kept,
+        unused,
+        True,
+    ):
+        table.find_residuals(slopes := slopes + refit[0], kept)
+        record = refit[1]._replace(judged=judged)
+    elif counts is None:
+        return slopes, None
+    table.weights, table.corrected = judging, judged.copy()
+    unit = table.units[table.k] * np.sqrt(table.weight_unit)
+    outcome["objective"] = table.squares(kept) * unit * unit
+    gains, rows = (unit, 1.0, unit), data.used_rows()
+    return slopes, Reweighted._make(
+        None if each is None else _aligned(table, len(data.y), each * gain, 0.0)[rows]
+        for each, gain in zip(record, gains, strict=True)
+    )
+
+
 @quietly
 def search_absorbed(
     given: Data, request: Request, threads: int, on_progress: OnProgress, start: Floats | None
@@ -136,8 +177,9 @@ def search_absorbed(
         if on_progress:
             on_progress(0.1)
         fit, outcome, absorbed = _fit(data, table, driver, start)
+        working, record = _reweighted(data, table, request, fit, outcome)
 
-    unit, root, working = table.units[table.k], np.sqrt(table.weight_unit), fit.settled.step.params
+    unit, root = table.units[table.k], np.sqrt(table.weight_unit)
     slopes, kept = table.in_callers_units(working), outcome["mask"]
     check_finite(slopes)
     mask = _aligned(table, n_rows, kept, False)
@@ -177,5 +219,11 @@ def search_absorbed(
         if spread is not None and fit.linear and fit.linear.weights is not None
         else [],
     }
-    fields = {"residuals": residuals, "inlier_mask": mask, "_linear": linear, "_effects": effects}
+    fields = {
+        "residuals": residuals,
+        "inlier_mask": mask,
+        "_linear": linear,
+        "_effects": effects,
+        "_reweighted": record,
+    }
     return Found(data, request, outcome, info, fields)

@@ -1,0 +1,120 @@
+"""The kept rows are fitted again, with their sample weights and those of their errors' law.
+
+Skewed errors have their mode away from their mean. So the law's weights only tilt the plane, and
+its level stays that of least squares.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lstkern._base.overflow import quietly
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inference.basis import basis_by_qr
+from lstkern._inference.noise import some_of
+from lstkern._inference.reweighted import Reweighted, tilts
+from lstkern._inputs.data import Data
+from lstkern._models.weighted.law import Law, choose_law
+
+# So many kept rows show the law, and so many the shape of the design.
+_LAW_ROWS, _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN = 4000, 10_000, 200
+# Steps end when one is shorter than this many standard errors.
+_SHORT_STEP, _MOST_STEPS = 0.05, 40
+
+
+class _Plane:
+    """The weighted residuals of the rows that take part, in `unit`, as the plane moves."""
+
+    def __init__(self, data: Data, residuals: Floats, kept: Bools, unit: float, unused: list[int]):
+        used = slice(None) if data.rows is None else data.rows
+        self.X, self.kept, self.first = data.X[used], kept, int(data.intercept)
+        if data.is_small:  # so that the bits do not depend on the layout
+            self.X = np.ascontiguousarray(self.X)
+        self.roots = kept * (1.0 if data.weights is None else np.sqrt(data.weights[used]))
+        self.counts = kept * (1.0 if data.sample_weight is None else data.sample_weight[used])
+        self.errors, self.change = np.where(kept, residuals / unit, 0.0), np.zeros(data.p)
+        self.pilot = positions = np.flatnonzero(kept)
+        if data.sample_weight is None:
+            size = max(_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN * data.p)
+            self.pilot = (
+                positions[some_of(len(positions), size)] if len(positions) > 2 * size else positions
+            )
+        counted, rows = data.counted(), data.used_rows()
+        self.basis = basis_by_qr(counted, rows[self.pilot], unused)
+        if len(self.basis.used) < data.p - len(unused) and len(self.pilot) < len(positions):
+            self.pilot, self.basis = positions, basis_by_qr(counted, rows[positions], unused)
+        self.pilot_rows = self.basis.whiten_rows(data, rows[self.pilot])
+        self.to_params = self.basis.whiten(np.eye(data.p)).T
+
+    def gradient(self, pulls: Floats) -> Floats:
+        pulls = pulls * self.roots
+        return np.asarray(np.r_[[pulls.sum()] * self.first, pulls @ self.X] @ self.to_params)
+
+    def movement(self, step: Floats) -> Floats:
+        params = self.to_params @ step
+        fitted = self.X @ params[self.first :] + params[: self.first].sum()
+        return np.where(self.kept, fitted * self.roots, 0.0)
+
+    def move(self, step: Floats, movement: Floats) -> None:
+        self.change += self.to_params @ step
+        self.errors -= movement
+
+
+def _tilt(plane: _Plane, law: Law, some: Ints, has_level: bool) -> tuple[Floats, Floats]:
+    """Reweighted least squares. Returns the weights, and each row's pull in units of error."""
+    counts, pilot = plane.counts, plane.pilot
+    free = tilts(plane.pilot_rows @ counts[pilot], counts[pilot].sum(), has_level)
+    rows, is_sampled = free.T @ plane.pilot_rows, len(pilot) < np.count_nonzero(plane.kept)
+    for _ in range(_MOST_STEPS):
+        weights, distances, _ = law.weigh(plane.errors)
+        counted, own = weights * counts, weights[pilot] * counts[pilot]
+        distances -= counted @ distances / (total := counted.sum())
+        gradient = free.T @ plane.gradient(counted * distances)
+        centred = rows - (rows @ own / own.sum())[:, None]
+        direction = np.linalg.lstsq((centred * own) @ centred.T, gradient, rcond=None)[0]
+        movement = plane.movement(free @ direction)
+        # The pilot gives only the direction, and all rows the length.
+        pulled = counted * movement
+        shift = pulled.sum() / total
+        length = gradient @ direction / (pulled @ movement - total * shift**2)
+        if is_sampled:  # on so many rows, one step of Newton's is as precise as any number
+            length *= weights[some].mean() / law.weigh(plane.errors[some])[2]
+        if not length > 0:
+            break
+        plane.move(length * free @ direction, length * movement)
+        law = law.refitted(plane.errors[some], -length * shift)
+        if is_sampled or length * (gradient @ direction) < _SHORT_STEP**2 * counts[pilot].mean():
+            break
+    pulls, distances, _ = law.weigh(plane.errors)
+    pulls *= distances
+    return weights / weights.max(), pulls / law.weigh(plane.errors[some])[2]
+
+
+@quietly
+def reweigh(
+    data: Data, residuals: Floats, kept: Bools, unused: list[int], smooth: bool
+) -> tuple[Floats, Reweighted, Floats] | None:
+    """The change of the parameters, its record and the new residuals; None if the fit stands.
+
+    `residuals` are weighted, and like `kept` cover the rows that take part. The parameters that are
+    `unused` stay as they are.
+    """
+    positions = np.flatnonzero(kept)
+    some = positions[some_of(len(positions), _LAW_ROWS)]
+    unit = float(np.abs(residuals[some]).mean())
+    law = choose_law(residuals[some] / unit, data.p - len(unused)) if smooth and unit else None
+    if law is None and data.sample_weight is None:
+        return None
+    plane = _Plane(data, residuals, kept, unit := unit or 1.0, unused)
+    for _ in range(2 * (data.sample_weight is not None)):  # the second removes rounding
+        step = plane.gradient(plane.counts * plane.errors)
+        plane.move(step, plane.movement(step))
+    record = Reweighted(residuals, None, None)
+    if law is not None:
+        weights, pulls = _tilt(plane, law, some, not data.factors)
+        record = Reweighted(residuals, weights * kept, pulls * kept * unit)
+    change, trimmed, moved = plane.change * unit, np.flatnonzero(~kept), plane.errors * unit
+    shifts = plane.X[trimmed] @ change[plane.first :] + change[: plane.first].sum()
+    roots = 1.0 if data.weights is None else np.sqrt(data.weights[data.used_rows()[trimmed]])
+    moved[trimmed] = residuals[trimmed] - shifts * roots
+    return change, record, moved

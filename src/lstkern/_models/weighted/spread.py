@@ -1,0 +1,93 @@
+"""`weights="auto"`: the fit again, with the spread that its residuals show."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern import _core
+from lstkern._base.overflow import quietly
+from lstkern._base.types import Bools, Floats
+from lstkern._inference.noise import some_of
+from lstkern._inference.row_spread import spread_of
+from lstkern._inputs.data import Data
+from lstkern._search.outcome import Found
+
+# With this many rows, the error of the weights costs about a thousandth of the precision.
+_SAMPLE_ROWS, _ROWS_PER_PARAMETER = 2000, 16
+# A residual that is this many times the next smaller one is no part of their tail.
+_GAP = 3.0
+
+
+class SpreadFit(NamedTuple):
+    model: _core.SpreadModel
+    params: Floats  # of the plane that it was fitted with
+
+
+def _beyond_gap(sizes: Floats, kept: Bools) -> Bools:
+    """The rows beyond the first gap in the sizes of the trimmed residuals."""
+    ordered = np.r_[sizes.max(where=kept, initial=0), np.sort(sizes[~kept])]
+    edges = np.maximum.accumulate(ordered)[:-1]
+    return np.asarray(~(sizes <= edges[~(ordered[1:] < _GAP * edges)].min(initial=np.inf)))
+
+
+def far_and_trimmed(data: Data, kept: Bools, far: list[_core.FarColumn]) -> Bools:
+    found, rows = np.zeros(data.n, dtype=bool), slice(None) if data.rows is None else data.rows
+    for group in far:
+        values = data.y[rows] if group["column"] < 0 else data.X[rows, group["column"]]
+        found |= ~kept & (values >= group["low"]) & (values <= group["high"])
+    return found
+
+
+def fit_spread(data: Data, residuals: Floats, kept: Bools, far: Bools) -> SpreadFit | None:
+    """The arrays cover the rows that take part. Gross rows have no say."""
+    chosen = some_of(data.n, max(_SAMPLE_ROWS, _ROWS_PER_PARAMETER * data.p))
+    chosen = chosen[~(far[chosen] | _beyond_gap(np.abs(residuals[chosen]), kept[chosen]))]
+    rows = chosen if data.rows is None else data.rows[chosen]
+    if not data.X.shape[1] or len(rows) <= data.p:
+        return None
+    found = _core.fit_spread(replace(data, rows=rows).for_kernel(), kept[chosen])
+    return found and SpreadFit(found[0], np.array(found[1]))
+
+
+def _inverse_squares(data: Data, spread: Floats) -> Floats:
+    if data.rows is None:
+        return np.asarray(1 / np.square(spread))
+    weights = np.full(len(data.y), np.nan)
+    weights[data.rows] = 1 / np.square(spread)
+    return weights
+
+
+@quietly
+def with_spread_as_weights(
+    given: Data, plain: Found, find: Callable[[Data, Floats | None], Found]
+) -> Found:
+    """`plain` is the fit of the `given` data, and `find` fits others from a start."""
+    data, outcome = plain.data, plain.outcome
+    if outcome["exact"] or "few_values" in outcome["doubts"]:
+        return plain
+    linear, known = plain.fields.get("_linear"), None
+    if linear is not None:  # the spread of another model is sought in its residuals
+        if (known := outcome["spread"]) is not None:
+            known = np.where(known > 0, known, 1.0)
+        residuals = plain.fields["residuals"] if linear.corrected is None else linear.corrected
+        data = replace(data, y=np.nan_to_num(residuals, posinf=0, neginf=0), intercept=True)
+        data = replace(data, weights=None if known is None else _inverse_squares(data, known))
+    far = far_and_trimmed(data, outcome["mask"], outcome["far"] if linear is None else [])
+    residuals = outcome["residuals"] if linear is None else data.y[data.used_rows()]
+    found = fit_spread(data, residuals, outcome["mask"], far)
+    spread = None if found is None else spread_of(data, found.model)
+    if known is not None and np.ptp(known) > 0:
+        spread = known if spread is None else known * spread
+    if spread is None:
+        return plain
+    spread[far] = np.minimum(spread[far], 1)  # a wrong predictor says nothing of the row's spread
+    weights = np.nan_to_num(_inverse_squares(data, spread), copy=False, nan=1.0)
+    start = found.params if found and linear is None else None
+    weighted = find(replace(given, weights=weights), start)
+    fields = {**weighted.fields, "_weight_model": found and found.model}
+    info = {**weighted.info, "weights_by": plain.info.get("spread_by", [])}
+    return weighted._replace(info=info, fields=fields)
