@@ -18,6 +18,7 @@ REPORTS = (
     "panels",
     "wide",
     "weights",
+    "shapes",
     "wheel",
 )
 

@@ -54,6 +54,18 @@ def results():
         "distributed_fit": lstkern.distributed.solve(lazy, "y", clusters="shop", **extras),
         "uneven_fit": lstkern.from_formula("y ~ x", uneven_table()),
         "uneven_distributed_fit": lstkern.distributed.solve(dd.from_pandas(uneven_table(), 3), "y"),
+        "weighted_fit": lstkern.from_formula(
+            "y ~ x",
+            uneven_table(),
+            weights="auto",
+            trimming="smooth",
+            sample_weight=np.arange(300) % 2 + 1,
+        ),
+        "panel_fit": lstkern.from_formula(
+            "y ~ lag(x) | shop", rows, panel=("shop", "day"), maxlags=1
+        ),
+        "curve_fit": lstkern.curve_fit(lambda x, a, b: a * x**b, X.known + 1, y - 2 * X.x),
+        "plane_fit": lstkern.fit_plane(pd.DataFrame({"x": X.x, "y": y - X.known})),
         "fits": lstkern.solve_many(X, np.c_[y, 2 * y]),
         "estimator": lstkern.LSTRegressor().fit(X, y),
         "bootstrap": fit.bootstrap(5),

@@ -43,9 +43,8 @@ def test_the_links_resolve(page):
 
 
 def test_every_flag_is_documented(root):
-    flags = vars(make_parser().parse_args(["fit", "-", "--target", "y"])).keys() - {
-        "command",
-        "file",
-    }
+    commands = ["fit", "-", "--target", "y"], ["plane", "-"]
+    flags = {flag for each in commands for flag in vars(make_parser().parse_args(each))}
+    flags -= {"command", "file"}
     text = (root / "docs" / "cli.md").read_text()
     assert [flag for flag in flags if f"--{flag.replace('_', '-')}" not in text] == []

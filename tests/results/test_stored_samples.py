@@ -122,3 +122,10 @@ def test_a_fit_keeps_its_spread_and_its_notes(name, fresh):
     quiet, noisy = np.diff(fit.predict_interval(new)).ravel()
     assert noisy > 5 * quiet
     assert_allclose(fit.params, fresh[name].params, atol=0.1)
+
+
+@pytest.mark.parametrize("name", ["weighted_fit", "panel_fit", "curve_fit", "plane_fit"])
+def test_the_models_of_format_3_open_whole(name, fresh):
+    fit = pickle.loads((DATA / "format_3" / f"{name}.pickle").read_bytes())
+    assert_allclose(fit.to_frame(), fresh[name].to_frame(), rtol=1e-5)
+    assert fit.notes == fresh[name].notes

@@ -31,7 +31,7 @@ def _run(arguments: Sequence[str] | None) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # one library's words to another
         warnings.showwarning = lambda message, *_, **__: tell("warning", message)
-        if options.command == "fit":
+        if options.command in ("fit", "plane"):
             run_fit(options)
         elif options.command == "strategies":
             list_strategies()

@@ -1,4 +1,4 @@
-"""`lstkern fit`."""
+"""`lstkern fit` and `lstkern plane`."""
 
 import contextlib
 import dataclasses
@@ -9,6 +9,7 @@ from lstkern._base.extras import require
 from lstkern._cli import writing
 from lstkern._cli.messages import tell_note
 from lstkern._cli.model import check_penalty_flags, fit_table, wanted_names
+from lstkern._cli.plane import fit_points
 from lstkern._cli.report import as_json, as_text
 from lstkern._tables.reading import open_table
 from lstkern._tables.settings import Limits, Settings
@@ -22,7 +23,9 @@ def _given(record: Any, options: Namespace) -> dict[str, Any]:
 
 
 def run_fit(options: Namespace) -> None:
-    check_penalty_flags(options)
+    if not (is_plane := options.command == "plane"):
+        check_penalty_flags(options)
+    wanted = (options.columns or []) if is_plane else wanted_names(options)
     if options.output:
         writing.check_destination("--output", options.output, TABLE_SUFFIXES, options.file)
     if options.plot:
@@ -30,8 +33,8 @@ def run_fit(options: Namespace) -> None:
         require("matplotlib", "plot", "--plot").use("agg")
     settings = Settings(**_given(Settings, options), limits=Limits(**_given(Limits, options)))
     with contextlib.ExitStack() as drafts:
-        with open_table(options.file, wanted_names(options), settings, tell_note) as table:
-            fit = fit_table(table, options)
+        with open_table(options.file, wanted, settings, tell_note) as table:
+            fit = fit_points(table, options) if is_plane else fit_table(table, options)
             report = as_json(fit) if options.json else as_text(fit)
             if options.output:
                 writing.write_rows(

@@ -113,7 +113,6 @@ def _add_penalty(fit: argparse.ArgumentParser) -> None:
 
 def _add_search(fit: argparse.ArgumentParser) -> None:
     group = fit.add_argument_group("search")
-    group.add_argument("--strategy", default="auto", help="see lstkern strategies; default: auto")
     group.add_argument(
         "--alpha",
         type=_number_or("auto"),
@@ -129,6 +128,11 @@ def _add_search(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--random-state", type=int, default=0, metavar="SEED", help="default: 0")
     group.add_argument("--n-jobs", type=int, metavar="THREADS", help="the most threads to use")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="cut the search short")
+
+
+def _add_strategy(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("strategy")
+    group.add_argument("--strategy", default="auto", help="see lstkern strategies; default: auto")
     group.add_argument("--progress", action="store_true", help="show a progress bar")
     group.add_argument("--literal", action="store_true", help="the paper's own procedure")
     group.add_argument(
@@ -173,24 +177,43 @@ def _add_limits(fit: argparse.ArgumentParser) -> None:
         group.add_argument(flag, type=_count, metavar=unit, help=meaning)
 
 
-def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="lstkern", description="High-breakdown linear regression by LST.")
-    parser.add_argument("--version", action="version", version=f"lstkern {_core.VERSION}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    fit = commands.add_parser("fit", help="fit a table, and print the summary")
-    fit.add_argument("file", help="CSV, TSV, Excel or Parquet; - for standard input")
-    _add_model(fit)
-    _add_errors(fit)
-    _add_penalty(fit)
-    _add_search(fit)
-    _add_input(fit)
-    _add_limits(fit)
-    output = fit.add_argument_group("output")
+def _add_points(plane: argparse.ArgumentParser) -> None:
+    group = plane.add_argument_group("points")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    group.add_argument("--columns", metavar="COLUMN", **several, help="default: all the others")
+    group.add_argument(
+        "--ignore", metavar="COLUMN", **several, default=[], help="columns to leave out"
+    )
+    group.add_argument("--errors", metavar="ERROR", **several, help="a number or a column for each")
+    group.add_argument("--scatter", type=float, help="the last column's own; default: fitted")
+    group.add_argument(
+        "--missing", choices=["raise", "drop"], default="raise", help="default: raise"
+    )
+
+
+def _add_files(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", help="CSV, TSV, Excel or Parquet; - for standard input")
+    _add_input(command)
+    _add_limits(command)
+    output = command.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     output.add_argument(
         "--output", metavar="FILE", help="write the rows, each with residual and outlier flag"
     )
     output.add_argument("--plot", metavar="FILE", help="write the plots: .png, .svg or .pdf")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="lstkern", description="High-breakdown linear regression by LST.")
+    parser.add_argument("--version", action="version", version=f"lstkern {_core.VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit = commands.add_parser("fit", help="fit a table, and print the summary")
+    for add in (_add_model, _add_errors, _add_penalty, _add_search, _add_strategy, _add_files):
+        add(fit)
+    plane = commands.add_parser("plane", help="fit a line or plane with errors in every column")
+    _add_points(plane)
+    _add_search(plane)
+    _add_files(plane)
     commands.add_parser("strategies", help="list the strategies and their options")
     commands.add_parser("config", help="show versions and the instruction set")
     return parser

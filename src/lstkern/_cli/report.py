@@ -8,6 +8,7 @@ from typing import Any
 from lstkern import _core
 from lstkern._cli.messages import tell
 from lstkern._results.fit import Fit
+from lstkern._results.plane import PlaneFit
 from lstkern._results.sparse import SparseFit
 from lstkern._results.storage import FORMAT_VERSION
 
@@ -30,6 +31,22 @@ def _sparse_entries(fit: SparseFit) -> dict[str, Any]:
         "trimmed_rows": (fit.outliers + 1).tolist(),
         **{name: getattr(fit, name) for name in attributes.split()},
         **{name: fit.info[name] for name in facts.split()},
+    }
+
+
+def _plane_entries(fit: PlaneFit) -> dict[str, Any]:
+    def by_name(names: tuple[str, ...], values: Any) -> dict[str, float]:
+        return dict(zip(names, values.tolist(), strict=True))
+
+    return {
+        "normal": by_name(fit.names, fit.normal),
+        "centroid": by_name(fit.names, fit.centroid),
+        "coefficients": by_name(fit.param_names, fit._params),
+        "stderr": by_name(fit.param_names, fit.stderr),
+        "trimmed_rows": (fit.outliers + 1).tolist(),
+        "rivals": [by_name(fit.names, rival.normal) for rival in fit.rivals],
+        **{name: getattr(fit, name) for name in ("scale", "intrinsic_scatter", "alpha", "notes")},
+        **{name: fit.info[name] for name in ("n_rows", "n_kept", "n_dropped", "warnings")},
     }
 
 
@@ -67,14 +84,17 @@ def _entries(fit: Fit) -> dict[str, Any]:
     return result
 
 
-def as_json(fit: Fit | SparseFit) -> str:
+def as_json(fit: Fit | SparseFit | PlaneFit) -> str:
     versions = {"format_version": FORMAT_VERSION, "lstkern_version": _core.VERSION}
-    entries = _sparse_entries(fit) if isinstance(fit, SparseFit) else _entries(fit)
+    if isinstance(fit, Fit):
+        entries = _entries(fit)
+    else:
+        entries = _sparse_entries(fit) if isinstance(fit, SparseFit) else _plane_entries(fit)
     return json.dumps(_finite(versions | entries), indent=2, allow_nan=False)
 
 
-def as_text(fit: Fit | SparseFit) -> str:
-    if isinstance(fit, SparseFit) or find_spec("scipy") is not None:
+def as_text(fit: Fit | SparseFit | PlaneFit) -> str:
+    if not isinstance(fit, Fit) or find_spec("scipy") is not None:
         return str(fit.summary())
     tell("note", 'intervals need SciPy: pip install "lstkern[cli]"')
     return str(fit._summary(None))

@@ -6,10 +6,12 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from lstkern._results.fit import Fit
+from lstkern._results.plane import PlaneFit
 from lstkern._results.sparse import SparseFit
 from lstkern._tables.table import Table
 from lstkern._tables.writing import write_table
@@ -45,10 +47,14 @@ def replacing(name: str) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_rows(path: Path, table: Table, fit: Fit | SparseFit) -> None:
+def write_rows(path: Path, table: Table, fit: Fit | SparseFit | PlaneFit) -> None:
     """The table, with the results of its rows. They are empty for a row that took no part."""
-    absent = np.isnan(fit.outlyingness)
-    added = {"residual": fit.residuals, "outlier": ~fit.inlier_mask}
+    added: dict[str, Any]
+    if isinstance(fit, PlaneFit):
+        absent, added = np.isnan(fit.distances), {"distance": fit.distances}
+    else:
+        absent, added = np.isnan(fit.outlyingness), {"residual": fit.residuals}
+    added |= {"outlier": ~fit.inlier_mask}
     if isinstance(fit, Fit) and (weights := fit._row_weights()) is not None:
         added["weight"] = weights
     write_table(path, table, {name: np.ma.array(each, mask=absent) for name, each in added.items()})

@@ -43,6 +43,11 @@ def _log_chance(hits: int, count: int, share: float) -> float:
     return ways + hits * math.log(share)
 
 
+def is_one_sided(above: int, count: int) -> bool:
+    most = max(above, count - above)
+    return most >= _MOST * count and _log_chance(most, count, 0.5) < math.log(_LEVEL)
+
+
 def _region(X: Floats, trimmed: Floats) -> Region | None:
     """`X` is a sample of all rows, and `trimmed` one of the trimmed rows."""
     best, least = None, math.log(_LEVEL / max(2 * X.shape[1], 1))
@@ -65,8 +70,8 @@ def describe_trimming(
 ) -> Trimming:
     """`trimmed` lists rows of the data, and `is_above` has an entry for each."""
     count, above = len(trimmed), int(np.count_nonzero(is_above))
-    most = max(above, count - above)
-    is_one_sided = most >= _MOST * count and _log_chance(most, count, 0.5) < math.log(_LEVEL)
     rows = data.used_rows()[some_of(data.n, _MOST_ROWS)]
     region = _region(data.X[rows], data.X[trimmed[some_of(count, _MOST_ROWS)]])
-    return Trimming(count, above, is_one_sided, region and tuple(region), least_squares)
+    return Trimming(
+        count, above, is_one_sided(above, count), region and tuple(region), least_squares
+    )

@@ -1,5 +1,7 @@
 """Other fits of a fit's own data: its resamples, its rivals and least squares."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -126,20 +128,23 @@ def own_plane(
 
     `beyond_cutoff` holds their distances past the cut-off, and `scale` is that of the kept rows.
     """
-    fewest = 2 * data.p + 2  # fewer rows lie on some plane by chance
-    if len(trimmed) < fewest:
+    if len(trimmed) < 2 * data.p + 2:  # fewer rows lie on some plane by chance
         return None
     rest = dataclasses.replace(data, rows=trimmed.astype(np.int32))
     try:
         found = find(rest, check_request("auto", {}, "auto", None, 0, None), default_threads())
     except ValueError:  # gross outliers can overflow, or have no column left to fit
         return None
-    outcome, kept = found.outcome, found.outcome["kept"]
-    if kept < max(fewest, _OWN_SHARE * len(trimmed)):
-        return None
-    deviation = 0.0 if outcome["exact"] else np.sqrt(outcome["objective"] / (kept - data.p))
+    return found if is_own_plane(found.outcome, data.p, beyond_cutoff, scale) else None
+
+
+def is_own_plane(outcome: _core.Outcome, p: int, beyond_cutoff: Floats, scale: float) -> bool:
+    """Whether this fit of the trimmed rows shows that they are a group."""
+    if (kept := outcome["kept"]) < max(2 * p + 2, _OWN_SHARE * len(beyond_cutoff)):
+        return False
+    deviation = 0.0 if outcome["exact"] else np.sqrt(outcome["objective"] / (kept - p))
     apart = np.median(beyond_cutoff[outcome["mask"]]) > _OWN_GAP * deviation
-    return found if apart and deviation <= _OWN_SPREAD * scale else None
+    return bool(apart and deviation <= _OWN_SPREAD * scale)
 
 
 def path_alphas(alphas: Any, own: float) -> list[float]:

@@ -131,8 +131,9 @@ def facts_of(fit: Findings) -> list[list[str]]:
         ["Objective Q", f"{fit.objective:.6g}"],
         ["Scale", f"{fit.scale:.6g}"],
         ["Robust R squared", explained],
-        ["Breakdown point", f"{fit.breakdown_point:.1%}"],
     ]
+    if not np.isnan(fit.breakdown_point):
+        facts.append(["Breakdown point", f"{fit.breakdown_point:.1%}"])
     return facts + trimmed_facts(fit.trimmed_labels, info)
 
 

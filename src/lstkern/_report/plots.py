@@ -33,10 +33,12 @@ def _columns(predictors: Any, names: Sequence[str]) -> list[int]:
 
 
 def _chosen(
-    subplots: Subplots, kind: object, predictors: Any, names: Sequence[str]
+    subplots: Subplots, kind: object, predictors: Any, names: Sequence[str], is_curve: bool
 ) -> list[Callable[[Any], None]]:
     if kind is not None and (not isinstance(kind, str) or kind not in _KINDS):
         raise ValueError(f"kind must be one of {', '.join(map(repr, _KINDS))}, not {kind!r}")
+    if kind == "partial" and is_curve:
+        raise ValueError("a curve has no partial residuals: use kind='data' or 'residuals'")
     if kind == "partial":
         if not (columns := _columns(predictors, names)):
             raise ValueError("a partial-residual plot needs a predictor")
@@ -46,6 +48,8 @@ def _chosen(
     if kind == "data" and len(names) != 1:
         raise ValueError(f"kind='data' needs one predictor, not {len(names)}: use kind='partial'")
     usual = ["residuals", "qq", "outlier_map", *["data"] * (len(names) == 1)]
+    if is_curve:
+        usual = ["data", "residuals"] if names else usual[:2]
     return [getattr(subplots, name) for name in (usual if kind is None else [str(kind)])]
 
 
@@ -70,7 +74,7 @@ def _on_new_figure(drawings: list[Callable[[Any], None]]) -> Any:
 def plot(fit: Diagnostics, kind: object, ax: Any, predictors: Any, n_labels: object) -> Any:
     axes_type = require("matplotlib.axes", "plot", "plot()").Axes
     subplots = Subplots(fit, whole_number("n_labels", n_labels, 0))
-    drawings = _chosen(subplots, kind, predictors, fit.names)
+    drawings = _chosen(subplots, kind, predictors, fit.names, fit.curve is not None)
     if ax is None:
         return _on_new_figure(drawings)
     given = np.ravel(np.asarray(ax, dtype=object))

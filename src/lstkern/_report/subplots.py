@@ -38,6 +38,7 @@ class Diagnostics(NamedTuple):
     intercept: float
     coef: Floats
     names: tuple[str, ...]  # of the predictors
+    curve: tuple[Floats, Floats, Floats | None] | None = None  # its x, its y and its band
 
 
 class Subplots:
@@ -100,12 +101,24 @@ class Subplots:
         x, y = self._column(0), self._data.y[self._rows]
         subplot = Subplot(axes, x, y, x[self._kept], y[self._kept])
         self._by_mask(subplot)
+        if self._fit.curve is not None:
+            return self._curve(subplot, *self._fit.curve)
         subplot.line(self._fit.intercept, self._fit.coef[0], color="0.1", label="LST")
         subplot.line(*self._least_squares(x, y), color="0.1", linestyle=":", label="least squares")
         response = (self._data.response_names or ("y",))[0]
         response += "" if self._data.offset is None else " less its offset"
         names = plain_text(self._fit.names[0]), plain_text(response)
         subplot.finish("Data and fitted lines", *names, self._labels(self._worst))
+
+    def _curve(self, subplot: Subplot, x: Floats, y: Floats, band: Floats | None) -> None:
+        subplot.curve(x, y, color="0.1", label="LST")
+        if band is not None and np.isfinite(band).all():
+            limits = subplot.axes.get_ylim()
+            subplot.axes.fill_between(
+                x, *band.T, color="0.85", zorder=0, label="95% band of the curve"
+            )
+            subplot.axes.set_ylim(limits)
+        subplot.finish("Data and fitted curve", "x", "y", self._labels(self._worst))
 
     def partial(self, column: int, axes: Any) -> None:
         """The residuals plus one predictor's part of the fit, against that predictor."""

@@ -115,10 +115,7 @@ class Fit(Weighted):
         First come the clearly different fits that ``alpha="auto"`` found nearly as well supported.
         If the trimmed rows lie on a plane of their own, the last is the fit of those rows alone.
         """
-        data, threads, found = self._given_data(), default_threads(), []
-        for rival in self.info["rivals"]:
-            request = request_again(self.info, rival["alpha"])
-            found.append(self._find(data, request, threads, np.array(rival["params"])))
+        data, found = self._given_data(), self._near_rivals()
         with np.errstate(over="ignore"):
             beyond = np.abs(self._judged_residuals() - self.center) - self.cutoff
         beyond = beyond[~self.inlier_mask[self._data.used_rows()]]
@@ -324,6 +321,16 @@ class Fit(Weighted):
         'Residuals and fitted values'
         """
         return plot(self._diagnostics(), kind, ax, predictors, n_labels)
+
+    def _near_rivals(self) -> list[Found]:
+        """Those that the default choice found."""
+        data, threads = self._given_data(), default_threads()
+        return [
+            self._find(
+                data, request_again(self.info, each["alpha"]), threads, np.array(each["params"])
+            )
+            for each in self.info["rivals"]
+        ]
 
     def _diagnostics(self) -> Diagnostics:
         data, rows = self._linear_data(with_response=True), self._data.used_rows()

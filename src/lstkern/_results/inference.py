@@ -285,6 +285,13 @@ class Inference(LeastSquares):
     @cached_property
     @quietly
     def _noise(self) -> Noise:
+        return self._measure_noise()
+
+    @property
+    def _has_no_errors(self) -> bool:
+        return bool(self.info["exact_fit"])
+
+    def _measure_noise(self) -> Noise:
         facts = self._residual_facts()
         return measure_noise(facts)._replace(deviation=kept_deviation(self._pooled(facts)))
 
@@ -296,7 +303,7 @@ class Inference(LeastSquares):
     @quietly
     def _covariance(self) -> Covariance:
         covariance = self._measure_covariance()
-        if self.info["exact_fit"]:
+        if self._has_no_errors:
             return covariance._replace(inner=np.zeros_like(covariance.inner))
         return covariance
 

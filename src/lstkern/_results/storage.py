@@ -49,7 +49,7 @@ def _plain_label(label: Any) -> Any:
     return label if type(label) in _PLAIN_LABELS or isinstance(label, np.generic) else str(label)
 
 
-def _plain_labels(labels: Any) -> np.ndarray[Any, Any]:
+def plain_labels(labels: Any) -> np.ndarray[Any, Any]:
     """So that loading needs no pandas. A label of any other type becomes its text."""
     if (array := np.asarray(labels)).dtype.kind in "iufbU":
         return array
@@ -60,12 +60,12 @@ def _dump_data(data: Data) -> dict[str, Any]:
     state = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
     del state["encoder"], state["frame"]  # a field of the fit holds the first
     if data.row_labels is not None:
-        state["row_labels"] = _plain_labels(data.row_labels)
+        state["row_labels"] = plain_labels(data.row_labels)
     for name in _LABELS:
         state[name] = [
-            each._replace(values=_plain_labels(each.values))._asdict() for each in state[name]
+            each._replace(values=plain_labels(each.values))._asdict() for each in state[name]
         ]
-    state["factors"] = [(f.name, f.codes, _plain_labels(f.levels), f.columns) for f in data.factors]
+    state["factors"] = [(f.name, f.codes, plain_labels(f.levels), f.columns) for f in data.factors]
     return state
 
 

@@ -90,24 +90,20 @@ class Weighted(InMemory):
                     self._reweighted is not None and self._reweighted.weights is not None
                 )
             )
-        return WeightFacts(facts, found.notes) if facts else WeightFacts((), self._advice())
+        return WeightFacts(facts, found.notes) if facts else WeightFacts((), advice(*self._gains()))
 
     def _spread_changes(self, names: Sequence[str], kept: Ints) -> list[str]:
         return describe_spread(self._weight_model, self._data.X, kept, names)
 
-    def _advice(self) -> list[str]:
-        """For a default fit."""
+    def _gains(self) -> tuple[float, float]:
         data, info = self._linear_data(with_response=True), self.info
         is_default = info["alpha_chosen"] and info["settled"] and data.weights is None
-        if (
-            not (is_default and len(self.coef))
-            or info["exact_fit"]
-            or "few_values" in info["doubts"]
-        ):
-            return []
+        has_no_noise = info["exact_fit"] or "few_values" in info["doubts"]
+        if not (is_default and len(self.coef)) or has_no_noise:
+            return 1.0, 1.0
         kept = self.inlier_mask[data.used_rows()]
         far = far_and_trimmed(self._data, kept, info["far_values"])
         try:
-            return advice(*gains(data, self._weighted_residuals(), kept, far))
+            return gains(data, self._weighted_residuals(), kept, far)
         except ValueError:  # the sample may have nothing left to fit
-            return []
+            return 1.0, 1.0

@@ -41,7 +41,13 @@ class Rule(NamedTuple):
     spread: Floats | None = None
 
     def step(self, params: Floats, kept: Bools | None, residuals: Floats, rounding: float) -> Step:
-        return Step(params, kept, *self.trim(residuals, rounding), residuals)
+        """Its Q is that of the rows that were `kept`, if any were."""
+        depth, exact = self.trim(residuals, rounding)
+        if kept is not None:
+            changed = np.flatnonzero(kept != depth.mask)
+            gained = np.square(residuals[changed]) @ np.where(kept[changed], 1, -1)
+            depth = depth._replace(objective=max(depth.objective + float(gained), 0.0))
+        return Step(params, kept, depth, exact, residuals)
 
     def trim(self, residuals: Floats, rounding: float = 0, threads: int = 1) -> tuple[Depth, bool]:
         """Their depth, and whether a majority lies within `rounding`, which is an exact fit."""
@@ -82,6 +88,7 @@ class ModelFit(NamedTuple):
 
 class Model(Protocol):
     n: int
+    estimates_spreads: bool  # whether the weights of `linearise` are its own, and not the caller's
     gross: Bools | None  # rows that the starts have shown to be gross, which stay trimmed
     columns: list[int]  # the parameters in use, which are the columns of `linearise`
 
@@ -95,10 +102,7 @@ class Model(Protocol):
         """Trims the residuals of parameters that were fitted to `kept`, or of a start."""
 
     def linearise(self, step: Step) -> Data:
-        """A plain regression of the step's residuals, which stands for the model near it.
-
-        Weights may say that some rows have a wider spread than others.
-        """
+        """A plain regression of the step's residuals, which stands for the model near it."""
 
     def move(self, params: Floats, change: Floats) -> Floats:
         """The model's parameters for a plane of that regression."""
@@ -153,7 +157,7 @@ class Driver:
                 fits.append(fit := self.settle(model, model.judge(params, None, rule), rule))
                 sizes += [np.abs(fit.step.residuals)] * (len(starts) > 1)
         costs = [fit.step.objective for fit in fits]
-        if self.request.alpha is None and len(fits) > 1:
+        if self.request.alpha is None and len(fits) > 1 and rule.min_kept < model.n:
             cap = (
                 _CAP
                 * min(
@@ -171,7 +175,8 @@ class Driver:
             return ModelFit(self.settle(model, model.judge(start, None, rule), rule), rule)
         found = self.best_start(model)
         first = last = found.settled.step
-        for _ in range(_MOST_CHOICES if self.request.alpha is None else 0):
+        may_trim = self.request.alpha is None and found.rule.min_kept < model.n
+        for _ in range(_MOST_CHOICES * may_trim):
             if self.late:
                 break
             chosen = self._choose(model, last, found.rule)
@@ -190,7 +195,8 @@ class Driver:
 
     def _linearised(self, model: Model, step: Step, rule: Rule) -> tuple[Step, Data]:
         """Rows that have lost their tail look narrow, so spreads are sought with it kept."""
-        assert step.kept is not None
+        if not model.estimates_spreads or step.kept is None:
+            return step, model.linearise(step)
         wide = step.kept | (
             np.abs(model.judge(step.params, step.kept, rule).residuals) < _TAIL * step.depth.cutoff
         )
@@ -219,7 +225,7 @@ class Driver:
         near, linear = self._linearised(model, near, rule)
         choice = self.search(linear, None)
         alpha, spread = choice["alpha"], choice["spread"]
-        if linear.weights is not None:
+        if model.estimates_spreads and linear.weights is not None:
             spread = (1.0 if spread is None else spread) / np.sqrt(linear.weights)
             alpha *= _FOR_ESTIMATED_SPREADS
         rule = self.rule(model, alpha, spread)

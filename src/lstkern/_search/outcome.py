@@ -67,7 +67,7 @@ def search_info(found: Found) -> dict[str, Any]:
         info["trimming"] = "smooth"
     if data.panel:
         info["n_periods"] = data.n_periods
-    info["warnings"] = fit_warnings(data, outcome, info)
+    info["warnings"] = [*found.info.get("warnings", ()), *fit_warnings(data, outcome, info)]
     return info
 
 

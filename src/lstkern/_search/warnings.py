@@ -89,5 +89,8 @@ def fit_warnings(data: Data, outcome: _core.Outcome, info: Mapping[str, Any]) ->
                 f"ties in y make this an exact fit: {kept} of {n} rows lie exactly on it, and all "
                 f"others are trimmed, however near; min_kept={n} gives least squares on all rows"
             )
-    doubts = (_DOUBTS[name] for name in info["doubts"] if name in _DOUBTS)
-    return messages + [f"{doubt} (see fit.rivals and fit.alpha_path())" for doubt in doubts]
+    return messages + doubt_warnings(info["doubts"], "fit.rivals and fit.alpha_path()")
+
+
+def doubt_warnings(doubts: Sequence[str], where: str) -> list[str]:
+    return [f"{_DOUBTS[name]} (see {where})" for name in doubts if name in _DOUBTS]

@@ -20,6 +20,8 @@ _SMALL_MOVE = 0.25
 class AbsorbedModel:
     """Its parameters are slopes in the units of the table."""
 
+    estimates_spreads = True
+
     def __init__(self, table: Table, sample: Table | None = None) -> None:
         self.table, self._sample, self.n, self.columns = table, sample, table.n, table.columns
         self.gross: Bools | None = None

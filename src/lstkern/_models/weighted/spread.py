@@ -71,7 +71,7 @@ def with_spread_as_weights(
         return plain
     linear, known = plain.fields.get("_linear"), None
     if linear is not None:  # the spread of another model is sought in its residuals
-        if (known := outcome["spread"]) is not None:
+        if plain.info.get("spread_by") and (known := outcome["spread"]) is not None:
             known = np.where(known > 0, known, 1.0)
         residuals = plain.fields["residuals"] if linear.corrected is None else linear.corrected
         data = replace(data, y=np.nan_to_num(residuals, posinf=0, neginf=0), intercept=True)

@@ -1,0 +1,89 @@
+"""What a caller must be told about a curve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lstkern._base.triangle import column_lengths, independent_columns, merge_triangles
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._models.curve.function import Curve
+
+# Differences give a derivative to about a hundredth of this share, so less is no effect.
+_NEGLIGIBLE = 1e-8
+# A parameter is on its bound within this share of its size.
+_NEAR_BOUND = 1e-6
+# A run of this many trimmed rows is a feature, if it departs by this share of the curve's height.
+_SHORTEST_RUN, _FEATURE_HEIGHT = 3, 0.6
+# The kept rows must hold this share of the information on each parameter.
+_LEAST_INFORMATION = 0.1
+
+
+def undetermined(jacobian: Floats, params: Floats, size: float) -> tuple[list[int], list[int]]:
+    """The parameters that add nothing to those before them, and all that they are confounded with.
+
+    `jacobian` is of the kept rows, whose responses have the length `size`.
+    """
+    triangle = merge_triangles([jacobian])
+    lengths = column_lengths(triangle)
+    is_idle = lengths * np.maximum(np.abs(params), 1) <= _NEGLIGIBLE**1.5 * size
+    used = independent_columns(triangle, np.where(is_idle, np.inf, _NEGLIGIBLE))
+    if not (unused := [j for j in range(len(params)) if j not in used]):
+        return [], []
+    units = np.where(is_idle, 0, triangle / np.where(lengths > 0, lengths, 1))
+    shares = np.linalg.lstsq(units[:, used], units[:, unused], rcond=None)[0]
+    is_confounded = np.abs(shares).max(axis=1, initial=0) > np.sqrt(_NEGLIGIBLE)
+    return unused, sorted(unused + np.array(used, dtype=int)[is_confounded].tolist())
+
+
+def _lost_feature(fitted: Floats, residuals: Floats, kept: Bools, order: Ints) -> Ints | None:
+    """The first and last row of a run of trimmed rows that is about as tall as the curve."""
+    edges = np.flatnonzero(np.diff(np.r_[True, kept[order], True]))
+    for first, end in edges.reshape(-1, 2)[np.diff(edges)[::2] >= _SHORTEST_RUN]:
+        run = residuals[order[first:end]]
+        run = (
+            run[run * np.median(run) > 0] if np.median(run) else run
+        )  # outliers may lie among them
+        is_tall = np.abs(run).max() > _FEATURE_HEIGHT * np.ptp(fitted[kept])
+        # Outliers jump, and a feature rises from the curve and returns to it.
+        is_smooth = np.abs(np.diff(np.r_[0, run, 0])).max() < np.abs(run).max() * (
+            1 - 1 / _SHORTEST_RUN
+        )
+        if len(run) >= _SHORTEST_RUN and is_tall and is_smooth:
+            return order[[first, end - 1]]
+    return None
+
+
+def parameter_warnings(
+    curve: Curve, params: Floats, names: Sequence[str], unknown: list[int]
+) -> Iterator[str]:
+    if unknown:
+        yield (
+            f"the data do not determine {', '.join(names[j] for j in unknown)}: other values give "
+            "the same curve, so simplify f or try another p0"
+        )
+    reach = _NEAR_BOUND * np.maximum(np.abs(params), np.abs(curve.start))
+    for j in np.flatnonzero(np.minimum(params - curve.low, curve.high - params) <= reach).tolist():
+        yield f"{names[j]} is on its bound, at {params[j]:.6g}, so standard errors do not hold"
+
+
+def trimming_warnings(
+    jacobian: Floats,
+    fitted: Floats,
+    residuals: Floats,
+    kept: Bools,
+    x: Floats | None,
+    names: Sequence[str],
+) -> Iterator[str]:
+    advice = "if those rows are real, try a better p0 or another f"
+    ends = (
+        None if x is None else _lost_feature(fitted, residuals, kept, np.argsort(x, kind="stable"))
+    )
+    shares = (column_lengths(jacobian[kept]) / column_lengths(jacobian)) ** 2
+    if x is not None and ends is not None:
+        span = f"from x = {x[ends[0]]:.6g} to {x[ends[1]]:.6g}"
+        yield f"a main feature of the data was trimmed, {span}: {advice}"
+    elif len(thinned := np.flatnonzero(shares < _LEAST_INFORMATION)):
+        listed = ", ".join(names[j] for j in thinned.tolist())
+        yield f"the feature of the curve that determines {listed} was mostly trimmed: {advice}"

@@ -1,0 +1,1 @@
+"""Planes through points that have errors in every column."""

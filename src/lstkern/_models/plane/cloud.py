@@ -1,0 +1,175 @@
+"""Points with their errors, and total least squares on some of them.
+
+A plane is its offset and then its unit normal, so a point's distance is ``plane @ [1, *point]``.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inputs.data import Data, design_of
+
+# York's iteration gains a digit or so per round.
+_MOST_ROUNDS, _SETTLED = 100, 1e-10
+# Errors are taken at their word unless the chi-squared is this many deviations too high (5%).
+_EXCESS = 1.645
+
+
+class Axes(NamedTuple):
+    """The principal axes of some points, in units of their errors, from the thinnest up."""
+
+    variances: Floats
+    normal: Floats  # of the thinnest, in the points' own units
+
+
+def principal_axes(scatter: Floats, errors: Floats) -> Axes:
+    """`errors` has a variance for each column. Those without one are regressed out first."""
+    has_error = errors > 0
+    exact, cross = scatter[np.ix_(~has_error, ~has_error)], scatter[np.ix_(~has_error, has_error)]
+    sizes = np.sqrt(np.diag(exact))[:, None] + (np.diag(exact) == 0)[:, None]
+    slopes = np.linalg.lstsq(exact / sizes / sizes.T, cross / sizes, rcond=None)[0] / sizes
+    deviations = np.sqrt(errors[has_error])
+    rest = (scatter[np.ix_(has_error, has_error)] - cross.T @ slopes) / np.outer(
+        deviations, deviations
+    )
+    variances, axes = np.linalg.eigh(rest)
+    normal = np.zeros(len(scatter))
+    normal[has_error] = axes[:, 0] / deviations
+    normal[~has_error] = -slopes @ normal[has_error]
+    return Axes(variances, normal / np.linalg.norm(normal))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Cloud:
+    columns: Floats  # a row of ones, and then one row per coordinate, about a typical point
+    variances: Floats  # of the errors: one row per coordinate, with one entry or one per point
+    scatter: float | None  # the intrinsic one of the last coordinate; None to fit it
+
+    @property
+    def n(self) -> int:
+        return int(self.columns.shape[1])
+
+    @property
+    def is_per_cell(self) -> bool:
+        return bool(self.variances.shape[1] > 1)
+
+    def take(self, rows: Ints | Bools) -> Cloud:
+        variances = self.variances[:, rows] if self.is_per_cell else self.variances
+        return Cloud(self.columns[:, rows], variances, self.scatter)
+
+    def with_scatter(self, scatter: float) -> Floats:
+        """The variances of the errors and the intrinsic scatter together."""
+        if not scatter:
+            return self.variances
+        return np.vstack([self.variances[:-1], self.variances[-1:] + scatter**2])
+
+    def deviations(self, plane: Floats, scatter: float) -> Floats:
+        """Of the distances. None is quite 0, or a point would have infinite weight."""
+        variances = self.with_scatter(scatter)
+        found = np.square(plane[1:]) @ variances
+        return np.asarray(np.sqrt(np.maximum(found, 1e-24 * variances.max(axis=0))))
+
+    def plane_of(self, gram: Floats) -> Floats:
+        """From the Gram matrix of some `columns`, as if all had the typical errors."""
+        mean = gram[0, 1:] / gram[0, 0]
+        errors = np.mean(self.with_scatter(self.scatter or 0.0), axis=1)
+        normal = principal_axes(gram[1:, 1:] - np.outer(gram[0, 1:], mean), errors).normal
+        return np.append(-normal @ mean, normal)
+
+    def york(self, plane: Floats) -> tuple[Floats, float]:
+        """The plane of least chi-squared near this one, and the intrinsic scatter."""
+        plane = self._least_chi_squared(plane, scatter := self.scatter or 0.0)
+        freedom = max(self.n - len(plane) + 1, 1)
+        spread = np.sqrt(2 / (9 * freedom))  # Wilson and Hilferty's quantile
+        if (
+            self.scatter is None
+            and self._chi_squared(plane, 0) > freedom * (1 - spread**2 + _EXCESS * spread) ** 3
+        ):
+            for _ in range(_MOST_ROUNDS):
+                last, scatter = scatter, self._scatter_for(plane, freedom)
+                plane = self._least_chi_squared(plane, scatter)
+                if abs(scatter - last) <= 1e-8 * scatter:
+                    break
+        return plane, scatter
+
+    def _chi_squared(self, plane: Floats, scatter: float) -> float:
+        return float(np.sum(np.square(plane @ self.columns / self.deviations(plane, scatter))))
+
+    def _scatter_for(self, plane: Floats, freedom: int) -> float:
+        """At which the chi-squared equals its degrees of freedom, by Newton's steps from below."""
+        squares, known = np.square(plane @ self.columns), np.square(self.deviations(plane, 0))
+        added = 0.0
+        for _ in range(_MOST_ROUNDS):
+            shares = squares / (known + added)
+            total = shares.sum()
+            # On the reciprocal, which is nearly straight.
+            added += max(total * (total / freedom - 1) / np.sum(shares / (known + added)), -added)
+            if abs(total / freedom - 1) < 1e-10:
+                break
+        return float(np.sqrt(added) / max(abs(plane[-1]), 1e-12))
+
+    def _least_chi_squared(self, plane: Floats, scatter: float) -> Floats:
+        """Each round regresses the distances on the points' likeliest true places."""
+        for _ in range(_MOST_ROUNDS):
+            data, per_coefficient = self.regression(plane, scatter)
+            roots = np.ones(self.n) if data.weights is None else np.sqrt(data.weights)
+            design, y = design_of(data.X, True) * roots[:, None], data.y * roots
+            sizes = np.linalg.norm(design, axis=0) + 1e-300
+            change = np.linalg.lstsq(design / sizes, y, rcond=None)[0]
+            plane = moved(plane, per_coefficient @ (change / sizes))
+            if change @ change <= _SETTLED**2 * (y @ y) + 1e-300:
+                break
+        return plane
+
+    def places(self, plane: Floats, scatter: float) -> tuple[Floats, Floats]:
+        """Where on the plane each point likeliest is, and the axes along which that is measured."""
+        turns = np.linalg.qr(plane[1:, None], mode="complete")[0][:, 1:]
+        leaning = turns.T @ (self.with_scatter(scatter) * plane[1:, None])
+        if not self.is_per_cell:  # one product then serves
+            leaning = leaning / np.square(self.deviations(plane, scatter))
+            return (np.c_[np.zeros(len(leaning)), turns.T] - leaning * plane) @ self.columns, turns
+        pulls = plane @ self.columns / np.square(self.deviations(plane, scatter))
+        return turns.T @ self.columns[1:] - leaning * pulls, turns
+
+    def regression(self, plane: Floats, scatter: float) -> tuple[Data, Floats]:
+        """Of the distances on the places, and the change of the plane per coefficient."""
+        places, turns = self.places(plane, scatter)
+        deviations, distances = self.deviations(plane, scatter), plane @ self.columns
+        per_coefficient = np.zeros((len(plane), len(plane) - 1))
+        per_coefficient[0, 0], per_coefficient[1:, 1:] = -1, -turns
+        if self.is_per_cell:
+            return Data(places.T, distances, deviations**-2, True), per_coefficient
+        return Data(places.T, distances / deviations, None, True), per_coefficient * deviations
+
+    def response(self, plane: Floats, scatter: float, kept: Bools) -> Floats:
+        """How far the plane is off, per error in a coefficient of its `regression`.
+
+        The places have errors of their own, which make the points look wider than they are.
+        """
+        cloud = self.take(kept)
+        (data, per_coefficient), (_, turns) = (
+            cloud.regression(plane, scatter),
+            cloud.places(plane, scatter),
+        )
+        variances = np.broadcast_to(cloud.with_scatter(scatter), cloud.columns[1:].shape)
+        weights = np.broadcast_to(cloud.deviations(plane, scatter) ** -2, cloud.n)
+        design, squares = design_of(data.X, True), np.square(weights * (plane @ cloud.columns))
+        leaning = turns.T @ (variances * plane[1:, None])
+        gram = (design.T * weights) @ design
+        curvature = gram.copy()
+        curvature[1:, 1:] -= (turns.T * (variances @ squares)) @ turns - (
+            leaning * (weights * squares)
+        ) @ leaning.T
+        sizes = np.sqrt(np.diag(gram))
+        units = np.outer(sizes, sizes)
+        return np.asarray(
+            per_coefficient @ (np.linalg.pinv(curvature / units, 1e-13) / units) @ gram
+        )
+
+
+def moved(plane: Floats, change: Floats) -> Floats:
+    return np.asarray((plane + change) / np.linalg.norm((plane + change)[1:]))

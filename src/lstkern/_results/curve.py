@@ -1,0 +1,257 @@
+"""The result of `curve_fit`."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lstkern._base.overflow import quietly
+from lstkern._base.types import Floats, Ints
+from lstkern._inference.explained import r_squared_of_rows
+from lstkern._inference.kinds import Kind
+from lstkern._inference.noise import Noise
+from lstkern._inference.trimming import Trimming, describe_trimming
+from lstkern._inputs.data import Data
+from lstkern._models.curve.function import Curve, as_xdata
+from lstkern._models.curve.run import find_curve
+from lstkern._report.findings import Findings, SpreadFacts
+from lstkern._report.notes import RivalFacts
+from lstkern._report.subplots import Diagnostics
+from lstkern._results.fit import Fit
+from lstkern._results.storage import Codec
+from lstkern._search.outcome import Found
+from lstkern._search.request import Request
+
+# So many points draw a smooth curve.
+_DRAWN_POINTS = 400
+
+
+def _dump_curve(curve: Curve | bytes | None) -> bytes | None:
+    """As bytes, so that the fit opens where `f` does not."""
+    if not isinstance(curve, Curve):
+        return curve
+    with contextlib.suppress(Exception):  # such as a lambda
+        return pickle.dumps(tuple(curve))
+    return None
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CurveFit(Fit):
+    """A `Fit` of a curve, as `curve_fit` returns it. It unpacks as ``popt, pcov``.
+
+    Its parameters are named after the arguments of `f`. `predict` and `predict_interval` take new
+    values of `xdata`. A pickle refers to `f` by name if it can, and opens without it.
+
+    Attributes
+    ----------
+    params : ndarray of shape (p,)
+        The parameters, in the order of the arguments of `f`.
+    feature_names, objective, center, mad, cutoff, alpha, fit_intercept, residuals, inlier_mask
+        As in `Fit`.
+    info : dict
+        As in `Fit`. ``undetermined`` lists the parameters that the data do not determine, and
+        ``solver_converged`` says whether the least squares did.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lstkern
+    >>> x = np.arange(10.0)
+    >>> fit = lstkern.curve_fit(lambda x, rate: np.exp(-rate * x), x, np.exp(-x / 2) + (x == 6))
+    >>> round(fit["rate"], 6), fit.outliers
+    (0.5, array([6]))
+    """
+
+    __module__ = "lstkern"
+    _CODECS = Fit._CODECS | {"_stored_curve": Codec(_dump_curve, lambda state: state)}
+
+    _stored_curve: Curve | bytes | None
+    _x: Floats | None  # the one predictor, if there is one
+    _is_absolute: bool  # whether the weights are the true inverse variances
+    _unused: list[int]  # the parameters that add nothing to those before them
+    _least_squares: Floats | None
+    _rival_facts: list[tuple[Any, ...]]
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.popt, self.pcov))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, name: Any) -> Any:
+        """The parameter of that name, or by position `popt` and `pcov`."""
+        return super().__getitem__(name) if isinstance(name, str) else tuple(self)[name]
+
+    @property
+    def popt(self) -> Floats:
+        """A copy of `params`, under SciPy's name."""
+        return self.params.copy()
+
+    @property
+    def pcov(self) -> Floats:
+        """The classical covariance, as SciPy gives it, unless the call chose another kind.
+
+        It allows for the trimming, and is infinite for parameters that are not determined. `stderr`
+        and the intervals use `cov_type`, which by default also allows for unequal variances.
+        """
+        is_chosen = self._kind.cov_type is not None
+        found = (
+            self if is_chosen else dataclasses.replace(self, _kind=Kind("classical"))
+        ).cov_params()
+        return np.where(np.isnan(found), np.inf, found)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit is settled, and its least squares converged."""
+        return super().converged and bool(self.info["solver_converged"])
+
+    @property
+    def breakdown_point(self) -> float:
+        """NaN, since a local search of a nonlinear model proves nothing."""
+        return np.nan
+
+    @cached_property
+    def fittedvalues(self) -> Floats:
+        """The curve at each row."""
+        return self._data.y - self.residuals
+
+    @cached_property
+    def r_squared(self) -> float:
+        """The R squared of the kept rows, about their mean."""
+        data = dataclasses.replace(self._data, intercept=True)
+        return r_squared_of_rows(data, self.residuals, self.inlier_mask)
+
+    def with_function(self, f: Callable[..., Any]) -> CurveFit:
+        """Return the same fit with its function, for a pickle that has lost it.
+
+        Parameters
+        ----------
+        f : callable
+            The function that was fitted.
+
+        Returns
+        -------
+        CurveFit
+            It can predict again.
+
+        Examples
+        --------
+        >>> import pickle
+        >>> import lstkern
+        >>> line = lambda x, slope: slope * x
+        >>> stored = pickle.dumps(lstkern.curve_fit(line, [1, 2, 3, 4], [2, 4, 6, 8]))
+        >>> pickle.loads(stored).with_function(line).predict([5]).round(6)
+        array([10.])
+        """
+        unbounded = np.full(len(self.params), np.inf)
+        curve = Curve(f, None, self._x, self.params, -unbounded, unbounded, None)
+        return dataclasses.replace(self, _stored_curve=curve)
+
+    @cached_property
+    def _known_curve(self) -> Curve | None:
+        if not isinstance(self._stored_curve, bytes):
+            return self._stored_curve
+        with contextlib.suppress(Exception):  # its module may be gone
+            return Curve(*pickle.loads(self._stored_curve))
+        return None
+
+    @property
+    def _curve(self) -> Curve:
+        if self._known_curve is None:
+            raise ValueError("this fit was stored without its function f: use fit.with_function(f)")
+        return self._known_curve
+
+    @quietly
+    def _predicted(self, X: Any, offset: Any) -> tuple[Floats, Floats]:
+        if offset is not None:
+            raise TypeError("a curve has no offset: add it in f")
+        curve = self._curve._replace(xdata=as_xdata(X))
+        fitted = np.ravel(np.asarray(curve.f(curve.xdata, *self.params), dtype=float))
+        if len(fitted) == 1 and self._x is not None:
+            fitted = np.full(np.size(curve.xdata), fitted[0])
+        return curve.jacobian(self.params, len(fitted)), fitted
+
+    def _find(
+        self, data: Data, request: Request, threads: int, start: Floats | None = None
+    ) -> Found:
+        found = find_curve(self._curve._replace(start=self.params), data, request, threads, start)
+        own: dict[str, Any] = {
+            "_stored_curve": self._curve,
+            "_x": self._x,
+            "_is_absolute": self._is_absolute,
+            "_rival_facts": [],
+        }
+        return found._replace(fields={**found.fields, **own})
+
+    def _unchanged_data(self) -> Data:
+        return self._data
+
+    def _linear_data(self, with_response: bool = False) -> Data:
+        return dataclasses.replace(self._data, y=self.residuals) if with_response else self._data
+
+    def _parameters_of(self, key: str) -> list[int]:
+        return list(self._unused) if key == "redundant_columns" else []
+
+    def _unknown(self) -> list[int]:
+        return list(self.info["undetermined"])
+
+    def _measure_noise(self) -> Noise:
+        noise = super()._measure_noise()
+        return noise._replace(deviation=(1 - noise.rate) ** 0.5) if self._is_absolute else noise
+
+    @property
+    def _has_no_errors(self) -> bool:
+        return super()._has_no_errors and not self._is_absolute
+
+    def _against_x(self) -> Data:
+        X = np.empty((len(self._data.y), 0)) if self._x is None else self._x[:, None]
+        return dataclasses.replace(self._data, X=X, names=("x",) * X.shape[1])
+
+    @quietly
+    def _describe_trimming(self) -> Trimming | None:
+        if not len(trimmed := self.outliers):
+            return None
+        return describe_trimming(
+            self._against_x(), trimmed, self.residuals[trimmed] > 0, self._least_squares
+        )
+
+    def _describe_rivals(self) -> list[RivalFacts]:
+        return [RivalFacts(*each) for each in self._rival_facts]
+
+    def _describe_spread(self) -> SpreadFacts | None:
+        found = super()._describe_spread()
+        return found and found._replace(follows="the place on the curve")
+
+    def _spread_changes(self, names: Sequence[str], kept: Ints) -> list[str]:
+        if (weights := self._data.weights) is None:
+            return []
+        return [
+            f"varies {np.sqrt(weights[kept].max() / weights[kept].min()):.3g}-fold along the curve"
+        ]
+
+    def _gains(self) -> tuple[float, float]:
+        return super()._gains()[0], 1.0  # a curve has no smooth trimming
+
+    def _findings(self, level: float | None) -> Findings:
+        return super()._findings(level)._replace(predictor_names=("x",))
+
+    def _diagnostics(self) -> Diagnostics:
+        data, rows = self._against_x(), self._data.used_rows()
+        x, band = data.X[rows].ravel(), None
+        if len(x) and self._known_curve is not None:
+            x = np.union1d(
+                np.linspace(x.min(), x.max(), _DRAWN_POINTS),
+                np.quantile(x, np.linspace(0, 1, _DRAWN_POINTS)),
+            )
+            y, band = self.predict(x), self.predict_interval(x, kind="mean")
+        else:
+            y, x = self.fittedvalues[rows][np.argsort(x)], np.sort(x)
+        return (
+            super()._diagnostics()._replace(data=data, names=data.names or (), curve=(x, y, band))
+        )
