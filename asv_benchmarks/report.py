@@ -7,6 +7,7 @@ from pathlib import Path
 REPORTS = (
     "peers",
     "plain",
+    "whole_job",
     "speed",
     "accuracy",
     "default",

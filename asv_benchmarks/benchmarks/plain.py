@@ -37,12 +37,12 @@ def median_seconds(
     return {name: statistics.median(found) for name, found in times.items()}
 
 
-def _lstsq(X, y) -> Call:
+def least_squares(X, y) -> Call:
     return partial(np.linalg.lstsq, np.column_stack([np.ones(len(y)), X]), y, rcond=None)
 
 
 def _both(X, y) -> tuple[Call, Call]:
-    return partial(lstkern.solve, X, y), _lstsq(X, y)
+    return partial(lstkern.solve, X, y), least_squares(X, y)
 
 
 def _vertical(n, p):
@@ -61,7 +61,7 @@ def _beside_gram(n):
 
 def _with_stderr(n):
     X, y = _vertical(n, 10)
-    return lambda: lstkern.solve(X, y).stderr, _lstsq(X, y)
+    return lambda: lstkern.solve(X, y).stderr, least_squares(X, y)
 
 
 def _diamonds():
@@ -76,7 +76,7 @@ def _many(responses):
     X, _ = _vertical(100, 3)
     Y = np.random.default_rng(0).standard_normal((100, responses))
     Y[:20] += 15
-    singles = [_lstsq(X, y) for y in Y.T]
+    singles = [least_squares(X, y) for y in Y.T]
     return partial(lstkern.solve_many, X, Y), lambda: [single() for single in singles]
 
 

@@ -1,5 +1,7 @@
 #include "choice/mixture.hpp"
 
+#include <numeric>
+
 namespace lstkern {
 namespace {
 
@@ -17,6 +19,18 @@ constexpr int kMostRounds = 15;
 constexpr Index kWidth = padded(Mixture::kMostColumns + 2);
 
 double square(double value) { return std::min(value * value, 1e200); }
+
+// Of factors from 1 to 1e200, with one logarithm for many of them.
+class SumOfLogs {
+ public:
+  void add(double factor) {
+    if ((product_ *= factor) > 1e100) sum_ += std::log(std::exchange(product_, 1));
+  }
+  double sum() const { return sum_ + std::log(product_); }
+
+ private:
+  double product_ = 1, sum_ = 0;
+};
 
 }  // namespace
 
@@ -36,7 +50,8 @@ bool WeightedFitter::fit(const Vector& weights, Plane& plane) {
   if (!fitter_.fit(all_, Accuracy::kSearch, params.data())) return false;
   const Triangle triangle = fitter_.triangle(all_);
   const Buffer residuals = design_.residuals(params.data()), leverages = triangle.leverages(all_);
-  plane = {params, Vector(residuals.data(), residuals.data() + n), Vector(n), triangle.log_volume()};
+  plane = {params, Vector(residuals.data(), residuals.data() + n), Vector(n),
+           triangle.log_volume()};
   for (Index i = 0; i < n; ++i) plane.variances[i] = weights[i] > 0 ? leverages[i] / weights[i] : 0;
   return true;
 }
@@ -46,6 +61,7 @@ Mixture::Mixture(const Split& start, double rounding) : least_square_(rounding *
   columns_.emplace_back(n, 1.0);
   slopes_.push_back(std::log(std::max(start.variance(), least_square_)) / 2);
   log_spreads_.assign(n, slopes_[0]);
+  variances_.assign(n, std::exp(2 * slopes_[0]));
   good_.resize(n);
   scores_.resize(n);
   start.kept().for_each([&](Index i) { good_[i] = 1; });
@@ -72,10 +88,15 @@ Buffer Mixture::factorise(const Vector* extra) const {
   Buffer gram(kWidth * kWidth), factor(kWidth * kWidth);
   gram.fill(0);
   factor.fill(0);
-  for (std::size_t i = 0; i < good_.size(); ++i) {
-    for (Index j = 0; j + 1 < count; ++j) {
-      const double weighted = good_[i] * (*all[j])[i];
-      for (Index k = j; k < count; ++k) gram[j * kWidth + k] += weighted * (*all[k])[i];
+  const auto n = static_cast<Index>(good_.size()), whole = n - n % kLanes;
+  Vector weighted(n);
+  for (Index j = 0; j + 1 < count; ++j) {
+    std::transform(good_.begin(), good_.end(), all[j]->begin(), weighted.begin(),
+                   std::multiplies());
+    for (Index k = j; k < count; ++k) {
+      gram[j * kWidth + k] =
+          std::inner_product(weighted.begin() + whole, weighted.end(), all[k]->begin() + whole,
+                             whole ? loops().dot(weighted.data(), all[k]->data(), whole) : 0.0);
     }
   }
   loops().cholesky(gram.data(), 0, count - 1, kWidth, 1e-6, factor.data());
@@ -90,11 +111,11 @@ double Mixture::promise(const Vector& column) const {
 // The weight of each row in the t law's least squares, were it good.
 Vector Mixture::precisions() const {
   Vector found(good_.size());
+  const double sides[2] = {kFreedom * std::exp(-2 * skew_), kFreedom * std::exp(2 * skew_)};
   for (std::size_t i = 0; i < good_.size(); ++i) {
     const double residual = plane_.residuals[i];
-    const double variance = std::exp(2 * (log_spreads_[i] + (residual < 0 ? skew_ : -skew_)));
-    found[i] = (kFreedom + 1) /
-               (kFreedom * variance + square(residual) + plane_.variances[i] + least_square_);
+    found[i] = (kFreedom + 1) / (sides[residual < 0] * variances_[i] + square(residual) +
+                                 plane_.variances[i] + least_square_);
   }
   return found;
 }
@@ -118,17 +139,21 @@ void Mixture::fit_spread() {
     slopes_[k] += step;
     for (std::size_t i = 0; i < good_.size(); ++i) log_spreads_[i] += step * columns_[k][i];
   }
+  if (columns_.size() == 1) return variances_.assign(good_.size(), std::exp(2 * slopes_[0]));
+  for (std::size_t i = 0; i < good_.size(); ++i) variances_[i] = std::exp(2 * log_spreads_[i]);
 }
 
 // Fits the outliers' law, and shares each row out between the two laws. Returns the log likelihood.
 double Mixture::share_out() {
   const std::size_t n = good_.size();
-  Vector distances(n);
+  Vector distances(n), sizes(n);
   // One imagined outlier, at 12 scales, keeps the law defined where there are none.
   double count = 1, above = 0.5, sum = std::log(2 * kNearestOutliers), squares = 1 + sum * sum;
   for (std::size_t i = 0; i < n; ++i) {
     const double residual = plane_.residuals[i], bad = 1 - good_[i];
-    distances[i] = std::log(square(residual) + least_square_) / 2 - log_spreads_[i];
+    sizes[i] = std::min((square(residual) + least_square_) / variances_[i], 1e200);
+    if (bad == 0 && (sizes[i] < 1 || !has_outliers_)) continue;  // its distance is not needed
+    distances[i] = std::log(sizes[i]) / 2;
     count += bad;
     above += bad * (residual > 0);
     sum += bad * distances[i];
@@ -141,24 +166,27 @@ double Mixture::share_out() {
   const double bad_peak = std::log(share / count) - std::log(2 * kPi * variance) / 2;
   const double bad_peaks[2] = {bad_peak + std::log(count - above), bad_peak + std::log(above)};
   const double good_peak = std::log((has_outliers_ ? 1 - share : 1) * kPeak / std::cosh(skew_));
+  const double gains[2] = {std::exp(-2 * skew_) / kFreedom, std::exp(2 * skew_) / kFreedom};
   double total = 0;
+  SumOfLogs surely_good, either;
   for (std::size_t i = 0; i < n; ++i) {
     const bool is_above = plane_.residuals[i] > 0;
-    const double distance = distances[i], scaled = 2 * (distance + (is_above ? skew_ : -skew_));
-    const double as_good =
-        good_peak - (kFreedom + 1) / 2 * std::log(1 + std::exp(std::min(scaled, 700.0)) / kFreedom);
+    const double distance = distances[i], base = 1 + sizes[i] * gains[is_above];
     total -= log_spreads_[i];
-    if (distance < 0 || !has_outliers_) {  // no row is an outlier for being near
+    if (sizes[i] < 1 || !has_outliers_) {  // no row is an outlier for being near
       good_[i] = 1;
-      total += as_good;
+      total += good_peak;
+      surely_good.add(base);
       continue;
     }
+    const double as_good = good_peak - (kFreedom + 1) / 2 * std::log(base);
     const double as_bad = bad_peaks[is_above] - distance - square(distance - mean) / (2 * variance);
     const double odds = std::exp(-std::abs(as_good - as_bad));
     good_[i] = (as_good > as_bad ? 1 : odds) / (1 + odds);
-    total += std::max(as_good, as_bad) + std::log(1 + odds);
+    total += std::max(as_good, as_bad);
+    either.add(1 + odds);
   }
-  return total;
+  return total + either.sum() - (kFreedom + 1) / 2 * surely_good.sum();
 }
 
 double Mixture::fit(WeightedFitter& fitter) {

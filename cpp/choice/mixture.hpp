@@ -70,7 +70,7 @@ class Mixture {
   double share_out();
 
   std::vector<Vector> columns_;
-  Vector slopes_, log_spreads_, good_, scores_;
+  Vector slopes_, log_spreads_, variances_, good_, scores_;
   WeightedFitter::Plane plane_;
   double skew_ = 0;  // the scale is exp(skew) spreads below the plane, and exp(-skew) above
   double least_square_, nearest_outliers_ = kInfinity;

@@ -79,7 +79,8 @@ std::optional<SpreadSplit> split_by_own_spread(const Split& start, double nats, 
                                                bool trims_a_tail) {
   const Design& design = start.design();
   const Index n = design.n();
-  const double margin = trims_a_tail || n < kFewRows ? 0 : 2 * kClear;
+  const double margin =
+      trims_a_tail || n < kFewRows ? 0 : 2 * (kClear + std::log(real(kShapesPerColumn)));
   const std::optional<SpreadSearch> best = search_spread(start, rounding, margin, true);
   if (!best) return {};
   const double found = best->log_probability, flat = best->flat;

@@ -81,6 +81,7 @@ std::optional<SetAside::Chosen> SetAside::search_without(const Mask& gross, Scop
   };
   try {
     Job others(whole_.job(), rows, scope);
+    others.whole().cache_if_affordable();
     plan_.run(others.problem());
     const double usual_width = width(usual_.candidate.params);
     const double own_width = width(others.best_plane_for(whole_.job()));

@@ -17,6 +17,10 @@ constexpr double kClearlyNearer = 0.7;
 // A settled fit within this many standard errors of a split's plane is as good as that plane.
 // The plane of a sample is itself one standard error from that of all rows.
 constexpr double kCloseEnough = 0.5, kCloseToSample = 2;
+// Cut-offs are tried on this many times the rows of the split, if all rows are over twice as many.
+constexpr Index kTrialSize = 3;
+// From this many rows on, a settled fit moves smoothly with its cut-off.
+constexpr Index kSmoothRows = 2000;
 
 // The cut-off at which the split's plane keeps as many rows as the split does.
 double cutoff_for(Stage& whole, const Split& split, const double* own_spread, Rule rule) {
@@ -56,26 +60,63 @@ std::optional<Settled> settle_at(Stage& whole, const Vector& start, Rule rule) {
   return fit;
 }
 
-// The spreads are those of the split's rows and of all rows, or null.
-std::optional<Settled> nearest_settled(Stage& whole, const Split& split, const double* own_spread,
-                                       const double* spread, double farthest) {
+struct Trial {
+  Settled fit;
+  double cutoff;
+};
+
+// `own_spread` is that of the split's rows, and `spread` that of the stage's. Both may be null.
+std::optional<Trial> try_cutoffs(Stage& stage, const Split& split, const double* own_spread,
+                                 const double* spread, double farthest) {
   const Design& design = split.design();
-  Rule rule{1, whole.rule().min_kept, spread, kLargest};
-  rule.least_cutoff = cutoff_for(whole, split, own_spread, rule);
-  std::optional<Settled> found;
-  for (int k = 0; k < kMostCutoffs && !whole.job().late(); ++k, rule.least_cutoff *= kLowering) {
-    std::optional<Settled> fit = settle_at(whole, split.params(), rule);
+  const double close = &design == &stage.design() ? kCloseEnough : kCloseToSample;
+  Rule rule{1, stage.rule().min_kept, spread, kLargest};
+  rule.least_cutoff = cutoff_for(stage, split, own_spread, rule);
+  std::optional<Trial> found;
+  double last = kInfinity;
+  for (int k = 0; k < kMostCutoffs && !stage.job().late(); ++k, rule.least_cutoff *= kLowering) {
+    std::optional<Settled> fit = settle_at(stage, split.params(), rule);
     if (!fit) continue;
     const double apart = split.distance_to(design.residuals(fit->candidate.params.data()).data());
     if (apart < farthest) {
       farthest = kClearlyNearer * apart;
-      found = std::move(fit);
+      found = {std::move(*fit), rule.least_cutoff};
     }
-    if (apart <=
-        (&design == &whole.design() ? kCloseEnough : kCloseToSample) * split.standard_error())
-      break;
+    if (apart <= close * split.standard_error()) break;
+    // Few rows move in jumps. With many, a lower cut-off that leads away ends the hope.
+    if (apart > std::exchange(last, apart) && stage.design().n() > kSmoothRows) break;
   }
   return found;
+}
+
+Buffer spread_of(const SpreadModel& model, const Design& design) {
+  return model ? model.of_rows(design.source(), design.team()) : Buffer();
+}
+
+// `spread` is the model's, for all rows.
+std::optional<Settled> nearest_settled(Stage& whole, const Split& split, const SpreadModel& model,
+                                       const double* spread, double farthest) {
+  const Design& design = split.design();
+  const bool is_whole = &design == &whole.design();
+  const Buffer own = is_whole ? Buffer() : spread_of(model, design);
+  if (whole.design().n() <= 2 * kTrialSize * design.n()) {
+    whole.cache_if_affordable();
+    auto found = try_cutoffs(whole, split, is_whole ? spread : own.data(), spread, farthest);
+    return found ? std::optional(std::move(found->fit)) : std::nullopt;
+  }
+  Random random;
+  const Rows rows = sample_with_levels(whole.design(), random, kTrialSize * design.n());
+  Stage& sample = whole.job().add_stage(whole, rows);
+  const Buffer sampled = spread_of(model, sample.design());
+  const std::optional<Trial> trial =
+      try_cutoffs(sample, split, own.data(), sampled.data(), farthest);
+  if (!trial) return {};
+  whole.cache_if_affordable();
+  const Rule rule{1, whole.rule().min_kept, spread, trial->cutoff};
+  std::optional<Settled> fit = settle_at(whole, trial->fit.candidate.params, rule);
+  const bool is_near =
+      fit && split.distance_to(design.residuals(fit->candidate.params.data()).data()) < farthest;
+  return is_near ? fit : std::nullopt;
 }
 
 }  // namespace
@@ -87,21 +128,15 @@ Mask kept_by(Stage& whole, const Settled& fit, const double* spread) {
 }
 
 std::optional<Settled> settle_near(Stage& whole, const Split& split, double farthest) {
-  return nearest_settled(whole, split, nullptr, nullptr, farthest);
+  return nearest_settled(whole, split, {}, nullptr, farthest);
 }
 
 bool settle_under(Stage& whole, const Split& split, const SpreadModel& model, Choice& choice) {
   // The floor of a censored response has no noise at all, which would beat any true plane.
   if (is_slim_and_tied(split.design().source(), split.kept())) return false;
-  const auto spread_of = [&](const Design& design) {
-    return model ? model.of_rows(design.source(), design.team()) : Buffer();
-  };
-  const bool is_whole = &split.design() == &whole.design();
-  Buffer spread = spread_of(whole.design());
-  const Buffer own = is_whole ? Buffer() : spread_of(split.design());
+  Buffer spread = spread_of(model, whole.design());
   whole.stepper(0).evaluator.forget();  // an earlier spread may have had this address
-  std::optional<Settled> fit = nearest_settled(whole, split, is_whole ? spread.data() : own.data(),
-                                               spread.data(), kInfinity);
+  std::optional<Settled> fit = nearest_settled(whole, split, model, spread.data(), kInfinity);
   if (!fit) return false;
   choice.fit = std::move(*fit);
   choice.model = model;

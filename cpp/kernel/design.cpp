@@ -8,6 +8,8 @@ namespace {
 
 // Designs within either limit are cached.
 constexpr Index kCachedRows = 4096, kCachedDoubles = Index{1} << 19;
+// A copy of 32 MB is small beside the memory of any machine.
+constexpr Index kAffordableDoubles = Index{1} << 22;
 // A segment is worth a thread's while with this many rows, or this many values if the rows are
 // wide.
 constexpr Index kSegmentRows = 4096, kSegmentDoubles = Index{1} << 17;
@@ -27,13 +29,13 @@ const Row* consecutive_picks() {
 
 }  // namespace
 
-Design::Design(Source source, Scaling scaling, Team& team)
+Design::Design(Source source, Scaling scaling, Team& team, Use use)
     : source_(std::move(source)),
       scaling_(std::move(scaling)),
       team_(team),
       p_(source_.p()),
       width_(padded(p_ + 1)) {
-  prepare(nullptr, nullptr, Use::kSearch);
+  prepare(nullptr, nullptr, use);
 }
 
 Design::Design(const Design& parent, const Rows& rows, Use use)
@@ -97,22 +99,33 @@ void Design::prepare(const Design* cached_parent, const Row* rows, Use use) {
   segment_size_ =
       kTile *
       divide_up(std::max({rows_of_work, kRowsPerColumn * width_, n() / kMostSegments}), kTile);
+  if (use == Use::kOnePass) return;
   if (use == Use::kResiduals || n() <= kCachedRows || n() * width_ <= kCachedDoubles) {
-    cache_.reserve(n() * width_);
-    cache_.prefer_large_pages();
-    team_.run(segments(), [&](Index segment, int) {
-      const Index end = std::min(n(), (segment + 1) * segment_size_);
-      for (Index i = segment * segment_size_; cached_parent && i < end; ++i) {
-        std::copy_n(cached_parent->cache_.data() + rows[i] * width_, width_,
-                    cache_.data() + i * width_);
-      }
-      for (Index first = segment * segment_size_; !cached_parent && first < end; first += kTile) {
-        pack(source_.rows ? source_.rows + first : nullptr, first, std::min(kTile, end - first),
-             cache_.data() + first * width_);
-      }
-    });
+    fill_cache(cached_parent, rows);
   }
   if (use == Use::kSearch) levels_ = find_levels(source_, scaling_, team_);
+}
+
+void Design::fill_cache(const Design* cached_parent, const Row* rows) {
+  Buffer cache;
+  cache.reserve(n() * width_);
+  cache.prefer_large_pages();
+  team_.run(segments(), [&](Index segment, int) {
+    const Index end = std::min(n(), (segment + 1) * segment_size_);
+    for (Index i = segment * segment_size_; cached_parent && i < end; ++i) {
+      std::copy_n(cached_parent->cache_.data() + rows[i] * width_, width_,
+                  cache.data() + i * width_);
+    }
+    for (Index first = segment * segment_size_; !cached_parent && first < end; first += kTile) {
+      pack(source_.rows ? source_.rows + first : nullptr, first, std::min(kTile, end - first),
+           cache.data() + first * width_);
+    }
+  });
+  cache_ = std::move(cache);
+}
+
+void Design::cache_if_affordable() {
+  if (!cached() && n() * width_ <= kAffordableDoubles) fill_cache(nullptr, nullptr);
 }
 
 // The only reader of whole rows, so checking here spares large data a pass of its own.

@@ -20,10 +20,11 @@ struct Tile {
 
 class Design {
  public:
-  Design(Source source, Scaling scaling, Team& team);
-  // Some rows of `parent`, in its coordinates. For residuals alone they are always cached, and have
-  // no levels.
-  enum class Use { kSearch, kResiduals };
+  // Only a search needs the levels. For residuals the rows are always cached, and for one pass
+  // never.
+  enum class Use { kSearch, kResiduals, kOnePass };
+  Design(Source source, Scaling scaling, Team& team, Use use = Use::kSearch);
+  // Some rows of `parent`, in its coordinates.
   Design(const Design& parent, const Rows& rows, Use use = Use::kSearch);
   Design(const Design&) = delete;
 
@@ -39,6 +40,9 @@ class Design {
   // Whether the columns are so nearly collinear that only QR can tell their rank.
   bool ill_conditioned() const { return ill_conditioned_; }
   void set_ill_conditioned(bool value) { ill_conditioned_ = value; }
+
+  // Packs a design of middling size once, which pays after a few passes.
+  void cache_if_affordable();
 
   // Makes each row that of `parent` times its scale. This is a cached copy of all its rows.
   void scale_rows(const Design& parent, const double* scales);
@@ -81,6 +85,7 @@ class Design {
 
  private:
   void prepare(const Design* cached_parent, const Row* rows, Use use);
+  void fill_cache(const Design* cached_parent, const Row* rows);
   void pack(const Row* rows, Index first, Index count, double* out) const;
 
   Source source_;

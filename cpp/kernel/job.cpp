@@ -15,12 +15,8 @@ Clock::time_point after(double seconds) {
          std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
 }
 
-// A thread pays for its start with about a millisecond of search, and this is that much work.
-constexpr Index kWorkPerThread = 15000;
-
-int eager_threads(const Source& source) {
-  return static_cast<int>(std::min<Index>(1 + source.n * (source.p() + 10) / kWorkPerThread, 1024));
-}
+// On a shared host a thread can come milliseconds late, so it needs several times that much work.
+constexpr Index kWorkPerThread = 400000;
 
 void check_size(const Source& source, const Settings& settings) {
   const Index n = source.n, p = source.p();
@@ -35,6 +31,11 @@ void check_size(const Source& source, const Settings& settings) {
 }
 
 }  // namespace
+
+int eager_threads(const Source& source) {
+  return static_cast<int>(std::min<Index>(
+      1 + source.n * (source.p() + 10) * (1 + source.p() / 16) / kWorkPerThread, 1024));
+}
 
 Job::Job(const Source& source, const Settings& settings, Watch& watch)
     : source_(source),

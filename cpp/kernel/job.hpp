@@ -100,6 +100,9 @@ struct NoCandidate : InputError {
   using InputError::InputError;
 };
 
+// The threads that work on these rows should start at once.
+int eager_threads(const Source& source);
+
 class Job {
  public:
   Job(const Source& source, const Settings& settings, Watch& watch);

@@ -12,16 +12,31 @@ struct ScoreRule {
   double center, mad;  // of the weighted residuals
   double unit;         // e is in this unit
   bool guarded;        // whether rows of high leverage borrow variance from the others
+  // The window that counts the rows at the cut-off. Its width is 0 if no row can cross.
+  double cutoff, width, outer_weight;
 };
 
 // Upper triangles, row-major with the width padded(rank + 2).
 struct ScoreSums {
   Vector rows;    // of [u, 1, whether the row is within a MAD of the centre]
   Vector scores;  // of [u e, the side of the centre that the row lies on]
+  // Over the rows in the window, trimmed ones too, with their weights w:
+  Vector crossing;        // of sqrt(w) [u, 1]
+  Vector crossing_noise;  // of w sqrt(h) u
 };
 
+constexpr Vector ScoreSums::* kScoreSums[] = {&ScoreSums::rows, &ScoreSums::scores,
+                                              &ScoreSums::crossing, &ScoreSums::crossing_noise};
+
+// The upper triangle of the kept rows' Gram matrix, with the design's width.
+Vector kept_gram(const Design& design, const Mask& kept);
+
+// The sum of the window's weights.
+double count_at_cutoff(const double* residuals, Index n, const ScoreRule& rule);
+
 // `basis` has `rank` rows of the design's width, with 0 for the response. `residuals` are weighted.
+// `spread` is by row, or null.
 ScoreSums sum_scores(const Design& design, const Mask& kept, const double* basis, Index rank,
-                     const double* residuals, ScoreRule rule);
+                     const double* residuals, const double* spread, ScoreRule rule);
 
 }  // namespace lstkern

@@ -16,6 +16,8 @@ class Stage {
 
   Job& job() const { return job_; }
   const Design& design() const { return *design_; }
+  // Before many steps, and while no other thread works.
+  void cache_if_affordable() { design_->cache_if_affordable(); }
   Rule rule() const { return rule_; }
 
   Problem& problem(int worker);

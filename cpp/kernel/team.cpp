@@ -8,6 +8,9 @@
 namespace lstkern {
 namespace {
 
+// A call that has taken this long is likely to repay one more thread.
+constexpr std::chrono::milliseconds kWorkPerLateThread{10};
+
 // Linux queues a new thread behind a creator that was lately idle, for longer than most fits take.
 // Barring the creator's core for a moment moves the thread to another.
 void send_to_another_core([[maybe_unused]] std::thread& thread) {
@@ -48,7 +51,7 @@ void Team::wake() {
 void Team::hire() {
   int hired = static_cast<int>(threads_.size()) + 1;
   if (hired >= size_) return;
-  const Index earned = eager_ + (Clock::now() - created_) / std::chrono::milliseconds(1);
+  const Index earned = eager_ + (Clock::now() - created_) / kWorkPerLateThread;
   try {
     for (; hired < std::min<Index>(size_, earned); ++hired) {
       send_to_another_core(threads_.emplace_back(&Team::serve, this, hired));

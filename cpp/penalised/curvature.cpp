@@ -49,6 +49,18 @@ void RowProducts::add(const Fold& fold, const Rows& columns, double sign, Watch&
   }
 }
 
+const double* ColumnProducts::of(const Fold& fold, Row column) {
+  const Index k = fold.columns().k, width = padded(k);
+  is_made_.resize(k);
+  double* made = products_.reserve(k * width) + column * width;
+  if (is_made_[column]) return made;
+  fold.write(column, scratch_.reserve(fold.columns().width));
+  std::fill(made + k, made + width, 0.0);
+  fold.covariances(0, k, scratch_.data(), made);
+  is_made_[column] = true;
+  return made;
+}
+
 double Curvature::cost(const Fold& fold, const RowProducts& products, Index count, double ridge) {
   const double n = real(fold.columns().n), a = real(count);
   if (goes_by_rows(fold, count, ridge)) {
@@ -57,8 +69,8 @@ double Curvature::cost(const Fold& fold, const RowProducts& products, Index coun
   return a * a * (n / 2 + a / 6);
 }
 
-bool Curvature::factor(const Fold& fold, RowProducts& products, const Rows& columns, double ridge,
-                       Watch& watch) {
+bool Curvature::factor(const Fold& fold, RowProducts& products, ColumnProducts* known,
+                       const Rows& columns, double ridge, Watch& watch) {
   const Index count = static_cast<Index>(columns.size());
   fold_ = &fold;
   columns_ = &columns;
@@ -77,9 +89,11 @@ bool Curvature::factor(const Fold& fold, RowProducts& products, const Rows& colu
     std::fill_n(gram, width_ * width_, 0.0);
     for (Index i = 0; i < count; ++i) {
       if (i % kBatch == 0) watch.check();
-      fold.write(columns[i], scratch_.data());
+      const double* made = known ? known->of(fold, columns[i]) : nullptr;
+      if (!made) fold.write(columns[i], scratch_.data());
       for (Index j = i; j < count; ++j) {
-        gram[i * width_ + j] = fold.covariance(columns[j], scratch_.data());
+        gram[i * width_ + j] =
+            made ? made[columns[j]] : fold.covariance(columns[j], scratch_.data());
       }
     }
   }

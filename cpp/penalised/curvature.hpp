@@ -27,6 +27,17 @@ class RowProducts {
   Buffer products_;
 };
 
+// The Gram matrix of a fold's columns. Each of its columns is made on first use.
+class ColumnProducts {
+ public:
+  void forget() { is_made_.clear(); }
+  const double* of(const Fold& fold, Row column);
+
+ private:
+  Buffer products_, scratch_;
+  std::vector<bool> is_made_;
+};
+
 // One thread's workspace.
 class Curvature {
  public:
@@ -34,8 +45,8 @@ class Curvature {
   static double cost(const Fold& fold, const RowProducts& products, Index count, double ridge);
 
   // `columns` increase, and outlive the calls below. False if rounding left no factor.
-  bool factor(const Fold& fold, RowProducts& products, const Rows& columns, double ridge,
-              Watch& watch);
+  bool factor(const Fold& fold, RowProducts& products, ColumnProducts* known, const Rows& columns,
+              double ridge, Watch& watch);
 
   // Takes out columns[position], whose entries of g and d are 0 from then on. False as above.
   bool drop(Index position);

@@ -19,11 +19,15 @@ constexpr int kMostSweeps = 20000;
 Net::Net(const Columns& columns)
     : fold_(columns),
       slopes_(columns.k),
-      covariances_(columns.k),
+      covariances_(padded(columns.k)),
       residuals_(columns.width),
-      shift_(columns.width) {}
+      shift_(columns.width) {
+  covariances_.fill(0);
+}
 
-void Net::restart(bool warm) {
+void Net::restart(bool warm, bool by_gram) {
+  by_gram_ = by_gram;
+  gram_.forget();
   const Columns& columns = fold_.columns();
   double* residuals = residuals_.data();
   products_.forget();
@@ -93,19 +97,28 @@ double Net::slack() const {
          kRounding * largest;
 }
 
+double Net::covariance(Row j) const {
+  return by_gram_ ? covariances_[j] : fold_.covariance(j, residuals_.data());
+}
+
+void Net::add(Row j, double factor, double* to) {
+  if (!by_gram_) return fold_.add(j, factor, to);
+  loops().add_scaled(to, gram_.of(fold_, j), factor, padded(fold_.columns().k));
+}
+
 // Returns the worst breach of the optimality conditions that it met.
 double Net::sweep(const Rows& columns) {
   const double curvature = 1 + penalty_.ridge;
   double worst = 0;
   for (Row j : columns) {
     const double old = slopes_[j];
-    const double pull = old + fold_.covariance(j, residuals_.data());
+    const double pull = old + covariance(j);
     const double excess = std::abs(pull) - penalty_.lasso;
     // Rounding alone must not select a column, such as the copy of a selected one.
     const double slope =
         excess > (old == 0 ? rounding_ : 0) ? std::copysign(excess, pull) / curvature : 0;
     if (slope == old) continue;
-    fold_.add(j, old - slope, residuals_.data());
+    add(j, old - slope, state());
     slopes_[j] = slope;
     worst = std::max(worst, std::abs(slope - old) * curvature);
   }
@@ -113,7 +126,8 @@ double Net::sweep(const Rows& columns) {
 }
 
 bool Net::descend(Curvature& curvature, Watch& watch) {
-  const double turn = kTurnPerRow * real(fold_.columns().n) + kTurnOverhead;
+  const double turn =
+      kTurnPerRow * real(by_gram_ ? fold_.columns().k / 2 : fold_.columns().n) + kTurnOverhead;
   double spent = 0;
   for (int sweeps = 0; sweeps < kMostSweeps; ++sweeps) {
     watch.check();
@@ -121,7 +135,9 @@ bool Net::descend(Curvature& curvature, Watch& watch) {
     spent += turn * real(static_cast<Index>(working_.size()));
     list_active();
     const Index count = static_cast<Index>(active_.size());
-    if (count > 0 && spent >= Curvature::cost(fold_, products_, count, penalty_.ridge)) {
+    const double cost = by_gram_ ? std::pow(real(count), 3) / 6
+                                 : Curvature::cost(fold_, products_, count, penalty_.ridge);
+    if (count > 0 && spent >= cost) {
       newton(curvature, watch);
       spent = 0;
     }
@@ -136,11 +152,16 @@ double Net::change_of_objective(const Vector& move) {
   for (std::size_t i = 0; i < move.size(); ++i) {
     if (move[i] == 0) continue;
     const double slope = slopes_[active_[i]];
-    fold_.add(active_[i], move[i], shift_.data());
+    add(active_[i], move[i], shift_.data());
     const double growth = slope > 0 ? move[i] : -move[i];  // no move changes a sign
     change += penalty_.lasso * growth + penalty_.ridge * move[i] * (slope + move[i] / 2);
   }
   const double* shift = shift_.data();
+  if (by_gram_) {
+    for (std::size_t i = 0; i < move.size(); ++i)
+      change += move[i] * (shift[active_[i]] / 2 - covariances_[active_[i]]);
+    return change;
+  }
   return change +
          (fold_.product(shift, shift) / 2 - fold_.product(shift, residuals_.data())) / fold_.size();
 }
@@ -148,13 +169,16 @@ double Net::change_of_objective(const Vector& move) {
 // The move that change_of_objective() last saw.
 void Net::apply(const Vector& move) {
   for (std::size_t i = 0; i < move.size(); ++i) slopes_[active_[i]] += move[i];
-  loops().add_scaled(residuals_.data(), shift_.data(), -1, fold_.columns().width);
+  loops().add_scaled(state(), shift_.data(), -1,
+                     by_gram_ ? padded(fold_.columns().k) : fold_.columns().width);
 }
 
 // While no sign changes, the objective is quadratic. Slopes that reach 0 on the way to its minimum
 // stay there, and the others go on.
 void Net::newton(Curvature& curvature, Watch& watch) {
-  if (!curvature.factor(fold_, products_, active_, penalty_.ridge, watch)) return;
+  if (!curvature.factor(fold_, products_, by_gram_ ? &gram_ : nullptr, active_, penalty_.ridge,
+                        watch))
+    return;
   const std::size_t count = active_.size();
   Vector downhill(count), direction, move(count);
   for (;;) {
@@ -162,8 +186,8 @@ void Net::newton(Curvature& curvature, Watch& watch) {
     for (std::size_t i = 0; i < count; ++i) {
       const double slope = slopes_[active_[i]];
       downhill[i] = slope == 0 ? 0
-                               : fold_.covariance(active_[i], residuals_.data()) -
-                                     std::copysign(penalty_.lasso, slope) - penalty_.ridge * slope;
+                               : covariance(active_[i]) - std::copysign(penalty_.lasso, slope) -
+                                     penalty_.ridge * slope;
     }
     curvature.solve(downhill, direction);
 

@@ -5,6 +5,9 @@
 // Coordinate descent runs on a working set of columns. It crawls where they are nearly dependent,
 // as in spectra. So whenever it has cost as much as a Newton step on the nonzero slopes would, that
 // step is taken.
+//
+// With more rows than columns, a net may work on the fold's Gram matrix, as glmnet's covariance
+// mode does. It then keeps the covariances up to date in place of the residuals.
 #pragma once
 
 #include "penalised/curvature.hpp"
@@ -26,7 +29,10 @@ class Net {
   const Vector& slopes() const { return slopes_; }
 
   // Call when the fold has changed. If `warm`, descent will resume from the present slopes.
-  void restart(bool warm);
+  void restart(bool warm, bool by_gram);
+
+  // Whether descend() leaves the covariances up to date.
+  bool by_gram() const { return by_gram_; }
 
   // Brings the covariances of these columns with the residuals up to date. Threads may scan
   // different columns at once. Call it for all columns after restart() and descend().
@@ -50,6 +56,10 @@ class Net {
  private:
   bool admit(double threshold);
   double slack() const;
+  double covariance(Row j) const;
+  // Adds factor * z_j to a vector of rows, or its covariances to one of columns.
+  void add(Row j, double factor, double* to);
+  double* state() { return by_gram_ ? covariances_.data() : residuals_.data(); }
   double sweep(const Rows& columns);
   void list_active();
   void newton(Curvature& curvature, Watch& watch);
@@ -58,6 +68,8 @@ class Net {
 
   Fold fold_;
   RowProducts products_;
+  ColumnProducts gram_;
+  bool by_gram_ = false;
   Penalty penalty_{};
   Vector slopes_;
   Buffer covariances_, residuals_, shift_;

@@ -7,6 +7,8 @@ namespace {
 constexpr Index kBlockValues = 2048;
 // Blocks that a thread takes at a time.
 constexpr Index kBlocksPerTask = 8;
+// The Gram matrices of all nets may take 128 MB.
+constexpr Index kMostProducts = Index{1} << 24;
 
 }  // namespace
 
@@ -49,7 +51,10 @@ void Nets::move_to(const bool* masks, Index count, bool warm) {
     for (Index i = 0, end = size * columns_.width; i < end; ++i) squares[i] = values[i] * values[i];
     for (Net* net : nets) net->fold().measure(first, size, squares);
   });
-  team_.run(count, [&](Index i, int) { nets[i]->restart(warm); });
+  // A single net is the fit itself, whose last digits only the residuals give.
+  const Index k = columns_.k;
+  const bool by_gram = count > 1 && k <= columns_.n && count * k * k <= kMostProducts;
+  team_.run(count, [&](Index i, int) { nets[i]->restart(warm, by_gram); });
   scan(nets);
   count_ = count;
 }
@@ -69,7 +74,7 @@ bool Nets::solve(const Penalty& penalty, double* residuals) {
       }
     });
     unsolved.erase(std::remove(unsolved.begin(), unsolved.end(), nullptr), unsolved.end());
-    if (!unsolved.empty()) scan(unsolved);
+    if (!unsolved.empty() && !unsolved[0]->by_gram()) scan(unsolved);
   }
   team_.run(count_,
             [&](Index i, int) { nets_[i]->write_residuals(residuals + i * columns_.width); });

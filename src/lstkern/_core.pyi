@@ -207,13 +207,18 @@ def is_slim_and_tied(data: Data, kept: Bools, /) -> bool: ...
 def measure(data: Data, /) -> Coordinates: ...
 def rare_levels(sample: Data, size: int, /) -> list[tuple[list[int], list[float], bool]]: ...
 def band(values: Floats, low: float, high: float, /) -> tuple[int, Floats]: ...
+def kept_gram(
+    data: Data, shifts: Floats, kept: Bools, threads: int, on_main_thread: bool, /
+) -> Floats: ...
+def count_at_cutoff(residuals: Floats, window: Sequence[float], /) -> float: ...
 def sum_scores(
     data: Data,
     shifts: Floats,
     basis: Floats,
     kept: Bools,
     residuals: Floats,
-    center: float,
+    spread: Floats | None,
+    window: Sequence[float],
     mad: float,
     unit: float,
     guarded: bool,

@@ -7,7 +7,6 @@ from scipy.stats import chi2
 
 import lstkern
 import reference
-from lstkern._inference import sums
 
 N = 240
 FIRM, YEAR = np.arange(N) // 12, np.arange(N) % 12
@@ -115,17 +114,17 @@ def test_the_sandwich_has_the_asymptotic_variance_of_two_groups():
 
 @pytest.mark.parametrize("rare", [False, True])
 @pytest.mark.parametrize("kind", ["classical", "HC", "HAC"])
-def test_one_pass_over_large_data_gives_what_qr_does(kind, rare, monkeypatch):
+def test_the_gram_matrix_gives_what_qr_does(kind, rare, monkeypatch):
     rng, n = np.random.default_rng(0), 50_000
     X = rng.standard_normal((n, 3)) @ np.triu(np.ones((3, 3))) + 1e6
     if rare:  # a level that a sample of the rows misses
         X[:, 2] = np.arange(n) < 4
     fit = lstkern.solve(X, rng.standard_t(4, n), weights=rng.uniform(1, 2, n), cov_type=kind)
-    by_qr = fit.stderr
-    monkeypatch.setattr(sums, "_MANY_ROWS", 0)
-    in_one_pass = fit.with_covariance(kind).stderr
-    assert_allclose(in_one_pass, by_qr, rtol=1e-9 if kind == "classical" else 1e-4)
-    assert np.array_equal(in_one_pass, by_qr) == rare
+    by_gram = fit.stderr
+    monkeypatch.setattr("lstkern._inference.basis._MOST_INFLATION", 0)
+    by_qr = fit.with_covariance(kind).stderr
+    assert_allclose(by_gram, by_qr, rtol=1e-9)
+    assert not np.array_equal(by_gram, by_qr)  # so they did go different ways
 
 
 def test_a_level_of_one_row_gets_the_others_variance():

@@ -16,6 +16,9 @@ from lstkern._inputs.data import Data, design_of, row_blocks
 _LEAST_SINE = 1e-13
 # A shift need only be a typical value, so the median of this many rows will do.
 _SHIFT_ROWS = 1000
+# A Gram matrix keeps twelve digits if collinearity inflates the mean variance by less than this,
+# and no column is so long or short that its squares leave the range of doubles.
+_MOST_INFLATION, _LONGEST = 1e3, 1e140
 
 
 class Basis(NamedTuple):
@@ -37,14 +40,29 @@ class Basis(NamedTuple):
         matrix[:, used] = np.linalg.inv(square / lengths).T / lengths
         return Basis(shifts, used, square, matrix)
 
-    def refined(self, factor: Floats) -> "Basis":
-        """Given the lower Cholesky factor of the kept rows' Gram matrix in these coordinates."""
-        matrix = np.linalg.solve(factor, self.matrix)
-        return self._replace(triangle=factor.T @ self.triangle, matrix=matrix)
+    @staticmethod
+    def of_gram(gram: Floats, shifts: Floats, redundant: Sequence[int]) -> "Basis | None":
+        """From the Gram matrix of the shifted design, unless that has lost too many digits."""
+        used = [j for j in range(len(shifts)) if j not in redundant]
+        gram = gram[np.ix_(used, used)] if redundant else gram
+        lengths = np.sqrt(gram.diagonal())
+        if not (len(used) and lengths.min() > 1 / _LONGEST and lengths.max() < _LONGEST):
+            return None
+        try:
+            factor = np.linalg.cholesky(gram / lengths / lengths[:, None])
+        except np.linalg.LinAlgError:
+            return None
+        if not np.vdot(inverse := np.linalg.inv(factor), inverse) < _MOST_INFLATION * len(used):
+            return None
+        matrix = np.zeros((len(used), len(shifts)))
+        matrix[:, used] = inverse / lengths
+        return Basis(shifts, used, factor.T * lengths, matrix)
 
     def whiten(self, design: Floats) -> Floats:
         """The coordinates of unweighted rows, or of contrasts: one column for each."""
         shifted = design - design[:, :1] * self.shifts
+        if len(self.used) == len(self.shifts):
+            return np.asarray(self.matrix @ shifted.T)
         return np.asarray(self.matrix[:, self.used] @ shifted[:, self.used].T)
 
     def whiten_rows(self, data: Data, rows: Ints) -> Floats:
@@ -59,12 +77,17 @@ class Basis(NamedTuple):
         return np.asarray(self.matrix @ shifted)
 
 
+def typical_row(data: Data, rows: Ints) -> Floats:
+    """Shifts for a design with an intercept: the medians of some of these rows."""
+    shifts = np.zeros(data.p)
+    if data.intercept and len(some := rows[:: 1 + len(rows) // _SHIFT_ROWS]):
+        shifts[1:] = np.partition(data.X[some], len(some) // 2, axis=0)[len(some) // 2]
+    return shifts
+
+
 def basis_by_qr(data: Data, rows: Ints, redundant: Sequence[int], times: float = 1.0) -> Basis:
     """The basis of `rows`, each counted `times` times."""
-    shifts = np.zeros(data.p)
-    if data.intercept:
-        some = rows[:: 1 + len(rows) // _SHIFT_ROWS]
-        shifts[1:] = np.median(data.X[some].astype(float), axis=0)
+    shifts = typical_row(data, rows)
     triangle: Floats = np.empty((0, data.p))
     for block in row_blocks(len(rows), data.p):
         design = design_of(data.X[rows[block]], data.intercept) - shifts

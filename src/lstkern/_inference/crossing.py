@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lstkern._base.types import Floats, Ints
+from lstkern._base.types import Floats
 
 # The window reaches half a cut-off to each side at 200 rows, and narrows as a kernel's does. A
 # narrower one would fall into the gap that a settled fit tends to leave around its cut-off.
@@ -44,21 +44,11 @@ class Window(NamedTuple):
         Clean errors thin out away from the centre. So where the outer half holds more rows than
         the inner, the surplus is a group of outliers, which is too far off to cross.
         """
-        window = Window(center, cutoff, min(_WIDEST, _WIDTH_AT_200_ROWS * (n / 200) ** -0.2))
-        near = residuals[window.rows(residuals)[0]]
-        outer = int(np.count_nonzero(np.abs(near - center) > cutoff))
-        return window._replace(outer_weight=min((len(near) - outer + 1) / (outer + 1), 1.0))
-
-    def rows(self, residuals: Floats) -> tuple[Ints, Floats]:
-        """The positions of the rows within it, and what each adds to the count."""
-        center, cutoff, width, outer_weight = self
-        inner, outer = (1 - width) * cutoff, (1 + width) * cutoff
-        above = (residuals > center + inner) & (residuals < center + outer)
-        near = np.flatnonzero(above | ((residuals < center - inner) & (residuals > center - outer)))
-        deviations = residuals[near] - center
-        # A row pulls with its residual, which at the cut-off is center + or - cutoff.
-        pulls = np.maximum(1 + np.sign(deviations) * (center / cutoff), 0)
-        return near, pulls * np.where(np.abs(deviations) > cutoff, outer_weight, 1) / (2 * width)
+        width = min(_WIDEST, _WIDTH_AT_200_ROWS * (n / 200) ** -0.2)
+        beyond = np.abs(residuals - center) - cutoff
+        near = beyond[np.abs(beyond) < width * cutoff]
+        outer = int(np.count_nonzero(near > 0))
+        return Window(center, cutoff, width, min((len(near) - outer + 1) / (outer + 1), 1.0))
 
 
 @functools.lru_cache(maxsize=16)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.types import Floats, Ints
 from lstkern._inference.crossing import Window, gaussian_rate, unsmoothed
 
@@ -51,7 +52,8 @@ def some_of(count: int, most: int) -> Ints:
 
 
 def sample_of(residuals: Residuals) -> Floats:
-    return residuals.values[some_of(len(residuals.values), _SAMPLE_ROWS)]
+    n = len(values := residuals.values)
+    return values if n <= _SAMPLE_ROWS else values[some_of(n, _SAMPLE_ROWS)]
 
 
 def _deviations(residuals: Residuals) -> Floats:
@@ -85,14 +87,18 @@ def error_scale(residuals: Residuals) -> float:
     if kept_scale == 0:
         return 0.0
     values = np.sort(residuals.values[np.abs(residuals.values) / 1e6 <= kept_scale]) / kept_scale
-    sums, squares = (np.r_[0, np.cumsum(values**power)] for power in (1, 2))
+    sums, squares = np.zeros((2, len(values) + 1))
+    values.cumsum(out=sums[1:])
+    np.square(values).cumsum(out=squares[1:])
     fitted, least = rank * len(residuals.values) / n, len(residuals.values) / 2
     reach = 3 * (1 + 2 * rank / n)
     correction = 1 - gaussian_rate(reach)
     mean, scale, ends = 0.0, 1.0, (0, 0)
     for _ in range(200):
         previous = ends
-        low, high = ends = tuple(np.searchsorted(values, mean + reach * scale * np.array([-1, 1])))
+        low, high = ends = tuple(
+            values.searchsorted((mean - reach * scale, mean + reach * scale)).tolist()
+        )
         if ends == previous or high - low < least:
             break
         mean = (sums[high] - sums[low]) / (high - low)
@@ -108,7 +114,9 @@ def _pooled_rate(residuals: Residuals, scale: float) -> float:
     gaussian, size = gaussian_rate(residuals.cutoff / scale), len(residuals.values)
     window = Window.around(residuals.values, residuals.center, residuals.cutoff, size)
     width, kept = window.width, residuals.kept * size / residuals.n
-    counted = float(unsmoothed(np.array(window.rows(residuals.values)[1].sum() / kept), width))
+    counted = float(
+        unsmoothed(np.array(_core.count_at_cutoff(residuals.values, window) / kept), width)
+    )
     tolerance = (_RATE_DOUBT * (1 - gaussian)) ** 2
     trust = tolerance / (tolerance + max(gaussian * kept, 1) / (2 * width * kept**2))
     # The count may treble the Gaussian standard error, but no more.

@@ -49,10 +49,10 @@ def _crossing_terms(sums: Sums, window: Window | None) -> tuple[Floats, Floats]:
     own = unsmoothed(counted + doubt / 2, window.width) * (1 + doubt / 2)
     # A count that rests on one or two rows is no sign of a noisy group, whose density would be
     # flat across the window. It gets the correction that suits all rows together.
-    pooled = counted * unsmoothed(counted.mean(), window.width) / counted.mean()
+    pooled = counted * (unsmoothed(mean := counted.sum() / len(counted), window.width) / mean)
     row_counts = np.divide(counted, doubt, out=np.zeros_like(doubt), where=doubt > 0) ** 2
     rates = own + (pooled - own) * (_FEW_ROWS / np.maximum(row_counts, _FEW_ROWS)) ** 2
-    rates = np.minimum(rates, 1 - np.clip(doubt / 2, _LEAST_SLACK, _MOST_SLACK))
+    rates = np.minimum(rates, 1 - np.minimum(np.maximum(doubt / 2, _LEAST_SLACK), _MOST_SLACK))
     gains = np.divide(rates, counted, out=np.zeros_like(rates), where=counted > 0)
     return (axes * rates) @ axes.T, axes @ (gains * (sums.crossing_total @ axes))
 
@@ -60,12 +60,13 @@ def _crossing_terms(sums: Sums, window: Window | None) -> tuple[Floats, Floats]:
 def sandwich_root(sums: Sums, meat: Floats, cut: Cut, n: int, noise: Noise) -> Floats:
     """`meat` is the variance of the summed scores."""
     identity = np.eye(len(sums.gram))
-    if not all(np.isfinite(each).all() for each in (meat, *sums)):
+    if not np.isfinite(meat.sum() + sums.gram.sum() + sums.crossing_noise.sum()):
         return np.full_like(identity, np.nan)
     crossing, pull = _crossing_terms(sums, cut.window)
     central_row = sums.central_total / max(sums.central_count, 1)
     derivative = identity - crossing + np.outer(pull, central_row)
-    mix = np.column_stack([identity, pull * (noise.median_error / cut.unit / n)])
+    mix = np.eye(len(identity), len(meat))
+    mix[:, -1] = pull * (noise.median_error / cut.unit / n)
     variances, axes = np.linalg.eigh(mix @ meat @ mix.T)
     # Two-way clusters can make a variance negative. Its size is a safer guess than 0.
     root = np.linalg.solve(derivative, axes * np.sqrt(np.abs(variances)))

@@ -5,6 +5,8 @@ the unit of `FittedRows`. A row's score is u r if it is kept and 0 if not, follo
 the centre that it lies on, with which every row pulls on the median.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
@@ -16,19 +18,14 @@ from lstkern import _core
 from lstkern._base.memory import check_memory
 from lstkern._base.threads import default_threads, on_main_thread
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._inference.basis import Basis, basis_by_qr
+from lstkern._inference.basis import Basis, basis_by_qr, typical_row
 from lstkern._inference.crossing import Window
-from lstkern._inference.noise import some_of
-from lstkern._inference.row_spread import judged
 from lstkern._inputs.data import Data
 
 # A block of this many cells stays in the processor's cache through all the products made of it.
 _BLOCK_CELLS = 40_000
-# From this many kept rows a sample of them gives the first basis, and saves a pass of QR.
-_MANY_ROWS = 1 << 17
-_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN = 1 << 13, 200
-# The sample's basis serves if it has every leverage right to within this share.
-_PILOT_ERROR = 0.25
+# The kept rows among the first so many give typical values, which spare the Gram matrix digits.
+_SHIFT_ROWS = 256
 
 
 class Cut(NamedTuple):
@@ -55,6 +52,14 @@ class FittedRows:
     @functools.cached_property
     def kept_positions(self) -> Ints:
         return np.flatnonzero(self.kept)
+
+    @functools.cached_property
+    def for_kernel(self) -> _core.Data:
+        return self.data.for_kernel()
+
+    @functools.cached_property
+    def threads(self) -> tuple[int, bool]:
+        return 1 if self.data.is_small else default_threads(), on_main_thread()
 
     def in_data(self, positions: Ints) -> Ints:
         return positions if self.data.rows is None else self.data.rows[positions]
@@ -84,23 +89,8 @@ class Sums(NamedTuple):
     meat: Floats  # the outer products of the scores, with r over 1 - h
 
     @staticmethod
-    def merge(parts: Sequence["Sums"]) -> "Sums":
+    def merge(parts: Sequence[Sums]) -> Sums:
         return Sums(*(np.sum(field, axis=0) for field in zip(*parts, strict=True)))
-
-    def mapped(self, matrix: Floats) -> "Sums":
-        """In the coordinates `matrix @ u`."""
-        padded = np.eye(len(self.meat))
-        padded[:-1, :-1] = matrix
-        return Sums(
-            matrix @ self.gram @ matrix.T,
-            matrix @ self.total,
-            matrix @ self.central_total,
-            self.central_count,
-            matrix @ self.crossing_gram @ matrix.T,
-            matrix @ self.crossing_total,
-            matrix @ self.crossing_noise @ matrix.T,
-            padded @ self.meat @ padded.T,
-        )
 
     def gram_error(self) -> float:
         """How far the coordinates are from orthonormal."""
@@ -113,58 +103,40 @@ def leverages(coordinates: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->j", coordinates, coordinates))
 
 
-def _crossing_sums(rows: FittedRows, basis: Basis) -> tuple[Floats, Floats, Floats]:
-    rank, cut = len(basis.used), rows.cut
-    gram, total, noise = np.zeros((rank, rank)), np.zeros(rank), np.zeros((rank, rank))
-    if cut.window is None:
-        return gram, total, noise
-    near, weights = cut.window.rows(judged(rows.residuals, cut.center, rows.spread))
-    for block, u in rows.whitened(basis, near):
-        # A trimmed row would add to the Gram matrix as it came in, which bounds its pull.
-        u /= np.where(rows.kept[near[block]], 1, np.sqrt(1 + leverages(u)))
-        u[~np.isfinite(u)] = 0
-        weighted = u * weights[block]
-        gram += weighted @ u.T
-        total += weighted.sum(axis=1)
-        noise += (weighted * leverages(u)) @ weighted.T
-    return gram, total, noise
-
-
 def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
     rank, cut = len(basis.used), rows.cut
-    upper = _core.sum_scores(
-        rows.data.for_kernel(),
+    plain, scores, crossing, noise = _core.sum_scores(
+        rows.for_kernel,
         basis.shifts,
         basis.matrix,
         rows.kept,
         rows.residuals,
-        cut.center,
+        rows.spread,
+        cut.window or Window(cut.center, 0, 0),
         cut.mad,
         cut.unit,
         cut.guarded,
-        default_threads(),
-        on_main_thread(),
+        *rows.threads,
     )
     # Beside the Gram matrix of u stand a column for all kept rows, and one for the central ones.
-    plain, scores = np.triu(upper) + np.triu(upper, 1).swapaxes(1, 2)
     meat = scores[: rank + 1, : rank + 1]
     meat[-1, -1] = len(rows.residuals)
     totals = plain[:rank, rank], plain[:rank, rank + 1], plain[rank, rank + 1]
-    return Sums(plain[:rank, :rank], *totals, *_crossing_sums(rows, basis), meat)
+    near = crossing[:rank, :rank], crossing[:rank, rank], noise[:rank, :rank]
+    return Sums(plain[:rank, :rank], *totals, *near, meat)
+
+
+def _basis_by_gram(rows: FittedRows, redundant: Sequence[int]) -> Basis | None:
+    shifts = typical_row(rows.data, rows.in_data(np.flatnonzero(rows.kept[:_SHIFT_ROWS])))
+    return Basis.of_gram(
+        _core.kept_gram(rows.for_kernel, shifts, rows.kept, *rows.threads), shifts, redundant
+    )
 
 
 def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, Sums]:
-    """One pass where a sample of the rows shows their shape, and QR before it elsewhere."""
-    data, kept = rows.data, rows.in_data(rows.kept_positions)
-    size = max(_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN * data.p)
-    if len(kept) >= max(_MANY_ROWS, 4 * size):
-        pilot = basis_by_qr(data, kept[some_of(len(kept), size)], redundant, len(kept) / size)
-        if len(pilot.used) == data.p - len(redundant):
-            sums = sum_rows(rows, pilot)
-            if sums.gram_error() < _PILOT_ERROR:
-                factor = np.linalg.cholesky(sums.gram)
-                return pilot.refined(factor), sums.mapped(np.asarray(np.linalg.inv(factor)))
-    basis = basis_by_qr(data, kept, redundant)
+    """Two passes of the kernel, or QR before the second where the design is ill-conditioned."""
+    basis = _basis_by_gram(rows, redundant)
+    basis = basis or basis_by_qr(rows.data, rows.in_data(rows.kept_positions), redundant)
     return basis, sum_rows(rows, basis)
 
 

@@ -27,7 +27,7 @@ class Points(NamedTuple):
 
 def _errors(errors: Any, names: tuple[str, ...], n: int, row_labels: Any) -> Floats:
     is_named = isinstance(errors, Mapping) or (
-        np.ndim(errors) == 1
+        getattr(errors, "ndim", 0) == 1
         and index_of(errors) is not None
         and errors.index.dtype.kind not in "iu"
     )
