@@ -179,12 +179,13 @@ std::vector<Rows> rows_beyond(const Design& design, const std::vector<Column>& c
       if (first % (32 * kTile) == 0) design.team().watch().check();
       for (std::size_t j = 0; j < columns.size(); ++j) {
         const double center = columns[j].center, limit = columns[j].limit * columns[j].unit;
-        Rows& found = parts[chunk][j];
+        Row found[kTile + 1], *next = found;  // without a branch, which outliers would mislead
         source.visit_column(columns[j].index, first, std::min(end, first + kTile),
-                            [=, &found](Index i, double value) {
-                              if (std::abs(value - center) > limit)
-                                found.push_back(static_cast<Row>(i));
+                            [=, &next](Index i, double value) {
+                              *next = static_cast<Row>(i);
+                              next += std::abs(value - center) > limit;
                             });
+        parts[chunk][j].insert(parts[chunk][j].end(), found, next);
       }
     }
   });

@@ -48,7 +48,7 @@ def some_of(count: int, most: int) -> Ints:
     if count <= most:
         return np.arange(count)
     edges = np.arange(most + 1, dtype=np.int64) * count // most
-    return np.random.default_rng(0).integers(edges[:-1], edges[1:])
+    return edges[:-1] + (np.random.default_rng(0).random(most) * np.diff(edges)).astype(np.int64)
 
 
 def sample_of(residuals: Residuals) -> Floats:
