@@ -81,7 +81,7 @@ ScoreSums sum_scores(const Design& design, const Mask& kept, const double* basis
       }
       for (Index i = 0; i < tile.count; ++i) {
         const double* u = &coordinates[i * width];
-        const double leverage = loops().dot(u, u, padded(rank));
+        const double leverage = std::inner_product(u, u + rank, u, 0.0);
         const Row row = tile.numbers[i];
         if (kept.has(row)) {
           const double away = residuals[row] - rule.center;

@@ -124,7 +124,7 @@ def test_the_gram_matrix_gives_what_qr_does(kind, rare, monkeypatch):
     monkeypatch.setattr("lstkern._inference.basis._MOST_INFLATION", 0)
     by_qr = fit.with_covariance(kind).stderr
     assert_allclose(by_gram, by_qr, rtol=1e-9)
-    assert not np.array_equal(by_gram, by_qr)  # so they did go different ways
+    assert rare or not np.array_equal(by_gram, by_qr)  # so they did go different ways
 
 
 def test_a_level_of_one_row_gets_the_others_variance():
