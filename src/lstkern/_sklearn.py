@@ -195,6 +195,8 @@ class LSTRegressor(_LinearRegressor):
         >>> model.coef_.round(6)
         array([2.])
         """
+        if len(getattr(X, "shape", ())) == 2:  # before it is copied into doubles
+            check_parameters(X.shape[1] + bool(getattr(self, "fit_intercept", True)))
         X, y = self._validated(X, y, fewest_rows=2)
         # A subclass may have other parameters, or fewer.
         names = (
@@ -212,7 +214,6 @@ class LSTRegressor(_LinearRegressor):
             arguments["trimming"] = self.trimming
         if np.isscalar(sample_weight):
             sample_weight = np.full(len(y), sample_weight)
-        check_parameters(X.shape[1] + bool(arguments.get("fit_intercept", True)))
         options = getattr(self, "strategy_options", None) or {}
         fit = solve(self._named(X), y, sample_weight=sample_weight, **arguments, **options)
         self.coef_ = fit.coef

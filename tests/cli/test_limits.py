@@ -2,11 +2,16 @@
 
 import gzip
 import io
+import sys
 import tracemalloc
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+import xlsxwriter
+import xlwt
 
 RNG = np.random.default_rng(3)
 FRAME = pd.DataFrame(
@@ -76,3 +81,77 @@ def test_the_usual_limits_refuse_before_memory_is_taken(error, make, flags, caus
         tracemalloc.stop()
     assert cause in message
     assert peak < 150e6
+
+
+ROWS, LONG_TEXT = 40_000, "a" * 30_000
+
+
+def repeated_in_xlsx():
+    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["price", "x", "note"])
+        for row in range(1, ROWS):
+            sheet.write_row(row, 0, [row % 7, row % 5, LONG_TEXT])
+    return file.getvalue()
+
+
+def in_xls(cells):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for cell in [(0, 0, "price"), *cells]:
+        sheet.write(*cell)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def in_parquet(notes):
+    """Repeats a table of a thousand rows, so that the test itself needs little memory."""
+    table = pa.table({"price": RNG.normal(size=1000), "x": RNG.normal(size=1000), "note": notes})
+    with pq.ParquetWriter(file := io.BytesIO(), table.schema, compression="zstd") as writer:
+        writer.write_table(pa.concat_tables([table] * (ROWS // 1000)))
+    return file.getvalue()
+
+
+def lists():
+    return pa.ListArray.from_arrays(np.arange(1001) * 1500, np.zeros(1_500_000))
+
+
+# The libraries' own memory is not traced, so it is capped in a process of its own.
+CAPPED = """
+import resource, sys
+import lstkern._cli, pyarrow.parquet, python_calamine, scipy.stats
+with open("/proc/self/status") as status:
+    used = next(int(line.split()[1]) for line in status if line.startswith("VmData"))
+resource.setrlimit(resource.RLIMIT_DATA, (1024 * used + 300_000_000, -1))
+sys.exit(lstkern._cli.main({arguments}))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+@pytest.mark.parametrize(
+    ("make", "is_read"),
+    [
+        (repeated_in_xlsx, False),
+        (lambda: in_xls((row, 1, LONG_TEXT) for row in range(ROWS)), False),
+        (lambda: in_xls([(65_535, 255, 1)]), False),
+        (lambda: in_parquet([LONG_TEXT.encode()] * 1000), True),
+        (lambda: in_parquet(pa.array([LONG_TEXT.encode()] * 1000, pa.binary(30_000))), True),
+        (lambda: in_parquet(lists()), True),
+    ],
+    ids=["xlsx", "xls", "corner of xls", "binary", "fixed width", "lists"],
+)
+def test_a_small_file_of_huge_content_is_refused_or_read_cheaply(python, tmp_path, make, is_read):
+    (path := tmp_path / "data").write_bytes(make())
+
+    def run(*flags):
+        arguments = ["fit", str(path), "--target", "price", "--n-jobs", "1", *flags]
+        return python(
+            CAPPED.format(arguments=arguments), check=False, ARROW_DEFAULT_MEMORY_POOL="system"
+        )
+
+    if is_read:
+        assert run("--ignore", "note").returncode == 0
+        assert "lstkern: error: column 'note'" in run().stderr
+    output = ["--ignore", "note", "--output", str(tmp_path / "rows.csv")]
+    assert "more than the limit of 250 MB" in run(*output).stderr

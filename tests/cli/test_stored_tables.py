@@ -1,7 +1,10 @@
 """Excel and Parquet, read and written."""
 
 import csv
+import datetime as dt
 import io
+import zipfile
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
@@ -73,8 +76,9 @@ def test_merged_labels_are_filled_down(result, make):
     assert found["n_rows"] == 30
 
 
-def with_formulas(results):
-    def add(sheet, _):
+def with_formulas(results, mode="auto"):
+    def add(sheet, book):
+        book.set_calc_mode(mode)
         sheet.write(0, 2, "twice")
         for row, value in enumerate(results, 1):
             sheet.write_formula(row, 2, f"=2*A{row + 1}", None, value)
@@ -91,7 +95,9 @@ def with_formulas_by_openpyxl():
 
 
 @pytest.mark.parametrize(
-    "content", [with_formulas([0] * 30), with_formulas_by_openpyxl()], ids="xo"
+    "content",
+    [with_formulas([0] * 30), with_formulas([0] * 30, "manual"), with_formulas_by_openpyxl()],
+    ids="xmo",
 )
 def test_formulas_that_were_never_calculated(result, error, content):
     for model in (["--missing", "drop"], ["--formula", "price ~ C(twice)"]):
@@ -171,3 +177,45 @@ def test_text_too_long_for_excel_is_not_cut(error, tmp_path):
         content, "--ignore", "note", "--output", tmp_path / "r.xlsx"
     )
     assert not (tmp_path / "r.xlsx").exists()
+
+
+def repacked(rename, edit=lambda content: content):
+    with (
+        zipfile.ZipFile(io.BytesIO(by_xlsxwriter(lambda *_: None))) as old,
+        zipfile.ZipFile(file := io.BytesIO(), "w") as new,
+    ):
+        for name in filter(rename, old.namelist()):
+            new.writestr(rename(name), edit(old.read(name)))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        repacked(lambda name: name.replace("/", "\\")),
+        repacked(lambda name: name.replace("workbook", "Workbook").replace("sheet1", "Sheet1")),
+        repacked(lambda name: name.removeprefix("xl/"), lambda xml: xml.replace(b"xl/", b"")),
+        repacked(lambda name: name * ("docProps" not in name and "theme" not in name)),
+    ],
+    ids=["backslashes", "capitals", "no folder", "few parts"],
+)
+def test_workbooks_whose_parts_have_other_names(result, content):
+    assert_allclose(params(result(content)), PLAIN)
+
+
+def test_typed_cells_keep_their_types_in_excel(run, tmp_path):
+    noon = dt.datetime(2024, 5, 6, 12)
+    cells = {
+        "day": (noon.date(), dt.datetime(2024, 5, 6)),
+        "moment": (noon, noon),
+        "zoned": (noon.replace(tzinfo=dt.timezone(dt.timedelta(hours=2))), noon.replace(hour=10)),
+        "wait": (dt.timedelta(hours=30), dt.timedelta(hours=30)),
+        "money": (Decimal("12.30"), 12.3),
+        "long": (Decimal("1234567890.123456789"), "1234567890.123456789"),
+        "early": (dt.date(1815, 6, 18), "1815-06-18"),
+    }
+    frame, path = FRAME.assign(**{k: v[0] for k, v in cells.items()}), tmp_path / "rows.xlsx"
+    for content, count in ((frame.to_parquet(), 7), (frame.to_csv(index=False), 3)):
+        assert run(content, "--predictors", "x", "--output", path)[0] == 0
+        written = [cell.value for cell in openpyxl.load_workbook(path).active[2]]
+        assert written[2 : 2 + count] == [v[1] for v in cells.values()][:count]

@@ -301,3 +301,15 @@ def test_line_numbers_hold_in_a_large_file(error, monkeypatch):
     monkeypatch.setattr("lstkern._tables.delimited.STRETCH_BYTES", 300_000)
     x = [*X.tolist() * 2000, "lost", 1]
     assert "'lost' in line 60002, not a number" in error(lines(x=x, price=[*x[:-2], 1, 1]))
+
+
+def test_hexadecimal_is_no_number_however_late_it_comes(error, splitter):
+    rows = [f"{k % 17},{k % 5}" for k in range(2000)] + ["0x1F,3", "2,2"]
+    assert "'0x1F' in line 2002, not a number" in error("\n".join(["x,price", *rows]))
+
+
+@pytest.mark.parametrize("units", ["-,-", "--,", "\u2013,-"])
+def test_dashes_are_a_row_of_units(run, units, splitter):
+    rows = (f"{k},{2 * k + k % 3}" for k in range(2, 30))
+    status, _, err = run("\n".join(["x,price", units, *rows]))
+    assert (status, "line 2 is skipped, for it holds units" in err) == (0, True)

@@ -42,7 +42,6 @@ def test_a_shuffled_index_beside_pandas():
     assert_rows(lazy, y.to_frame(), order)
     assert_rows(X_shuffled, dd.from_pandas(y, 3), order)
     assert_rows(lazy, dd.from_pandas(y, 3), order)
-    assert_rows(lazy, dd.from_pandas(y, 3).to_dask_array(), order)
     for response in (y, y.to_numpy(), y.tolist(), pl.Series(y.to_numpy())):
         assert_rows(dd.from_pandas(X_shuffled, 4, sort=False), response)
 
@@ -56,6 +55,7 @@ def test_a_shuffled_index_beside_pandas():
         da.from_array,
         pd.Series,
         lambda y: dd.from_pandas(pd.Series(y), 4),
+        lambda y: dd.from_pandas(pd.Series(y, SHUFFLED), 4, sort=False).values,
     ],
 )
 def test_a_sorted_frame_is_not_paired_by_position(form):
@@ -135,3 +135,57 @@ def test_clusters_and_offset_follow_their_rows():
         for k, name in enumerate(["firm", "year"]):
             labels = [d.clusters[k].values[d.clusters[k].codes[d.used_rows()]] for d in parts]
             assert np.concatenate(labels).tolist() == used[name].tolist()
+
+
+def reordered(how):
+    frame = dd.from_pandas(TABLE.assign(key=SHUFFLED % 7, name=SHUFFLED), 5)
+    other = dd.from_pandas(pd.DataFrame({"key": range(7), "z": 1.0}), 3)
+    return {
+        "join on disk": lambda: frame.merge(other, on="key", shuffle_method="disk"),
+        "join by tasks": lambda: frame.merge(other, on="key", shuffle_method="tasks"),
+        "broadcast join": lambda: frame.merge(other, on="key", broadcast=True),
+        "shuffle": lambda: frame.shuffle("key"),
+        "sort": lambda: frame.sort_values("key"),
+        "index with ties": lambda: frame.set_index("key"),
+    }[how]()
+
+
+@pytest.mark.parametrize(
+    "how", ["join on disk", "join by tasks", "broadcast join", "shuffle", "sort", "index with ties"]
+)
+def test_rows_that_dask_reorders_are_paired_in_one_frame_or_refused(how):
+    frame, columns = reordered(how), ["a", "b", "c"]
+    assert_allclose(solve(frame[columns], frame.y - frame.y.mean()).coef, EXPECTED.coef)
+    apart = [(frame[columns].values, frame.y.values), (frame[columns], frame.y.values)]
+    for lazy, y in [*apart, (frame[columns], Y.to_numpy()), (X, frame.y)]:
+        with pytest.raises(ValueError, match=r"names of its columns, or persist\(\)"):
+            solve(lazy, y)
+    frame = frame.persist()
+    assert_allclose(solve(frame[columns].values, frame.y.values).coef, EXPECTED.coef)
+
+
+def test_known_divisions_pair_rows_only_if_their_labels_differ():
+    def pair_by(labels):
+        edges = [0, 40, labels.max()]
+        frames = (dd.from_pandas(each.assign(k=labels), 4) for each in (X, Y.to_frame()))
+        return [frame.set_index("k", divisions=edges) for frame in frames]
+
+    assert_rows(*pair_by(SHUFFLED), np.argsort(SHUFFLED))
+    with pytest.raises(ValueError, match="X comes from a join or a shuffle"):
+        solve(*pair_by(SHUFFLED // 2))
+
+
+def test_steps_that_keep_the_order_are_not_refused():
+    frame, array = dd.from_pandas(TABLE, 6), da.from_array(X.to_numpy(), (20, 2))
+    responses = [
+        frame.y - 0 * frame.y.max(),
+        frame.y.repartition(npartitions=2),
+        frame.y.repartition(npartitions=2).repartition(npartitions=5),
+        frame.y + 0 * frame.y.shift(1).fillna(0),
+        frame.y + 0 * frame.y.cumsum(),
+        dd.concat([frame.y.loc[:89], frame.y.loc[90:]]),
+        frame.merge(pd.DataFrame({"q": [1.0]}), left_on="a", right_on="q", how="left").y,
+    ]
+    for y in responses:
+        assert_rows((array - 0 * array.mean(axis=0)).rechunk(N).rechunk(50), y.values)
+    assert_rows(array, da.from_array(Y.to_numpy(), 7) + array @ da.zeros(3, chunks=2))

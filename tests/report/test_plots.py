@@ -120,3 +120,10 @@ def test_partial_residuals_on_the_callers_axes():
     ]:
         with pytest.raises(ValueError, match=message):
             fit.plot(**arguments)
+
+
+def test_a_name_that_begins_with_an_underscore_is_in_the_legend():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(60, 3)), columns=["_age", "b", "c"])
+    figure = lstkern.solve_sparse(X, 3 * X["_age"] + rng.normal(size=60)).plot()
+    assert figure.axes[0].get_legend().get_texts()[0].get_text() == "_age"

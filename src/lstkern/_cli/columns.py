@@ -9,7 +9,9 @@ import numpy as np
 
 from lstkern._base.types import Bools, Floats
 from lstkern._cli.messages import tell, with_flags
-from lstkern._tables.factors import check_factor, holds_labels, read_labels
+from lstkern._inputs.formula.libraries import pandas
+from lstkern._tables.dates import as_durations, as_moments
+from lstkern._tables.factors import check_factor, holds_labels, levels_in_order, read_labels
 from lstkern._tables.table import Table
 from lstkern._tables.values import describe_text, interpret, read_values
 
@@ -17,11 +19,12 @@ _IDENTIFIER = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid|key)|id[ _.-].*|identifier|index|idx|row[ _.-]?(names?|num(ber)?|id)?"
     r"|obs(ervation)?|case|record|serial|n[or]\.?|#|unnamed: \d+|\(column \d+\))|.*[a-z](Id|ID)"
 )
-_MICROSECONDS_PER_DAY = 86_400_000_000
 
 
 def numbers(table: Table, column: int, advice: str = "it must be numeric") -> Floats:
     """`advice` is for a column that is text throughout."""
+    if table.is_stored_as_factor(column):
+        raise ValueError(f"column {table.names[column]!r} is stored as a factor: {advice}")
     values = read_values(table, column)
     if values is None:
         fault = describe_text(table, column)
@@ -52,6 +55,7 @@ ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {
 
 
 def refuse_gaps(table: Table, column: int, values: Any) -> None:
+    values = values.to_numpy(object, na_value=None) if hasattr(values, "categories") else values
     gaps: Bools = values == None if values.dtype == object else np.isnan(values)  # noqa: E711
     if gaps.any():
         raise ValueError(
@@ -64,18 +68,23 @@ def variable(table: Table, column: int, as_factor: bool) -> Any:
     """A column of a formula: a factor if it holds text, or if the formula says so."""
     if not as_factor and not holds_labels(table, column):
         values = numbers(table, column)
-        if not table.columns[column].is_mostly_dates:
-            return values
-        # The formula counts them in days too, and its code can compare them and take them apart.
-        return np.round(values * _MICROSECONDS_PER_DAY).astype("datetime64[us]")
-    if not as_factor and table.columns[column].is_mostly_distinct:
+        # The formula counts times in days too, and its code can compare them and take them apart.
+        if table.columns[column].has_durations:
+            return as_durations(values)
+        return as_moments(values) if table.columns[column].is_mostly_dates else values
+    is_declared = table.is_stored_as_factor(column)
+    if not (as_factor or is_declared) and table.columns[column].is_mostly_distinct:
         raise ValueError(
             f"column {table.names[column]!r} has {table.columns[column].cell(0)!r:.50} in "
             f"{table.place(0)}, and has too many levels for a factor "
             f"({len(table.columns[column].pool.cells):,}): leave it out, or insist with C()"
         )
     check_factor(table, column)
-    return read_labels(table, column)
+    labels = read_labels(table, column)
+    if table.parquet and is_declared:
+        levels = levels_in_order(table, column, labels)
+        return pandas().Categorical(labels, levels, table.parquet.is_ordered(column))
+    return labels
 
 
 def find_all(table: Table, names: list[str]) -> list[int]:
@@ -103,8 +112,12 @@ def check_not_identifier(table: Table, column: int, values: Any) -> None:
 
 
 def _labels_rows(table: Table, column: int) -> bool:
-    """For an unnamed column at the left. Only measurements are no labels."""
-    name, found = table.names[column], interpret(table, column)
+    """For an index, or an unnamed column at the left that holds no measurements."""
+    name = table.names[column]
+    if table.is_stored_as_index(column):
+        tell("note", f"column {name!r} is an index, so it is taken for row labels and left out")
+        return True
+    found = interpret(table, column)
     if found is not None and not found.unit and not _is_whole(found.values):
         tell("note", f"column {name!r} has no name and is a predictor; --ignore leaves it out")
         return False

@@ -33,10 +33,14 @@ def level_key(label: Any) -> Any:
         return tuple(map(level_key, label))
     if isinstance(label, np.datetime64):
         return label.astype("datetime64[us]").item()
+    if isinstance(label, np.timedelta64):
+        return label.astype("timedelta64[us]").item()
+    if isinstance(label, datetime.datetime) and label.tzinfo:  # other libraries give it in UTC
+        return label.astimezone(datetime.timezone.utc).replace(tzinfo=None)
     if type(label) is datetime.date:
         return datetime.datetime.combine(label, datetime.time())
-    is_plain = isinstance(label, (str, int, float, bytes, np.generic, datetime.datetime))
-    return label if is_plain else str(label)
+    plain = str, int, float, bytes, np.generic, datetime.datetime, datetime.timedelta
+    return label if isinstance(label, plain) else str(label)
 
 
 def factor_of_columns(frame: Frame, names: Sequence[str]) -> Factor:

@@ -198,6 +198,17 @@ def _pandas_cells(series: Any) -> Cells:
     return Cells(np.asarray(present, dtype=getattr(dtype, "numpy_dtype", None)), gaps, name)
 
 
+def _without_views(array: Any) -> Any:
+    """Arrow can hardly compute with the text that polars gives it."""
+    if str(array.type) != "string_view":
+        return array
+    arrow = sys.modules["pyarrow"]
+    try:
+        return array.cast(arrow.large_string())
+    except NotImplementedError:  # before pyarrow 18
+        return arrow.array(array.to_pylist(), arrow.large_string())
+
+
 def _arrow_cells(array: Any) -> Cells:
     """Undoes Arrow's encodings, in which a null converts to a value or not at all."""
     arrow = sys.modules["pyarrow"]
@@ -209,15 +220,11 @@ def _arrow_cells(array: Any) -> Cells:
             order = [level for level in dict.fromkeys(levels) if level is not None]
         # A dictionary of floats only saves space.
         categorical = kind.ordered or not arrow.types.is_floating(kind.value_type)
-        array = array.cast(kind.value_type)
+        chunks = [_without_views(chunk.dictionary).take(chunk.indices) for chunk in array.chunks]
+        array = arrow.chunked_array(chunks or [[]])
     elif arrow.types.is_run_end_encoded(kind):
         array = import_module("pyarrow.compute").run_end_decode(array)
-    if str(array.type) == "string_view":
-        try:
-            array = array.cast(arrow.large_string())
-        except NotImplementedError:  # before pyarrow 18
-            array = arrow.chunked_array([array.to_pylist()], arrow.large_string())
-    cells = _series_cells(array)
+    cells = _series_cells(arrow.chunked_array([*map(_without_views, array.chunks)] or [[]]))
     assert cells is not None
     return cells._replace(categorical=categorical, order=order)
 

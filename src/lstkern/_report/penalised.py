@@ -91,9 +91,9 @@ def _draw_path(axes: Any, fit: Selection) -> None:
     named = min(_NAMED_LINES, np.count_nonzero(fit.effects[fit.chosen]))
     axes.plot(fit.penalties, fit.effects[:, ranked[named:]], color="0.75", linewidth=0.6)
     for j in ranked[:named]:
-        axes.plot(
-            fit.penalties, fit.effects[:, j], label=plain_text(fit.names[1 + j][:_LONGEST_NAME])
-        )
+        # The space keeps matplotlib from hiding a name that begins with an underscore.
+        label = " " + plain_text(fit.names[1 + j][:_LONGEST_NAME])
+        axes.plot(fit.penalties, fit.effects[:, j], label=label)
     # Nearly dependent columns get huge effects of opposite signs, which would flatten the rest.
     if np.abs(fit.effects).max(initial=0) > _HUGE_EFFECT * fit.cv_error[0] > 0:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(fit.cv_error[0])))
@@ -139,6 +139,7 @@ def plot_selection(fit: Selection) -> Any:
         axes.tick_params(axis="x", which="minor", labelbottom=False)
         if axes.get_legend_handles_labels()[0]:
             below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5}
-            axes.legend(frameon=False, ncols=3, fontsize=8, **below)
+            for text in axes.legend(frameon=False, ncols=3, fontsize=8, **below).get_texts():
+                text.set_text(text.get_text().removeprefix(" "))
     _draw_rows(rows, fit)
     return figure

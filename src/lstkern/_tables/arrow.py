@@ -13,6 +13,8 @@ from lstkern._base.extras import require
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._tables.cells import PROBED_CELLS, PlainNumbers, is_gap, is_number
 
+_BYTES_PER_OBJECT = 32  # of a number in a list of Python's
+
 
 def arrow_module(name: str = "") -> Any:
     return require(f"pyarrow{name}", "cli", "reading a large table")
@@ -151,3 +153,16 @@ def joined(arrays: list[Any]) -> list[Any]:
     if arrays[0].type != "string":
         return arrays
     return [arrow_module().concat_arrays([array.cast("large_string") for array in arrays])]
+
+
+def expanded_size(array: Any) -> int:
+    """About the bytes that it takes once each cell has its own copy of its text."""
+    types, compute = arrow_module().types, arrow_module(".compute")
+    if types.is_dictionary(array.type):
+        lengths = compute.binary_length(array.dictionary).take(array.indices)
+        return int(compute.sum(lengths).as_py() or 0)
+    if types.is_struct(array.type):
+        return sum(map(expanded_size, array.flatten()))
+    if types.is_nested(array.type):
+        return _BYTES_PER_OBJECT * len(array.values) + expanded_size(array.values)
+    return int(array.nbytes)

@@ -4,6 +4,7 @@ import decimal
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from lstkern._base.types import Bools, Floats
 
 MARKS = ".,"
+DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
 GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "\\n"}
-    | {"-", "--", "\u2013", "\u2014", ".", "..", "?", "nat"}
+    | {*DASHES, ".", "..", "?", "nat"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"}
 )
 # The gaps in the letter cases in which programs write them, for readers that match exactly.
@@ -88,7 +90,7 @@ def is_number(cell: Any) -> bool:
     """Under either decimal mark."""
     if isinstance(cell, str):
         return _ANY_NUMBER.fullmatch(trimmed(cell).translate(_TO_ASCII)) is not None
-    return isinstance(cell, (int, float, decimal.Decimal))
+    return isinstance(cell, (int, float, decimal.Decimal, timedelta))
 
 
 def is_number_or_gap(cell: Any) -> bool:
@@ -146,7 +148,7 @@ def _read_texts(texts: list[str], mark: str) -> Reading:
 
 
 def read_numbers(cells: Sequence[Any], mark: str, gaps: Collection[str]) -> Reading:
-    """The cells' values if `mark` is the decimal mark. A gap is NaN."""
+    """The cells' values if `mark` is the decimal mark. A gap is NaN, and a duration days."""
     values = np.full(len(cells), np.nan)
     rows, texts = [], []
     for row, cell in enumerate(cells):
@@ -157,6 +159,8 @@ def read_numbers(cells: Sequence[Any], mark: str, gaps: Collection[str]) -> Read
                 texts.append(text)
         elif isinstance(cell, (int, float, decimal.Decimal)):
             values[row] = cell
+        elif isinstance(cell, timedelta):
+            values[row] = cell / timedelta(days=1)
         elif cell is not None:
             rows.append(row)
             texts.append("")  # no number, like the cell

@@ -1,6 +1,7 @@
 """The cells of one column, held as compactly as their content allows."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from datetime import timedelta
 from functools import cached_property
 from itertools import groupby, islice
 from typing import Any, NamedTuple
@@ -193,6 +194,11 @@ class Column:
     def is_mostly_numbers(self) -> bool:
         cells = self._first_cells
         return 2 * sum(map(is_number, cells)) > len(cells)
+
+    @property
+    def has_durations(self) -> bool:
+        may_have = not isinstance(self._pieces[0], PlainNumbers)
+        return may_have and any(isinstance(cell, timedelta) for cell in self._first_cells)
 
     @cached_property
     def is_mostly_dates(self) -> bool:

@@ -122,3 +122,11 @@ def depends_on_order(cells: Sequence[Any]) -> bool:
 def is_date(cell: Any) -> bool:
     readings = (read_dates([cell], (), order, False, False) for order in _BY_ORDER)
     return cell is not None and any(reading.days is not None for reading in readings)
+
+
+def as_durations(days: Floats) -> Any:
+    return np.round(days * (_DAY / timedelta(microseconds=1))).astype("timedelta64[us]")
+
+
+def as_moments(days: Floats) -> Any:
+    return np.datetime64(EPOCH, "us") + as_durations(days)

@@ -107,3 +107,15 @@ def read_labels(table: Table, column: int) -> NDArray[Any]:
     else:
         _check_spellings(table, column, labels)
     return np.array(labels, dtype=object)[table.columns[column].pool.codes]
+
+
+def levels_in_order(table: Table, column: int, labels: NDArray[Any]) -> list[Any]:
+    """The labels of a stored factor, in the order that the file declares or else sorted."""
+    assert table.parquet is not None
+    pool = table.columns[column].pool
+    by_cell = dict(
+        zip(pool.cells, labels[np.unique(pool.codes, return_index=True)[1]], strict=True)
+    )
+    declared = [by_cell.get(cell) for cell in table.parquet.declared_levels(column)]
+    found = sorted(label for label in by_cell.values() if label is not None)
+    return [label for label in dict.fromkeys(declared + found) if label is not None]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from lstkern._tables.cells import Uncalculated, folded, is_empty, is_gap, is_number, tidy
+from lstkern._tables.cells import DASHES, Uncalculated, folded, is_empty, is_gap, is_number, tidy
 from lstkern._tables.dates import is_date
 from lstkern._tables.messages import Note, Notify, TableError, shown
 from lstkern._tables.sheet import Layout, Line, Sheet
@@ -95,6 +95,8 @@ def _holds_units(line: Line, below: list[Line], width: int, gaps: Collection[str
         return "\n" in cell or cell.lstrip().startswith(("<", ">"))  # as in "<0.5"
 
     words = {j: cell for j, cell in enumerate(line.cells) if not is_gap(cell, gaps)}
+    if not words:  # a dash stands for no unit, though elsewhere for a gap
+        return all(is_empty(cell) or tidy(cell) in DASHES for cell in line.cells)
     if any(map(is_value, words.values())) or not words.keys() & _numeric_columns(
         below, width, gaps
     ):
@@ -129,7 +131,9 @@ def find_layout(
     for _ in range(_MOST_UNIT_ROWS):
         if rows and rows[0].cells != header.cells and _holds_units(rows[0], rows[1:], width, gaps):
             units, *rows = rows
-            example = next(cell for cell in reversed(units.cells) if not is_gap(cell, gaps))
+            example = max(
+                reversed(units.cells), key=lambda x: (not is_gap(x, gaps), not is_empty(x))
+            )
             place = f"{'line' if sheet.delimiter else 'row'} {units.number}"
             notify(Note(f"{place} is skipped, for it holds units such as {shown(example)}"))
             first_line = units.number + 1

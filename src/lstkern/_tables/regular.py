@@ -27,6 +27,8 @@ from lstkern._tables.sheet import Block, Layout
 _MOST_THREADS = 6
 # Masks of this size stay in the cache, which makes them several times as fast.
 _CACHED_BYTES = 1 << 17
+# Arrow reads these as whole numbers, and the manual does not.
+_HEXADECIMAL = re.compile(rb"0[xX]")
 
 
 class _Plan(NamedTuple):
@@ -166,6 +168,8 @@ class RegularSplitter:
             return None
         if any(layout.names[layout.usual_width :]):
             return None
+        if plan.marks and (b"x" in text or b"X" in text) and _HEXADECIMAL.search(text):
+            plan = _ALL_TEXT
         text = _single_spaced(text) if delimiter == " " else text
         # Arrow's threads must not be left to free a Python buffer while the interpreter exits.
         copy = self._arrow.allocate_buffer(len(text))

@@ -2,14 +2,16 @@
 
 import difflib
 import functools
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lstkern._base.memory import check_memory
 from lstkern._base.types import Ints
+from lstkern._tables.arrow import stored_numbers
 from lstkern._tables.cells import MARKS, folded, tidy
 from lstkern._tables.column import Column
 from lstkern._tables.header import NO_HEADER, NO_ROWS
@@ -25,11 +27,22 @@ _BYTES_PER_CELL = 16  # its number, and the copy that is fitted
 _INDEX_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 
 
+class _OnFirstUse(Sequence[Column]):
+    def __init__(self, count: int, read: Callable[[int], Column]) -> None:
+        self._places, self._read = range(count), functools.cache(read)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._read(self._places[place])
+
+
 class _Content(NamedTuple):
     line_numbers: Ints
     places: list[int]  # of the columns in the sheet, which may also have empty ones
     names: list[str]
-    columns: list[Column]
+    columns: Sequence[Column]
 
 
 class Table:
@@ -39,6 +52,7 @@ class Table:
         self._sheet, self._layout = sheet, layout
         self.settings, self.notify = settings, notify
         self.delimiter = sheet.delimiter
+        self.parquet = sheet if isinstance(sheet, ParquetSheet) else None
         self.header = [name for name in layout.names if not _INDEX_NAME.fullmatch(name)]
         self.used_as_numbers: set[int] = set()
         self.assumed_mark: str | None = None
@@ -53,8 +67,34 @@ class Table:
     def _cells_at(self, place: int) -> Iterator[Any]:
         return (block.columns[place] for block in self._blocks())
 
+    def _stored_content(self, sheet: ParquetSheet) -> _Content:
+        count = sheet.row_count - self.settings.skip_footer
+        if count <= 0:
+            raise TableError(NO_ROWS)
+
+        def arrays(place: int) -> Iterator[Any]:
+            left = count
+            for array in sheet.arrays(place):
+                if left > 0:
+                    yield array[:left]
+                left -= len(array)
+
+        def read(place: int) -> Column:
+            sheet.check_flat(place)
+            check_memory(_BYTES_PER_CELL * count * next(columns_read), "the table")
+            column = Column(self.settings, functools.partial(arrays, place))
+            for array in arrays(place):
+                column.append(array, stored_numbers(array))
+            return column
+
+        names = [name or f"(column {j + 1})" for j, name in enumerate(self._layout.names)]
+        columns_read, places = itertools.count(1), list(range(len(names)))
+        return _Content(np.arange(1, count + 1), places, names, _OnFirstUse(len(names), read))
+
     @functools.cached_property
     def _content(self) -> _Content:
+        if self.parquet:
+            return self._stored_content(self.parquet)
         names, settings = self._layout.names, self.settings
         columns = [
             Column(settings, functools.partial(self._cells_at, j)) for j in range(len(names))
@@ -81,7 +121,7 @@ class Table:
         return self._content.names
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> Sequence[Column]:
         return self._content.columns
 
     def __len__(self) -> int:
@@ -107,14 +147,13 @@ class Table:
 
     def is_stored_as_text(self, column: int) -> bool:
         """Whether the format itself says that the column is text."""
-        sheet = self._sheet
-        return (
-            isinstance(sheet, ParquetSheet) and self._content.places[column] in sheet.text_columns
-        )
+        return self.parquet is not None and self.parquet.is_text(column)
 
     def is_stored_as_factor(self, column: int) -> bool:
-        sheet = self._sheet
-        return isinstance(sheet, ParquetSheet) and self._content.places[column] in sheet.categorical
+        return self.parquet is not None and self.parquet.is_factor(column)
+
+    def is_stored_as_index(self, column: int) -> bool:
+        return self.parquet is not None and self.parquet.is_index(column)
 
     @functools.cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:
@@ -153,12 +192,13 @@ class Table:
         )
 
     def index_columns(self) -> list[int]:
-        """The unnamed columns at the left, in which R and pandas write the rows' labels."""
+        """Those in which R and pandas write the rows' labels: unnamed at the left, or marked."""
         found: list[int] = []
         for column, place in enumerate(self._content.places):
             name = self._layout.names[place]
             is_leading = column == len(found)
-            if _INDEX_NAME.fullmatch(name) and (is_leading or name.startswith("__")):
+            is_unnamed = _INDEX_NAME.fullmatch(name) and (is_leading or name.startswith("__"))
+            if is_unnamed or self.is_stored_as_index(column):
                 found.append(column)
         if self._layout.names_shifted and len(self.columns[0].pool.cells) < len(self):
             return []  # R's row names never repeat, so it may be another name that is absent
@@ -167,7 +207,8 @@ class Table:
     @functools.cached_property
     def mark_shown(self) -> str | None:
         """The decimal mark that the columns with only one reading agree on."""
-        valid = ([m for m in MARKS if each.reads_under(m)] for each in self.columns)
+        places = (j for j in range(len(self.names)) if not self.parquet or self.parquet.is_text(j))
+        valid = ([m for m in MARKS if self.columns[j].reads_under(m)] for j in places)
         proven = {marks[0] for marks in valid if len(marks) == 1}
         return proven.pop() if len(proven) == 1 else None
 

@@ -71,6 +71,9 @@ def _as_numbers(table: Table, column: int) -> Numbers | None:
     mark, notes = _choose_mark(table, column, valid)
     values, _, signs = content.read(mark) if is_sampled else readings[mark]
     assert values is not None
+    if content.has_durations:
+        note = Note(f"column {table.names[column]!r} holds durations, which are read as days")
+        return Numbers(values, "days", (note,))
     if signs is None:
         return Numbers(values, "", notes)
     if (bare := ~signs & (np.abs(values) > 0)).any():

@@ -1,15 +1,17 @@
 """The sheets of an Excel workbook, through calamine."""
 
+import contextlib
+import io
 from typing import IO, Any
 
 from lstkern._base.extras import require
 from lstkern._tables.cells import Uncalculated
 from lstkern._tables.grid import GridSheet
 from lstkern._tables.messages import Note, Notify
-from lstkern._tables.settings import Settings
+from lstkern._tables.settings import Limits, Settings
 from lstkern._tables.sheet import Line
-from lstkern._tables.source import reading_as
-from lstkern._tables.xlsx import Formula, Package
+from lstkern._tables.source import reading_as, size_of
+from lstkern._tables.xlsx import BYTES_PER_CELL, Formula, Package
 
 # A sheet stores every number as a double, in which whole numbers up to this are exact.
 _LARGEST_WHOLE = 2.0**53
@@ -42,6 +44,21 @@ def _mark_formulas(rows: dict[int, list[Any]], formulas: list[Formula]) -> list[
     return [formula.row for formula in formulas if formula.row not in rows]
 
 
+def _check_old_workbook(file: IO[bytes], limits: Limits) -> None:
+    """Calamine opens an .xls file by filling the rectangle of each sheet. xlrd can leave gaps."""
+    packed_size, size = size_of(file), 0
+    # What xlrd cannot read is left to calamine, which reads it or says what is wrong.
+    with contextlib.suppress(Exception):
+        book = require("xlrd", "cli", "reading Excel").open_workbook(
+            file_contents=file.read(), ragged_rows=True, logfile=io.StringIO()
+        )
+        for sheet in book.sheets():
+            size += BYTES_PER_CELL * sheet.nrows * sheet.ncols
+            cells = (cell for row in range(sheet.nrows) for cell in sheet.row_values(row))
+            size += sum(len(cell) for cell in cells if isinstance(cell, str))
+    limits.check_unpacked(size, packed_size, "the workbook, from A1 to its last values,")
+
+
 class Workbook:
     def __init__(self, file: IO[bytes], is_zipped: bool, settings: Settings) -> None:
         calamine = require("python_calamine", "cli", "reading Excel")
@@ -49,6 +66,8 @@ class Workbook:
         self._notes: dict[str, Note] = {}
         with reading_as("Excel"):
             self._package = Package(file, settings.limits) if is_zipped else None
+            if not is_zipped:
+                _check_old_workbook(file, settings.limits)
             file.seek(0)
             self._book = calamine.CalamineWorkbook.from_filelike(file)
         self.sheet_names: list[str] = [

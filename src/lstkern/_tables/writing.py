@@ -4,6 +4,8 @@ import contextlib
 import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date, datetime, time, timedelta, timezone
+from decimal import Decimal
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._base.types import Floats
 from lstkern._tables.cells import is_number
+from lstkern._tables.dates import as_moments
 from lstkern._tables.messages import TableError
 from lstkern._tables.sheet import as_list
 from lstkern._tables.table import Table
@@ -21,6 +24,7 @@ from lstkern._tables.values import interpret
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_575, 16_384, 32_767
 _EXCEL_LARGEST_WHOLE = 1e15  # it keeps 15 digits
+_EXCEL_FIRST_YEAR = 1900
 # Such as 007, +49123 and 12E3, which would lose their spelling as numbers.
 _CODE = re.compile(r"\s*(?:0\d|\+\d+\s*$|\d+[eE]\d+\s*$)")
 # What XML cannot hold or would change, and text that Excel would take for the escape of that.
@@ -42,22 +46,50 @@ def _numbers_to_store(table: Table, column: int) -> Floats | None:
     return None if found.unit and column not in table.used_as_numbers else found.values
 
 
-def _stored_columns(table: Table) -> dict[int, Floats]:
+def _stored_columns(table: Table) -> dict[int, Any]:
     found = {j: _numbers_to_store(table, j) for j in range(len(table.names))}
     numeric = {j: values for j, values in found.items() if values is not None}
     for block in table.written_blocks() if numeric.keys() - table.used_as_numbers else ():
         for j in numeric.keys() - table.used_as_numbers:
             if any(cell and _CODE.match(cell) for cell in as_list(block[j])):
                 del numeric[j]
-    return numeric
+    return {j: np.ma.masked_invalid(values) for j, values in numeric.items()}
 
 
-def _blocks(table: Table, added: Iterable[Any], numeric: Mapping[int, Floats]) -> Iterator[Any]:
+def _dates_to_store(table: Table) -> dict[int, Any]:
+    """Of the columns of a text file that hold dates in an evident order."""
+    stored = {}
+    for j, column in enumerate(table.columns if table.delimiter else ()):
+        with contextlib.suppress(TableError):
+            if column.is_mostly_dates and (found := interpret(table, j)):
+                stored[j] = as_moments(found.values)
+    return stored
+
+
+def _in_excels_types(value: Any) -> Any:
+    """None if Excel has no type but text that holds the value."""
+    if isinstance(value, datetime) and value.tzinfo:
+        value = value.astimezone(timezone.utc).replace(tzinfo=None)
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()  # which is shown without a time
+    if isinstance(value, date):
+        return value if value.year >= _EXCEL_FIRST_YEAR else None
+    if isinstance(value, Decimal):
+        return float(value) if Decimal(f"{float(value):.15g}") == value else None
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    if isinstance(value, int):
+        return value if abs(value) < _EXCEL_LARGEST_WHOLE else None
+    return value if isinstance(value, (time, timedelta)) else None
+
+
+def _blocks(table: Table, added: Iterable[Any], stored: Mapping[int, Any]) -> Iterator[Any]:
+    """`stored` holds masked arrays, or dates, to write in place of some columns' cells."""
     start = 0
     for block in table.written_blocks():
         rows = slice(start, start := start + len(block[0]))
         own = (
-            np.ma.masked_invalid(numeric[j][rows]).tolist() if j in numeric else as_list(cells)
+            stored[j][rows].tolist() if j in stored else as_list(cells)
             for j, cells in enumerate(block)
         )
         yield [*own, *(values[rows].tolist() for values in added)]
@@ -98,10 +130,8 @@ def _write_excel(path: Path, names: list[str], blocks: Blocks, row_count: int) -
     sheet = book.create_sheet("rows")
 
     def cell(value: Any) -> Any:
-        if value is None or (isinstance(value, float) and np.isfinite(value)):
-            return value
-        if isinstance(value, int) and abs(value) < _EXCEL_LARGEST_WHOLE:
-            return value
+        if (typed := _in_excels_types(value)) is not None or value is None:
+            return typed
         text = _ESCAPED_IN_EXCEL.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
         if len(text) > _EXCEL_CHARACTERS:
             raise TableError(f"a cell of Excel holds {_EXCEL_CHARACTERS:,} characters", advice)
@@ -147,7 +177,8 @@ def write_table(path: Path, table: Table, added: Mapping[str, Any]) -> None:
         names.append(name)
     if path.suffix not in (".xlsx", ".parquet"):
         return _write_text(path, names, _blocks(table, added.values(), {}), table)
-    blocks = _blocks(table, added.values(), _stored_columns(table))
-    if path.suffix == ".xlsx":
-        return _write_excel(path, names, blocks, len(table))
-    return _write_parquet(path, names, blocks)
+    stored = _stored_columns(table)
+    if path.suffix == ".parquet":
+        return _write_parquet(path, names, _blocks(table, added.values(), stored))
+    blocks = _blocks(table, added.values(), stored | _dates_to_store(table))
+    return _write_excel(path, names, blocks, len(table))

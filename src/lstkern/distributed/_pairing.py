@@ -2,6 +2,9 @@
 
 Dask's own alignment will not do. It merges the partitions of each read as its columns suggest, so
 two reads of one file need not match. It also joins by an index that need not identify the rows.
+
+Inputs from the rows of X become its columns, so that one computation gives them all. Others are
+computed apart, which is allowed only where that cannot change the order of their rows.
 """
 
 import itertools
@@ -13,6 +16,7 @@ import numpy as np
 
 from lstkern._base.extras import require
 from lstkern._inputs.frames import as_frame, cells_of, index_of, is_dask
+from lstkern.distributed._row_order import has_fixed_order
 
 # Steps of a Dask frame that work row by row, yet change the index.
 _RELABELLING = ("ResetIndex", "AssignIndex")
@@ -39,8 +43,12 @@ def _is_a(value: Any, *kinds: str) -> bool:
 
 def _row_history(frame: Any) -> dict[str, Any]:
     """The steps that decided which rows a frame has, and in what order."""
-    steps = frame.expr.walk()
-    return {s._name: s for s in steps if not _is_a(s, "Elemwise") or _is_a(s, *_RELABELLING)}
+    steps, pending = {}, [frame.expr]
+    while pending:
+        if (step := pending.pop())._name not in steps:
+            steps[step._name] = step
+            pending += [each for each in step.dependencies() if each.ndim]  # a mean has no rows
+    return {k: s for k, s in steps.items() if not _is_a(s, "Elemwise") or _is_a(s, *_RELABELLING)}
 
 
 def _has_rows_of(value: Any, X: Any) -> bool:
@@ -62,19 +70,24 @@ def _was_sorted(frame: Any) -> bool:
     return any(sort and not index.is_monotonic_increasing for index, sort in _pandas_sources(frame))
 
 
-def _comes_from_a_frame(value: Any) -> bool:
-    """An array from a Dask frame's `values`, which is in that frame's order."""
-    return is_dask(value) and any("values" in str(layer) for layer in value.dask.layers)
-
-
 def _can_follow_a_sort(value: Any) -> bool:
     """A default index cannot: it may stand for the order before the sort, or for that after."""
     if is_frame(value):
         indexes = [index for index, _ in _pandas_sources(value)]
         return _was_sorted(value) or not any(_is_a(index, "RangeIndex") for index in indexes)
-    if (index := index_of(value)) is not None:
-        return not _is_a(index, "RangeIndex") or not index.is_monotonic_increasing
-    return _comes_from_a_frame(value)
+    index = index_of(value)
+    return index is not None and not (_is_a(index, "RangeIndex") and index.is_monotonic_increasing)
+
+
+def _share_an_index(values: list[Any]) -> bool:
+    """Whether they are frames with the same known divisions, and one row for each label."""
+    first = values[0]
+    if not all(
+        is_frame(v) and v.known_divisions and v.divisions == first.divisions for v in values
+    ):
+        return False
+    is_unique = _dask().delayed(operator.attrgetter("index.is_unique"))
+    return all(_dask().compute(*map(is_unique, first.to_delayed())))
 
 
 def _check_order(given: dict[str, Any]) -> None:
@@ -82,9 +95,17 @@ def _check_order(given: dict[str, Any]) -> None:
         for other in (other for other, value in given.items() if not _can_follow_a_sort(value)):
             raise ValueError(
                 f"dask.dataframe.from_pandas has sorted {name} by its index, and {other} has no "
-                "index of its own by which to follow it: take both from one frame, or pass "
-                "sort=False"
+                "index of its own by which to follow it: pass one frame and the names of its "
+                "columns, or sort=False"
             )
+    lazy = (name for name, value in given.items() if is_dask(value) and len(given) > 1)
+    moved = next((name for name in lazy if not has_fixed_order(given[name])), None)
+    if moved and not _share_an_index(list(given.values())):
+        raise ValueError(
+            f"{moved} comes from a join or a shuffle, so its rows may come in another order than "
+            f"those of {next(name for name in given if name != moved)}: pass one frame and the "
+            "names of its columns, or persist() the frame before you take them from it"
+        )
 
 
 def _counts_rows(index: Any) -> bool:

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lstkern._base.memory import MOST_PARAMETERS
 from lstkern._base.types import Bools
 from lstkern._inputs.formula.libraries import pandas
 from lstkern._inputs.formula.series import as_numbers, as_series, gaps_in, sort_of, spread
@@ -23,6 +24,8 @@ _TESTS_FOR_GAPS = frozenset({"isna", "isnull", "notna", "notnull", "isnan", "isf
 _SHIFTS = frozenset({"lag", "shift"})
 # The summaries of a column that are more than one number.
 _QUANTILES = frozenset({"quantile", "percentile", "nanquantile", "nanpercentile"})
+# These make about as many columns as their second argument says.
+_BASES = frozenset({"poly", "bs", "cr", "cs", "cc"})
 # These are no values by themselves, or only hold others.
 _PASSIVE_NODES = (ast.Constant, ast.Starred, ast.Slice, ast.Tuple, ast.List, ast.Dict)
 
@@ -182,6 +185,8 @@ class Evaluation(ast.NodeTransformer):
         if getattr(function, "__module__", "") == "numpy":  # which pairs series by position
             self._align_operands(node, text, only_with_rows=True)
         if isinstance(node, ast.Call) and getattr(function, "__is_stateful_transform__", False):
+            if function_name in _BASES:
+                self._check_width(node, text)
             self._prepare_transform(node, text, sources)
             return self._bind(self._where_possible(node, sources), [], self._hidden_in(node))
         if text in self._state:
@@ -267,6 +272,14 @@ class Evaluation(ast.NodeTransformer):
         for source in sources:
             full &= ~gaps_in(source)
         return full
+
+    def _check_width(self, call: ast.Call, text: str) -> None:
+        sizes = [*call.args[1:2], *(k.value for k in call.keywords if k.arg in ("df", "degree"))]
+        for size in map(self._run, sizes):
+            if isinstance(size, (int, np.integer)) and size > MOST_PARAMETERS:
+                raise FormulaError(
+                    f"{text} has {size:,} parameters, past the limit of {MOST_PARAMETERS:,}"
+                )
 
     def _prepare_transform(self, call: ast.Call, text: str, sources: list[Any]) -> None:
         """Gives a transform such as `center` its state, which it first learns if it must."""

@@ -36,6 +36,7 @@ _SPELLINGS = {
     "ifelse": "np.where(condition, a, b)",
     "cut": "pd.cut(x, bins)",
     "offset": "offset= as an argument",
+    "i": "C(t):x, for a slope of x at each level of t",
     "c": "a list, as in [1, 2]",
     "TRUE": "True",
     "FALSE": "False",
@@ -236,11 +237,14 @@ class Scope:
 
     def _unknown(self, name: str, expression: Expression) -> FormulaError:
         reason = f"{name!r} is neither a column of the data nor a name that the caller defines"
-        if name in _SPELLINGS:
+        if name in expression.functions:
+            reason = f"the function {name!r} is not defined"
+        if name in _SPELLINGS and (name in expression.functions or name.isupper()):
             return FormulaError(f"{reason}: write {_SPELLINGS[name]}")
         if name in expression.functions and hasattr(np, name):
             return FormulaError(f"{reason}: write np.{name}")
-        by_case = {column.lower(): column for column in self._frame.names}
+        known = self.transforms if name in expression.functions else self._frame.names
+        by_case = {each.lower(): each for each in sorted(known)}
         for close in difflib.get_close_matches(name.lower(), by_case, n=1):
             return FormulaError(f"{reason} (did you mean {by_case[close]!r}?)")
         return FormulaError(reason)
