@@ -100,6 +100,8 @@ pybind11_add_module(_core NO_EXTRAS
   bindings/problem.cpp
   bindings/scores.cpp
   bindings/weights.cpp)
+# Each unit of pybind11 costs the same long start, so two large ones build three times as fast.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 target_link_libraries(_core PRIVATE kernel)
 target_compile_definitions(_core PRIVATE
   # Or pybind11 would share its C++ state with other packages, which have C++ libraries of their own.

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+import lstkern
 from benchmarks.scenarios import ACCURACY_TARGETS, draw, error_ratio
-from reports.methods import Method, installed
+from reports.methods import Method, in_python, installed
 from reports.tables import figure, markdown
 
 # n, p and the number of problems timed
@@ -19,6 +20,8 @@ SPEED_ROWS = [
 # faster of the R peers.
 PATIENCE = 2
 R_PEERS = ("ltsReg", "lmrob")
+# R's times include the covariance, so ours are given with it too.
+OURS = ("auto", "auto with `stderr`")
 
 # A slow method gets as many of a row's problems as fit into this many seconds.
 BUDGET = 10
@@ -50,10 +53,10 @@ def speed_table(methods: dict[str, Method], quick: bool) -> str:
         times = {name: measure(m, cases)[0] for name, m in methods.items() if name not in slow}
         fastest = min((times[name] for name in R_PEERS if name in times), default=None)
         slow |= {name for name, ms in times.items() if ms > 1e3 * PATIENCE and ms != fastest}
-        ratio = "skipped" if fastest is None else f"{fastest / times['auto']:.0f}"
+        ratios = ("skipped" if fastest is None else f"{fastest / times[k]:.0f}" for k in OURS)
         cells = [figure(times[name]) if name in times else "not run" for name in methods]
-        rows.append([f"{n:,}", p, *cells, ratio])
-    return markdown(["n", "p", *methods, "faster R peer / auto"], rows)
+        rows.append([f"{n:,}", p, *cells, *ratios])
+    return markdown(["n", "p", *methods, *(f"faster R peer / {name}" for name in OURS)], rows)
 
 
 def plot(points: dict[str, list[Point]], path: Path) -> None:
@@ -75,9 +78,19 @@ def plot(points: dict[str, list[Point]], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
+def _fit_with_stderr(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    fit = lstkern.solve(X, y)
+    assert fit.stderr.shape == fit.params.shape
+    return fit.params
+
+
 def run(quick: bool, output: Path) -> None:
     methods = installed()
-    speed = speed_table(methods, quick)
+    with_stderr = in_python(_fit_with_stderr)
+    with_stderr([draw("vertical", 100, 5)])  # loads the inference
+    speed = speed_table(
+        dict(zip(OURS, (methods["auto"], with_stderr), strict=True)) | methods, quick
+    )
     points: dict[str, list[Point]] = {name: [] for name in methods}
     rows = []
     for scenario, n, p, spoiled, _ in ACCURACY_TARGETS[: 1 if quick else None]:

@@ -28,6 +28,9 @@ _TAIL = 3.0
 # Rows that a spread gives back may raise the squares of the others by this factor. Outliers far
 # out in X also look like a spread, and raise them by much more.
 _MOST_LOSS = 2.0
+# No fit with more rows may shrink a slope this many times while it widens the column as much. A
+# wrong unit does that, and raises the squares only by what the slope explained.
+_FLATTENING = 10.0
 # In deviations of the tightest fit. Under a higher cap, a loose fit of all rows could beat a
 # tight one of a slim majority.
 _CAP = 1.5
@@ -108,6 +111,17 @@ class Model(Protocol):
         """The model's parameters for a plane of that regression."""
 
 
+def _flattens_a_slope(model: Model, start: Step, last: Step) -> bool:
+    if not model.estimates_spreads:  # then its parameters need not be slopes
+        return False
+    is_flat = (_FLATTENING * np.abs(last.params) < np.abs(start.params))[model.columns]
+    if not is_flat.any():
+        return False
+    X = model.linearise(start).X[:, is_flat]
+    before, after = (np.linalg.norm(X[step.kept], axis=0) for step in (start, last))
+    return bool(np.any(after > _FLATTENING * before))
+
+
 class Driver:
     """The work behind one fit of n rows, which shares its time limit and its `min_kept`."""
 
@@ -166,7 +180,9 @@ class Driver:
                 or 1.0
             )
             costs = [np.sum(np.fmin(each / cap, 1) ** 2) for each in sizes]
-        return ModelFit(fits[int(np.argmin(costs))], rule)
+        best = fits[int(np.argmin(costs))]
+        lowest = min(fits, key=lambda fit: fit.step.objective)
+        return ModelFit(lowest if _flattens_a_slope(model, lowest.step, best.step) else best, rule)
 
     def fit(self, model: Model, start: Floats | None = None) -> ModelFit:
         """With a `start`, nothing is searched. The model's last step is that of the result."""
@@ -218,6 +234,7 @@ class Driver:
         pulled = (
             model.judge(last.params, start.kept, fit.rule).objective > _MOST_LOSS * start.objective
         )
+        pulled = pulled or _flattens_a_slope(model, start, last)
         model.judge(last.params, last.kept, fit.rule)
         return bool(pulled)
 
