@@ -43,23 +43,29 @@ void dot_rows(const double* rows, Index count, Index width, const double* coeffi
   loop(rows, count, width, coefficients, out);
 }
 
-// A block of kLanes rows and Packs * kLanes columns of the Gram matrix, summed in registers.
-template <int Packs>
+// The columns that a block of the Gram matrix can sum in registers.
+constexpr Index kBlock = 3 * kLanes;
+
+// A block of kLanes rows and Packs * kLanes columns of the Gram matrix. If Copied, the columns are
+// read from `copy`, which has kBlock of them per picked row.
+template <int Packs, bool Copied = false>
 void add_outer_block(const double* rows, const Row* picks, Index count, Index width, Index top,
-                     Index left, double sign, double* gram) {
+                     Index left, double sign, double* gram, const double* copy = nullptr) {
   Pack sum[kLanes][Packs];
-  for (int i = 0; i < kLanes; ++i) {
-    for (int k = 0; k < Packs; ++k) sum[i][k] = splat(0);
-  }
+#pragma GCC unroll 12
+  for (int i = 0; i < kLanes * Packs; ++i) sum[i / Packs][i % Packs] = splat(0);
   for (Index pick = 0; pick < count; ++pick) {
     const double* row = rows + picks[pick] * width;
+    const double* columns = Copied ? copy + pick * kBlock : row + left;
+    if (Copied) prefetch(row + top, 2 * kLanes * sizeof(double));
     Pack across[Packs];
-    for (int k = 0; k < Packs; ++k) across[k] = load(row + left + k * kLanes);
+    for (int k = 0; k < Packs; ++k) across[k] = load(columns + k * kLanes);
     for (int i = 0; i < kLanes; ++i) {
       const Pack down = splat(row[top + i]);
       for (int k = 0; k < Packs; ++k) sum[i][k] = multiply_add(down, across[k], sum[i][k]);
     }
   }
+#pragma GCC unroll 4
   for (int i = 0; i < kLanes; ++i) {
     for (int k = 0; k < Packs; ++k) {
       double* entry = gram + (top + i) * width + left + k * kLanes;
@@ -68,29 +74,53 @@ void add_outer_block(const double* rows, const Row* picks, Index count, Index wi
   }
 }
 
-// The blocks of kLanes rows of the Gram matrix, from the diagonal on.
+// The blocks of kLanes rows of the Gram matrix, from the diagonal to column `end`.
+void add_strip(const double* rows, const Row* picks, Index count, Index width, Index top, Index end,
+               double sign, double* gram) {
+  for (Index left = top; left < end;) {
+    const Index remaining = (end - left) / kLanes;
+    // A block of one pack waits on its own sums, so four packs go as two and two.
+    const Index packs = remaining == 4 ? 2 : remaining < 3 ? remaining : 3;
+    const auto block = packs == 3   ? add_outer_block<3>
+                       : packs == 2 ? add_outer_block<2>
+                                    : add_outer_block<1>;
+    block(rows, picks, count, width, top, left, sign, gram, nullptr);
+    left += packs * kLanes;
+  }
+}
+
 struct PackStrip {
   static constexpr Index kRows = kLanes;
 
   static void add(const double* rows, const Row* picks, Index count, Index width, Index top,
                   double sign, double* gram) {
-    for (Index left = top; left < width;) {
-      const Index remaining = (width - left) / kLanes;
-      // A block of one pack waits on its own sums, so four packs go as two and two.
-      const Index packs = remaining == 4 ? 2 : remaining < 3 ? remaining : 3;
-      const auto block = packs == 3   ? add_outer_block<3>
-                         : packs == 2 ? add_outer_block<2>
-                                      : add_outer_block<1>;
-      block(rows, picks, count, width, top, left, sign, gram);
-      left += packs * kLanes;
-    }
+    add_strip(rows, picks, count, width, top, width, sign, gram);
   }
 };
 
+// Wide rows overflow the first-level cache, so each block of their last columns is copied into it,
+// and serves all the strips above it.
 void add_outer(const double* rows, const Row* picks, Index count, Index width, double sign,
                double* gram) {
-  for (Index top = 0; top < width; top += kLanes) {
-    PackStrip::add(rows, picks, count, width, top, sign, gram);
+  constexpr Index kCachedWidth = 4 * kBlock, kMostCopied = 128;
+  Index end = width;
+  for (; end > kCachedWidth && count <= kMostCopied; end -= kBlock) {
+    alignas(32) double copy[kMostCopied * kBlock];
+    const Index left = end - kBlock;
+    for (Index pick = 0; pick < count; ++pick) {
+      for (Index j = 0; j < kBlock; j += kLanes) {
+        store(copy + pick * kBlock + j, load(rows + picks[pick] * width + left + j));
+      }
+    }
+    for (Index top = 0; top < left; top += kLanes) {
+      add_outer_block<3, true>(rows, picks, count, width, top, left, sign, gram, copy);
+    }
+    for (Index top = left; top < end; top += kLanes) {
+      add_strip(rows, picks, count, width, top, end, sign, gram);
+    }
+  }
+  for (Index top = 0; top < end; top += kLanes) {
+    add_strip(rows, picks, count, width, top, end, sign, gram);
   }
 }
 
