@@ -17,6 +17,10 @@ constexpr double kFarthest = 1e100;
 // half along the column would escape raise it far higher, unless the rows are too few to tell.
 constexpr double kChanceSuspicion = 3.5;
 constexpr Index kRowsToClearAColumn = 64;
+// Among more columns chance would fill every place for a suspect. They are centred afresh, and the
+// square of the bar grows by this much per factor of e, which leaves two suspects in a simulation.
+constexpr Index kManyColumns = 64;
+constexpr double kChanceGrowth = 4;
 // Half of a small first-level cache.
 constexpr Index kCachedDoubles = 2048;
 
@@ -47,7 +51,8 @@ HalfSamples::HalfSamples(const Design& design, const double* residuals, Index co
   MatrixXd points = MatrixXd::Zero(n, count + 1);
   if (residuals) points.col(count) = Eigen::Map<const VectorXd>(residuals, n);
   // Standardising has centred the predictors already, unless there is no intercept.
-  const bool centred = design.scaling().standardised && first && !design.source().root_weights;
+  const bool centred = design.scaling().standardised && first && !design.source().root_weights &&
+                       count <= kManyColumns;
   Selector selector(design.team());
   Buffer buffer;
   for (Index i = 0; i < n; ++i) {
@@ -68,7 +73,9 @@ HalfSamples::HalfSamples(const Design& design, const double* residuals, Index co
     const auto rounded = [&](Index k) { return std::round(suspicion[k] * 1e6); };
     return rounded(a) > rounded(b);
   });
-  const double chance = kChanceSuspicion / std::sqrt(real(n));
+  const double raised = kChanceGrowth * std::log(std::max(real(count) / kManyColumns, 1.0));
+  const double chance =
+      std::sqrt(kChanceSuspicion * kChanceSuspicion + raised) / std::sqrt(real(n));
   const auto suspect = [&](Index k) { return n < kRowsToClearAColumn || suspicion[k] > chance; };
   columns = std::min<Index>(columns, std::count_if(order.begin(), order.end(), suspect));
   order.resize(std::min(count, kMostColumns));
