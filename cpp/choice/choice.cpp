@@ -46,6 +46,7 @@ class Chooser {
   std::vector<Finalist> enter_splits(Contest& contest);
   std::vector<Finalist> rank(std::vector<Finalist> open, const Contest& contest);
   bool differ_clearly(const Split& a, const Split& b) const;
+  bool has_failed_before(const Split& split) const;
   bool has_second_plane(const Finalist& winner) const;
 
   Stage& whole_;
@@ -105,7 +106,8 @@ std::vector<Finalist> Chooser::rank(std::vector<Finalist> open, const Contest& c
     const auto distinct = [&](const Finalist& other) {
       return differ_clearly(*other.contender.split, *contender.split);
     };
-    if (!std::all_of(ranked.begin(), ranked.end(), distinct) || (!best->fit && job_.late())) {
+    const bool is_hopeless = !best->fit && (job_.late() || has_failed_before(*contender.split));
+    if (!std::all_of(ranked.begin(), ranked.end(), distinct) || is_hopeless) {
       open.erase(best);
     } else if (!contender.examined) {
       contest.examine(contender);
@@ -128,6 +130,12 @@ std::vector<Finalist> Chooser::rank(std::vector<Finalist> open, const Contest& c
 bool Chooser::differ_clearly(const Split& a, const Split& b) const {
   return std::max(a.distance_to(b.residuals()), b.distance_to(a.residuals())) >
          std::sqrt(std::max(judge_.variance(a), judge_.variance(b)));
+}
+
+// Many rows settle to the same fit from planes that are alike, and settling them is costly.
+bool Chooser::has_failed_before(const Split& split) const {
+  const auto alike = [&](const Contender& other) { return !differ_clearly(*other.split, split); };
+  return &sample_ != &whole_ && std::any_of(unsettled_.begin(), unsettled_.end(), alike);
 }
 
 bool Chooser::has_second_plane(const Finalist& winner) const {
