@@ -57,6 +57,13 @@ def test_aa2_is_robust_with_few_predictors(scenario, n):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::lstkern.FitWarning")
+def test_a_bare_majority_of_many_rows_is_not_lost_in_a_sample():
+    cases = (draw("cluster", 10_000, 10, 0.49, seed) for seed in range(100))
+    assert sum(case.error(lstkern.solve(case.X, case.y).params) > 0.1 for case in cases) <= 7
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "aa1"])
 @pytest.mark.parametrize("name", REAL_DATA)
 def test_real_data_settle_and_seeds_agree(name, strategy):
