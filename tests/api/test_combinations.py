@@ -234,7 +234,7 @@ def test_a_problem_without_a_fit_or_a_label():
 def test_clusters_by_name():
     rows = ROWS.copy()
     fit = lstkern.from_formula("y ~ a + b", rows)
-    rows.sort_values("a", inplace=True)
+    rows["firm"] = rows["firm"].to_numpy()[::-1]  # a later change must not reach the fit
     for names in ("firm", ["firm", "year"]):
         assert_array_equal(
             fit.with_covariance(clusters=names).stderr,

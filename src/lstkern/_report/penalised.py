@@ -91,9 +91,9 @@ def _draw_path(axes: Any, fit: Selection) -> None:
     named = min(_NAMED_LINES, np.count_nonzero(fit.effects[fit.chosen]))
     axes.plot(fit.penalties, fit.effects[:, ranked[named:]], color="0.75", linewidth=0.6)
     for j in ranked[:named]:
-        # The space keeps matplotlib from hiding a name that begins with an underscore.
-        label = " " + plain_text(fit.names[1 + j][:_LONGEST_NAME])
-        axes.plot(fit.penalties, fit.effects[:, j], label=label)
+        name = plain_text(fit.names[1 + j][:_LONGEST_NAME])
+        # A space keeps matplotlib from hiding a name that begins with an underscore.
+        axes.plot(fit.penalties, fit.effects[:, j], label=" " * name.startswith("_") + name)
     # Nearly dependent columns get huge effects of opposite signs, which would flatten the rest.
     if np.abs(fit.effects).max(initial=0) > _HUGE_EFFECT * fit.cv_error[0] > 0:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(fit.cv_error[0])))
