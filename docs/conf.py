@@ -29,5 +29,12 @@ def unlink_folders(app, name, source):
     source[0] = re.sub(r"\[([^]]+)\]\((\.\./[^)]+)\)", replacement, source[0])
 
 
+def join_attribute_names(app, what, name, obj, options, lines):
+    """Where attributes share an entry, Sphinx would take all before the last space for a type."""
+    field = re.compile(r"(?<=^:ivar )[^:]+|(?<=^:vartype )[^:]+")
+    lines[:] = [field.sub(lambda names: names[0].replace(" ", ""), line) for line in lines]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", join_attribute_names, priority=600)  # after napoleon
     app.connect("source-read", unlink_folders)

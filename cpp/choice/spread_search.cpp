@@ -19,7 +19,7 @@ double merit(const SpreadSearch& model) {
 
 // The model with the best further term.
 SpreadSearch extended(const SpreadSearch& model, const Source& source, const Vector& trends,
-               WeightedFitter& fitter, bool may_have_lost) {
+                      WeightedFitter& fitter, bool may_have_lost) {
   const std::vector<TermColumn> columns = promising_terms(source, trends, model.mixture);
   SpreadSearch best = model;
   for (std::size_t k = 0; k < std::min(columns.size(), kFittedTerms); ++k) {
