@@ -93,7 +93,7 @@ def cases(small: bool) -> dict[str, Callable[[], tuple[Call, Call]]]:
     return dict(itertools.islice(found.items(), 1 if small else None))
 
 
-def time_ratio(calls: tuple[Call, Call], seconds: float = 0.7, rest: float = REST) -> float:
+def ratio_of_times(calls: tuple[Call, Call], seconds: float = 0.7, rest: float = REST) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ours, peer = median_seconds(dict(zip("ab", calls, strict=True)), seconds, rest).values()
@@ -103,7 +103,7 @@ def time_ratio(calls: tuple[Call, Call], seconds: float = 0.7, rest: float = RES
 def ratios_on_public_tables(count: int) -> np.ndarray:
     """Of the default's time to that of `alpha=4.5`."""
     tables = itertools.islice(public_tables(), count)
-    return np.array([time_ratio(_beside_fixed_alpha(t.X, t.y), 0, 0) for t in tables])
+    return np.array([ratio_of_times(_beside_fixed_alpha(t.X, t.y), 0, 0) for t in tables])
 
 
 class WholeJob:
@@ -118,7 +118,7 @@ class WholeJob:
             raise NotImplementedError from error  # asv then skips the case
 
     def track_time_ratio(self, case):
-        return time_ratio(self.calls)
+        return ratio_of_times(self.calls)
 
     track_time_ratio.unit = "ratio"
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.whole_job import cases, ratios_on_public_tables, time_ratio
+from benchmarks.whole_job import cases, ratio_of_times, ratios_on_public_tables
 from reports.tables import figure, print_table
 
 
 def _cell(make) -> str:
     try:
-        return figure(time_ratio(make()))
+        return figure(ratio_of_times(make()))
     except ImportError as error:
         return f"skipped ({error})"
 
