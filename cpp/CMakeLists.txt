@@ -57,7 +57,9 @@ add_library(kernel OBJECT
 target_include_directories(kernel PUBLIC . include)
 target_link_libraries(kernel PUBLIC Eigen3::Eigen Threads::Threads)
 target_compile_definitions(kernel PUBLIC EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
-if(NOT MSVC)
+if(MSVC)
+  target_compile_options(kernel PRIVATE /wd4068)  # it ignores `#pragma GCC unroll`, with that warning
+else()
   # Only the explicit multiply-adds fuse, so a row gives the same bits in every loop.
   target_compile_options(kernel PRIVATE -Wall -Wextra -fno-math-errno -ffp-contract=off)
 endif()
@@ -72,7 +74,7 @@ check_cxx_source_compiles("
 if(LSTKERN_X86_64)
   if(MSVC)
     set(avx2 /arch:AVX2)
-    set(avx512 /arch:AVX512 /wd4068)  # it ignores `#pragma GCC unroll`, with that warning
+    set(avx512 /arch:AVX512)
   else()
     set(avx2 -mavx2 -mfma -mpopcnt)
     if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)

@@ -135,7 +135,7 @@ bool Chooser::differ_clearly(const Split& a, const Split& b) const {
 // Many rows settle to the same fit from planes that are alike, and settling them is costly.
 bool Chooser::has_failed_before(const Split& split) const {
   const auto alike = [&](const Contender& other) { return !differ_clearly(*other.split, split); };
-  return &sample_ != &whole_ && has_safe_majority(split) &&
+  return &sample_ != &whole_ && is_majority_in_any_sample(split) &&
          std::any_of(unsettled_.begin(), unsettled_.end(), alike);
 }
 

@@ -20,7 +20,7 @@ constexpr double kCloseEnough = 0.5, kCloseToSample = 2;
 // Cut-offs are tried on this many times the rows of the split, if all rows are over twice as many.
 constexpr Index kTrialSize = 3;
 // Six standard errors above a half, in the smallest sample that a split is made on.
-constexpr double kSafeShare = 0.6;
+constexpr double kSureMajority = 0.6;
 // From this many rows on, a settled fit moves smoothly with its cut-off.
 constexpr Index kSmoothRows = 2000;
 
@@ -101,7 +101,7 @@ std::optional<Settled> nearest_settled(Stage& whole, const Split& split, const S
   const Design& design = split.design();
   const bool is_whole = &design == &whole.design();
   const Buffer own = is_whole ? Buffer() : spread_of(model, design);
-  if (whole.design().n() <= 2 * kTrialSize * design.n() || !has_safe_majority(split)) {
+  if (whole.design().n() <= 2 * kTrialSize * design.n() || !is_majority_in_any_sample(split)) {
     whole.cache_if_affordable();
     auto found = try_cutoffs(whole, split, is_whole ? spread : own.data(), spread, farthest);
     return found ? std::optional(std::move(found->fit)) : std::nullopt;
@@ -123,8 +123,8 @@ std::optional<Settled> nearest_settled(Stage& whole, const Split& split, const S
 
 }  // namespace
 
-bool has_safe_majority(const Split& split) {
-  return real(split.count()) > kSafeShare * real(split.design().n());
+bool is_majority_in_any_sample(const Split& split) {
+  return real(split.count()) > kSureMajority * real(split.design().n());
 }
 
 Mask kept_by(Stage& whole, const Settled& fit, const double* spread) {

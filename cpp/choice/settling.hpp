@@ -6,9 +6,8 @@
 
 namespace lstkern {
 
-// Whether its rows would be the majority of any other sample too. If not, settling may take no
-// short cut, since a few rows decide where the median lies.
-bool has_safe_majority(const Split& split);
+// If not, settling may take no short cut, since a few rows decide where the median lies.
+bool is_majority_in_any_sample(const Split& split);
 
 // The rows that a fit keeps, under each row's `spread` or null. It leaves the fit's residuals in
 // the stage's first evaluator.

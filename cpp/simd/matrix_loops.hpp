@@ -45,6 +45,8 @@ void dot_rows(const double* rows, Index count, Index width, const double* coeffi
 
 // The columns that a block of the Gram matrix can sum in registers.
 constexpr Index kBlock = 3 * kLanes;
+// The rows of a whole tile, and the width up to which copying their blocks gains nothing.
+constexpr Index kMostCopied = 128, kCachedWidth = 4 * kBlock;
 
 // A block of kLanes rows and Packs * kLanes columns of the Gram matrix. If Copied, the columns are
 // read from `copy`, which has kBlock of them per picked row.
@@ -102,7 +104,6 @@ struct PackStrip {
 // and serves all the strips above it.
 void add_outer(const double* rows, const Row* picks, Index count, Index width, double sign,
                double* gram) {
-  constexpr Index kCachedWidth = 4 * kBlock, kMostCopied = 128;
   Index end = width;
   for (; end > kCachedWidth && count <= kMostCopied; end -= kBlock) {
     alignas(32) double copy[kMostCopied * kBlock];

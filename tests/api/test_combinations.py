@@ -234,7 +234,9 @@ def test_a_problem_without_a_fit_or_a_label():
 def test_clusters_by_name():
     rows = ROWS.copy()
     fit = lstkern.from_formula("y ~ a + b", rows)
-    rows["firm"] = rows["firm"].to_numpy()[::-1]  # a later change must not reach the fit
+    rows.iloc[:] = rows.sort_values("a")  # a later change must not reach the fit
+    assert not rows["firm"].equals(ROWS["firm"])
+    assert not rows["year"].equals(ROWS["year"])
     for names in ("firm", ["firm", "year"]):
         assert_array_equal(
             fit.with_covariance(clusters=names).stderr,
