@@ -12,6 +12,7 @@ REPORTS = (
     "accuracy",
     "default",
     "slips",
+    "targets",
     "paper",
     "coverage",
     "scale",

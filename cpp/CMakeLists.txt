@@ -3,23 +3,20 @@ add_library(kernel OBJECT
   absorb/layout.cpp
   absorb/medians.cpp
   absorb/sweep.cpp
-  choice/choice.cpp
-  choice/contest.cpp
   choice/cost.cpp
   choice/default_fit.cpp
-  choice/few_values.cpp
-  choice/gross.cpp
+  choice/far_rows.cpp
+  choice/gaps.cpp
   choice/misfit.cpp
-  choice/mixture.cpp
-  choice/neighbours.cpp
-  choice/own_spread.cpp
-  choice/rounding.cpp
-  choice/set_aside.cpp
+  choice/proposal.cpp
+  choice/separation.cpp
   choice/settling.cpp
   choice/split.cpp
   choice/splitter.cpp
-  choice/spread_search.cpp
   choice/spread_terms.cpp
+  choice/student.cpp
+  choice/ties.cpp
+  choice/verdict.cpp
   distributed/partition.cpp
   kernel/band.cpp
   kernel/batch.cpp

@@ -90,13 +90,7 @@ void register_data(py::module_& module) {
                        double seconds, bool seeks_far_rows) {
         require(alpha.value_or(1) >= 1 && threads >= 1, "alpha and threads must be at least 1");
         require(alpha || !literal, "a literal search needs a number for alpha");
-        return Settings{alpha,
-                        min_kept,
-                        literal,
-                        threads,
-                        true,
-                        seconds,
-                        seeks_far_rows ? Scope::kWhole : Scope::kNoFarRows};
+        return Settings{alpha, min_kept, literal, threads, true, seconds, seeks_far_rows};
       }));
 
   py::class_<Plan>(module, "Plan")

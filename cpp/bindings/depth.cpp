@@ -1,6 +1,7 @@
 // The depth mask of any residuals, for the models that Python steps.
 #include "bindings/bindings.hpp"
-#include "choice/few_values.hpp"
+#include "choice/separation.hpp"
+#include "choice/ties.hpp"
 #include "kernel/stepper.hpp"
 
 namespace lstkern {
@@ -36,10 +37,9 @@ void register_depth(py::module_& module) {
   module.attr("MOST_STEPS") = kMostSteps;
   module.def("rows_of_share", &rows_of_share);
   module.def("trim", &trim);
-  module.def("is_slim_and_tied", [](const Data& data, const Array<bool>& kept) {
-    require(kept.size() == data.source.n, "the sizes differ");
-    return is_slim_and_tied(data.source, mask_of(kept.data(), data.source.n));
-  });
+  // The parts of the default rule, for absorbed effects and for tests.
+  module.def("pile_of", [](const Data& data) { return as_array(find_ties(data.source).pile); });
+  module.def("separating_distance", &separating_distance);
 }
 
 }  // namespace lstkern

@@ -7,10 +7,9 @@ std::vector<std::string> names_of(const Doubts& doubts) {
   std::vector<std::string> names;
   if (doubts.near_tie) names.emplace_back("near_tie");
   if (doubts.two_planes) names.emplace_back("two_planes");
-  if (doubts.crowded) names.emplace_back("crowded");
-  if (doubts.tied) names.emplace_back("tied");
   if (doubts.bends) names.emplace_back("bend");
   if (doubts.misfit) names.emplace_back("misfit");
+  if (doubts.pile) names.emplace_back("pile");
   if (doubts.few_values) names.emplace_back("few_values");
   return names;
 }

@@ -10,19 +10,13 @@ constexpr double kPriorLogVariance = 0.25;
 constexpr double kGroupCost = 2;
 // The trimmed rows may form up to four groups, such as near outliers and a few gross ones.
 constexpr int kGroupSplits = 2;
-// Trimmed rows more than this many deviations from their own plane are priced by distance.
-constexpr double kOwnReach = 2.5;
 // A plane whose rows scatter at most this many times as widely as the bulk could be the bulk.
 constexpr double kOwnSpread = 2;
-// Each round about halves the error in the counts of two planes that cross.
-constexpr int kSharingRounds = 8;
 
-// std::lgamma writes a global, so it cannot serve threads. Stirling's series, good to 1e-6.
-double log_gamma(double x) {
-  double product = 1;
-  for (; x < 4; ++x) product *= x;
-  const double series = (1 - 1 / (30 * x * x)) / (12 * x);
-  return (x - 0.5) * std::log(x) - x + series + std::log(std::sqrt(2 * kPi) / product);
+// Of marking `marked` rows among `among`, when all that is known is that some are.
+double label_cost(Index marked, Index among) {
+  return log_gamma(real(among + 2)) - log_gamma(real(marked + 1)) -
+         log_gamma(real(among - marked + 1));
 }
 
 struct Outlier {
@@ -78,58 +72,31 @@ double distance_cost(const Mask& rows, const double* residuals, double variance)
   return group_cost(outliers.data(), outliers.data() + outliers.size(), variance, kGroupSplits);
 }
 
-Mask rows_near(const double* residuals, Index n, double variance) {
-  Mask near(n);
-  loops().mask(residuals, n, 0, kOwnReach * std::sqrt(variance), near.words());
-  return near;
-}
-
-// Schwarz's price of fitted parameters.
-double parameter_cost(Index parameters, Index rows) {
-  return real(parameters) / 2 * std::log(real(rows));
+// Of the labels by the cheaper of two codes: plain, or as the rows at one end of the direction of X
+// that best tells them from the bulk. That direction has Schwarz's price.
+double cheapest_label_cost(const Mask& marked, const Split& split) {
+  const Index count = marked.count(), n = marked.n();
+  const double plain = label_cost(count, n), price = real(split.rank() - 1) / 2 * std::log(real(n));
+  if (count == 0 || price >= plain) return plain;
+  Vector indicator(n);
+  marked.for_each([&](Index i) { indicator[i] = 1; });
+  const Buffer scores = split.projection(indicator.data());
+  double least = Selector(split.design().team()).select(scores.data(), n, n - count).at;
+  if (std::isfinite(least)) least -= kTieSlack * (1 + std::abs(least));
+  const Mask high = Mask::where(n, [&](Index i) { return scores[i] >= least; });
+  const Index misses = marked.without(high).count();
+  return std::min(plain, price + label_cost(count - misses, high.count()) +
+                             label_cost(misses, n - high.count()));
 }
 
 }  // namespace
 
-double label_cost(Index marked, Index among) {
-  return log_gamma(real(among + 2)) - log_gamma(real(marked + 1)) -
-         log_gamma(real(among - marked + 1));
-}
-
-double predicted_label_cost(const Mask& marked, const Mask& among, const double* scores,
-                            Team& team) {
-  const Index count = marked.count();
-  Index total = 0, high = 0, hits = 0;
-  Buffer listed(among.n());
-  among.for_each([&](Index i) { listed[total++] = scores[i]; });
-  double threshold = Selector(team).select(listed.data(), total, total - count).at;
-  if (std::isfinite(threshold)) threshold -= kTieSlack * (1 + std::abs(threshold));
-  among.for_each([&](Index i) { high += scores[i] >= threshold; });
-  marked.for_each([&](Index i) { hits += scores[i] >= threshold; });
-  return label_cost(hits, high) + label_cost(count - hits, total - high);
-}
-
-Buffer scores_toward(const Mask& marked, const Split& split) {
-  Vector indicator(marked.n());
-  marked.for_each([&](Index i) { indicator[i] = 1; });
-  return split.projection(indicator.data());
-}
-
-double cheapest_label_cost(const Mask& marked, const Mask& among, const Split& split,
-                           bool by_leverage) {
-  const Index count = marked.count(), total = among.count();
-  Team& team = split.design().team();
-  double least = label_cost(count, total);
-  if (count == 0) return least;
-  if (const double direction = parameter_cost(split.rank() - 1, total); direction < least) {
-    const Buffer scores = scores_toward(marked, split);
-    least = std::min(least, direction + predicted_label_cost(marked, among, scores.data(), team));
-  }
-  if (!by_leverage) return least;
-  Buffer scores = split.triangle().leverages(among);
-  // A kept row's leverage as if it were left out, which is how a trimmed row's counts.
-  split.kept().for_each([&](Index i) { scores[i] /= std::max(1 - scores[i], kEpsilon); });
-  return std::min(least, predicted_label_cost(marked, among, scores.data(), team));
+// std::lgamma writes a global, so it cannot serve threads. Stirling's series, good to 1e-6.
+double log_gamma(double x) {
+  double product = 1;
+  for (; x < 4; ++x) product *= x;
+  const double series = (1 - 1 / (30 * x * x)) / (12 * x);
+  return (x - 0.5) * std::log(x) - x + series + std::log(std::sqrt(2 * kPi) / product);
 }
 
 Judge::Judge(const Design& design, Index rank, double rounding)
@@ -145,7 +112,7 @@ double Judge::variance(const Split& split) const {
 // `fitter_` has just fitted the second plane to `members`.
 OwnPlane Judge::share_rows(const Split& split, const double* residuals, const Mask& members) const {
   const double bulk_variance = variance(split);
-  const Mask near = rows_near(residuals, design_.n(), bulk_variance);
+  const Mask near = rows_within(residuals, design_.n(), kNarrow * std::sqrt(bulk_variance));
   const Mask alone = near.without(split.kept()), crossed = near.without(alone);
   OwnPlane plane{real(alone.count()), real(split.count())};
   if (crossed.count() == 0) return plane;
@@ -153,12 +120,12 @@ OwnPlane Judge::share_rows(const Split& split, const double* residuals, const Ma
   const Buffer leverages = fitter_.triangle(members).leverages(crossed);
   Vector odds;
   crossed.for_each([&](Index i) {
-    const double gain = split.residuals()[i] * split.residuals()[i] - residuals[i] * residuals[i];
+    const double gain = square(split.residuals()[i]) - square(residuals[i]);
     if (leverages[i] <= 1) odds.push_back(std::exp(gain / (2 * bulk_variance)));
   });
   // The rows where the planes cross are shared out as by the EM algorithm.
   const OwnPlane sure = plane;
-  for (int round = 0; round < kSharingRounds; ++round) {
+  for (int round = 0; round < kMostRounds; ++round) {
     double moved = 0;
     for (const double ratio : odds) moved += 1 / (1 + plane.bulk_rows / (ratio * plane.own_rows));
     plane = {sure.own_rows + moved, sure.bulk_rows - moved};
@@ -191,11 +158,13 @@ double Judge::own_plane_cost(const Mask& trimmed, const Split& split, double to_
     }
     if (own <= kOwnSpread * kOwnSpread * bulk_variance) {
       plane = share_rows(split, residuals.data(), members);
+      plane.is_apart = nats < to_beat && apart > square(kFar) * real(count);
       // The cost is the same whichever plane is called the bulk, so only the majority can say.
       if (plane.own_rows > plane.bulk_rows) return kInfinity;
     }
     least = std::min(least, nats);
-    const Mask strays = members.without(rows_near(residuals.data(), design_.n(), own));
+    const Mask strays =
+        members.without(rows_within(residuals.data(), design_.n(), kNarrow * std::sqrt(own)));
     if (!(nats < to_beat) || strays.count() == 0) break;
     members = members.without(strays);
   }
@@ -210,7 +179,7 @@ Cost Judge::cost(const Split& split) {
   cost.nats = spare / 2 * std::log(kPi * spare * variance(split)) - log_gamma(spare / 2) +
               split.triangle().log_volume();
   const Mask all = Mask::all(n), trimmed = all.without(split.kept());
-  double rest = cheapest_label_cost(trimmed, all, split, false);
+  double rest = cheapest_label_cost(trimmed, split);
   if (trimmed_count > 0) {
     rest += distance_cost(trimmed, split.residuals(), variance(split));
     // A second plane that takes over in one region of X is a bend, so its labels save nothing.

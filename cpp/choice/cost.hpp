@@ -14,6 +14,7 @@ namespace lstkern {
 // How many rows belong to the trimmed rows' own plane, and how many to the bulk's.
 struct OwnPlane {
   double own_rows = 0, bulk_rows = 0;  // both 0 if the trimmed rows lie on no plane
+  bool is_apart = false;  // that plane explains them best, and lies far from the bulk's
 };
 
 struct Cost {
@@ -42,19 +43,6 @@ class Judge {
   Fitter fitter_;
 };
 
-// Of marking `marked` rows among `among`, when all that is known is that some are.
-double label_cost(Index marked, Index among);
-
-// The same for the rows `marked`, when they tend to have the highest `scores`.
-double predicted_label_cost(const Mask& marked, const Mask& among, const double* scores,
-                            Team& team);
-
-// The same by the best of three codes: plain, along a direction of X, or by the leverage that
-// rows have under `split` (which is dear to compute, so only if `by_leverage`).
-double cheapest_label_cost(const Mask& marked, const Mask& among, const Split& split,
-                           bool by_leverage);
-
-// Each row's place along the direction of X that best tells `marked` from the split's bulk.
-Buffer scores_toward(const Mask& marked, const Split& split);
+double log_gamma(double x);
 
 }  // namespace lstkern

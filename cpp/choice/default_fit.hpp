@@ -1,4 +1,4 @@
-// alpha = "auto". docs/alpha.md explains the rule.
+// alpha = "auto". docs/methods/default.md states the rule.
 #pragma once
 
 #include "kernel/stage.hpp"

@@ -1,137 +1,158 @@
 #include "choice/misfit.hpp"
 
+#include <array>
 #include <numeric>
+
+#include "choice/gaps.hpp"
 
 namespace lstkern {
 namespace {
 
-// A bend is a square and a cube, which is Ramsey's RESET.
-constexpr int kBendTerms = 2;
-// A bend is reported if it saves this much, which chance does once in a thousand samples ...
-constexpr double kClearBend = 7;
-// ... and explains this share of the residual variance.
-constexpr double kMaterialBend = 0.1;
+// Neighbours are sought among this many rows to each side, in the order of distance from the
+// centre. A curve through X passes each such distance only a few times.
+constexpr Index kWindow = 16;
+// A step of this many typical steps is a jump: a smooth curve is seldom that much steeper anywhere.
+constexpr double kJump = 8;
+// Noise has steps of 1.5 times its variance. Under this, the misfit is about twice the noise.
+constexpr double kMostRoughness = 0.5;
+// A bend is reported if it saves this many nats, which chance does once in a thousand samples, and
+// explains this share of the residual variance.
+constexpr double kClearBend = 7, kMaterialBend = 0.1;
+
+// The nearest first, and -1 for none. An outlier among three does not move their median.
+using Neighbours = std::array<Row, 3>;
+
+// In `count` columns from `first`. A copy of a row is no neighbour: it would vouch for an outlier.
+std::vector<Neighbours> nearest_rows(const Design& design, Index first, Index count) {
+  const Index n = design.n();
+  const double farthest = std::numeric_limits<float>::max();
+  Vector points(n * count);
+  std::vector<std::tuple<float, Word, Row>> order(n);
+  Buffer scratch;
+  for (Index i = 0; i < n; ++i) {
+    const double* row = design.row(i, scratch) + first;
+    std::copy_n(row, count, &points[i * count]);
+    // Ties fall at random, since the rows may be sorted by their response. As floats, distances
+    // that only rounding has split are ties too.
+    order[i] = {
+        static_cast<float>(std::min(farthest, std::inner_product(row, row + count, row, 0.0))),
+        Random(static_cast<Word>(i)).bits(), static_cast<Row>(i)};
+  }
+  std::sort(order.begin(), order.end());
+  std::vector<Neighbours> nearest(n, {-1, -1, -1});
+  std::vector<std::array<float, 3>> distances(n, {HUGE_VALF, HUGE_VALF, HUGE_VALF});
+  const auto offer = [&](Row row, Row other, float distance) {
+    for (int k = 0; k < 3; ++k) {
+      if (!(distance < distances[row][k])) continue;
+      std::swap(distance, distances[row][k]);
+      std::swap(other, nearest[row][k]);
+    }
+  };
+  for (Index a = 0; a < n; ++a) {
+    if (a % kTile == 0) design.team().watch().check();
+    for (Index b = a + 1; b < std::min(n, a + 1 + kWindow); ++b) {
+      const Row i = std::get<Row>(order[a]), j = std::get<Row>(order[b]);
+      double sum = 0;
+      for (Index k = 0; k < count; ++k)
+        sum += square(points[i * count + k] - points[j * count + k]);
+      if (!(sum > 0 && sum < farthest)) continue;
+      offer(i, j, static_cast<float>(sum));
+      offer(j, i, static_cast<float>(sum));
+    }
+  }
+  return nearest;
+}
+
+// All rows but those whose residual is far from their neighbours', and far mostly by that step.
+std::optional<Split> without_jumps(const Split& all, const std::vector<Neighbours>& nearest) {
+  const Index n = all.design().n();
+  const double* residuals = all.residuals();
+  Buffer steps(n);
+  for (Index i = 0; i < n; ++i) {
+    const auto [a, b, c] = nearest[i];
+    if (c < 0) return {};
+    const auto [low, high] = std::minmax(residuals[a], residuals[b]);
+    steps[i] = std::abs(residuals[i] - std::clamp(residuals[c], low, high));
+    if (!(steps[i] < kInfinity)) return {};
+  }
+  const double limit = kJump * Selector(all.design().team()).median(steps.data(), n);
+  return Split::of(all.design(), Mask::where(n, [&](Index i) {
+                     return steps[i] <= std::max(limit, std::abs(residuals[i]) / 2);
+                   }));
+}
+
+// From each kept row to the mean of the kept ones among its two nearest.
+double step_variance(const Split& split, const std::vector<Neighbours>& nearest) {
+  double squares = 0, count = 0;
+  split.kept().for_each([&](Index i) {
+    const Row a = nearest[i][!split.kept().has(nearest[i][0])];
+    const Row b = nearest[i][split.kept().has(nearest[i][1])];
+    if (!split.kept().has(a)) return;
+    squares += square(split.residuals()[i] - (split.residuals()[a] + split.residuals()[b]) / 2);
+    ++count;
+  });
+  return squares / count;
+}
 
 double dot(const Vector& a, const Vector& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
-Vector on_bulk(const Split& split, const double* values) {
-  Vector listed;
-  listed.reserve(split.count());
-  split.kept().for_each([&](Index i) { listed.push_back(values[i]); });
-  return listed;
-}
-
-// The rows of a weighted design are multiples of the plain ones.
-Vector root_weights(const Split& split) {
-  const Source& source = split.design().source();
-  Vector roots;
-  roots.reserve(split.count());
-  split.kept().for_each([&](Index i) {
-    roots.push_back(source.root_weights ? source.root_weights[source.caller_row(i)] : 1);
-  });
-  return roots;
-}
-
-// The bulk's places along a direction, with mean 0 and variance 1. Empty if they do not vary.
-Vector places_along(const Split& split, const double* direction, const Vector& roots) {
-  Vector places = on_bulk(split, direction);
-  for (std::size_t i = 0; i < places.size(); ++i) places[i] /= roots[i];
-  const double mean = std::accumulate(places.begin(), places.end(), 0.0) / real(split.count());
-  for (double& place : places) place -= mean;
-  const double deviation = std::sqrt(dot(places, places) / real(split.count()));
-  if (!(deviation > 1e-9 * std::abs(mean) && deviation < kInfinity)) return {};
-  for (double& place : places) place /= deviation;
-  return places;
-}
-
-// The bulk's residuals once the square and the cube of `places` have joined the design.
-Vector bent_residuals(const Split& split, const Vector& places, Vector power) {
-  Vector residuals = on_bulk(split, split.residuals()), spread(split.design().n());
-  std::vector<Vector> terms;
-  for (std::size_t i = 0; i < places.size(); ++i) power[i] *= places[i];
-  const auto remove = [](Vector& from, const Vector& unit) {
-    const double along = dot(from, unit);
-    for (std::size_t i = 0; i < from.size(); ++i) from[i] -= along * unit[i];
-  };
-  for (int k = 0; k < kBendTerms; ++k) {
-    std::size_t next = 0;
-    split.kept().for_each([&](Index i) {
-      spread[i] = power[next] *= places[next];
-      ++next;
-    });
-    Vector term = on_bulk(split, split.projection(spread.data()).data());
-    for (std::size_t i = 0; i < term.size(); ++i) term[i] = power[i] - term[i];
-    for (const Vector& earlier : terms) remove(term, earlier);
-    const double squares = dot(term, term);
-    if (!(squares > 1e-8 * dot(power, power))) continue;  // the design has this term already
-    for (double& value : term) value /= std::sqrt(squares);
-    remove(residuals, term);
-    terms.push_back(std::move(term));
-  }
-  return residuals;
-}
-
-// Per row, under the best of four laws: Gaussian; uniform, as a season leaves; and two with a scale
-// for each side of a mode, whose log densities fall like the distance (Laplace) and like its root.
-double cheapest_law(Vector errors) {
-  const double count = real(static_cast<Index>(errors.size()));
-  double least = std::log(2 * kPi * dot(errors, errors) / count) / 2 + 0.5;
-  // Schwarz's price of the second scale, or of one end of a range.
-  const double extra = std::log(count) / 2 / count;
-  std::sort(errors.begin(), errors.end());
-  least = std::min(least, std::log(errors.back() - errors.front()) + 2 * extra);
-  const double total = std::accumulate(errors.begin(), errors.end(), 0.0);
-  double before = 0, best = kInfinity, mode = 0;
-  for (std::size_t i = 0; i < errors.size(); ++i) {
-    const double below = real(i) * errors[i] - before;
-    const double above = total - before - (count - real(i)) * errors[i];
-    const double roots = std::sqrt(std::max(below, 0.0)) + std::sqrt(std::max(above, 0.0));
-    if (roots < best) {
-      best = roots;
-      mode = errors[i];
-    }
-    before += errors[i];
-  }
-  least = std::min(least, std::log(best * best / count) + 1 + extra);
-  double sides[2] = {0, 0};
-  for (const double error : errors) sides[error > mode] += std::sqrt(std::abs(error - mode));
-  const double powers = std::cbrt(sides[0] * sides[0]) + std::cbrt(sides[1] * sides[1]);
-  return std::min(least, std::log(powers * powers * powers / (2 * count * count)) + 2 + extra);
-}
-
 }  // namespace
 
-Misfit best_misfit(const Split& split, const double* direction) {
-  if (!(split.squares() > 0)) return {};
-  const double count = real(split.count());
-  const double gaussian = std::log(2 * kPi * split.squares() / count) / 2 + 0.5;
-  Misfit best;
-  // Schwarz's price is paid for each parameter, of which `terms` have joined the design.
-  const auto consider = [&](const Vector& errors, Index terms, Index parameters) {
-    if (!all_finite(errors.data(), split.count())) return;
-    const double saving = real(split.spare_rows() - terms) * (gaussian - cheapest_law(errors)) -
-                          real(parameters) * std::log(count) / 2;
-    if (saving > best.saving && saving < kInfinity) best = {saving, terms > 0};
+std::optional<std::pair<Split, double>> smooth_split(const Split& all, Judge& judge) {
+  const Design& design = all.design();
+  std::optional<Split> best;
+  double least = kInfinity;
+  const auto consider = [&](Index first, Index count) {
+    const std::vector<Neighbours> nearest = nearest_rows(design, first, count);
+    std::optional<Split> split = without_jumps(all, nearest);
+    if (!split) return;
+    const double steps = step_variance(*split, nearest);
+    if (!(steps * real(split->count()) < kMostRoughness * split->squares())) return;
+    const double gain = judge.variance(*split) / std::max(steps, judge.least_variance());
+    const double nats = judge.cost(*split).nats - real(split->spare_rows()) / 2 * std::log(gain);
+    if (nats < least) std::tie(best, least) = std::pair(std::move(split), nats);
   };
-  consider(on_bulk(split, split.residuals()), 0, 0);
-  const Vector roots = root_weights(split), places = places_along(split, direction, roots);
-  if (places.empty()) return best;
-  const Index of_direction = std::max<Index>(split.design().source().predictors() - 1, 0);
-  consider(bent_residuals(split, places, roots), kBendTerms, kBendTerms + of_direction);
-  return best;
+  // Each predictor is tried alone too, since the others may only scatter the neighbours.
+  const Index first = design.source().intercept, count = design.p() - first;
+  if (count > 1) consider(first, count);
+  for (Index j = 0; j < count; ++j) consider(first + j, 1);
+  if (!best) return {};
+  // Outliers that are each other's neighbours do not jump, but they lie beyond a gap.
+  const Vector sizes = best->distances(best->kept());
+  const double reach = std::min(best->reach(), edge_before_gap(sizes, 0, design.team()));
+  best = Split::of(design, rows_within(best->residuals(), design.n(), reach));
+  return best ? std::optional(std::pair(std::move(*best), least)) : std::nullopt;
 }
 
+// Ramsey's RESET. The vectors are 0 in the trimmed rows.
 bool bends_along_fitted_values(const Split& split) {
-  const Vector roots = root_weights(split);
-  const Vector places =
-      places_along(split, split.design().fitted_values(split.params().data()).data(), roots);
-  if (places.empty()) return false;
-  const Vector bent = bent_residuals(split, places, roots);
-  const double left = dot(bent, bent) / split.squares();
-  return left < 1 - kMaterialBend &&
-         -real(split.spare_rows() - kBendTerms) / 2 * std::log(left) > kClearBend;
+  const Source& source = split.design().source();
+  const Buffer fitted = split.design().fitted_values(split.params().data());
+  Vector power(source.n), places(source.n), residuals(source.n), last(source.n);
+  split.kept().for_each([&](Index i) {  // weighted rows are multiples of the plain ones
+    power[i] = source.root_weights ? source.root_weights[source.caller_row(i)] : 1;
+    places[i] = fitted[i] / power[i];
+    residuals[i] = split.residuals()[i];
+  });
+  const double mean = std::accumulate(places.begin(), places.end(), 0.0) / real(split.count());
+  split.kept().for_each([&](Index i) { power[i] *= places[i] -= mean; });
+  if (!(dot(places, places) > kEpsilon * square(mean) * real(split.count()))) return false;
+  double explained = 0;
+  for (int degree = 2; degree <= 3; ++degree) {
+    split.kept().for_each([&](Index i) { power[i] *= places[i]; });
+    const Buffer spanned = split.projection(power.data());
+    const double along = dot(power, last) / std::max(dot(last, last), 1e-300);
+    Vector term(source.n);
+    split.kept().for_each([&](Index i) { term[i] = power[i] - spanned[i] - along * last[i]; });
+    if (!(dot(term, term) > 1e-8 * dot(power, power))) continue;  // the design has it already
+    explained += square(dot(term, residuals)) / dot(term, term) / split.squares();
+    last = std::move(term);
+  }
+  return explained > kMaterialBend &&
+         -real(split.spare_rows() - 2) / 2 * std::log(std::max(1 - explained, kEpsilon)) >
+             kClearBend;
 }
 
 }  // namespace lstkern

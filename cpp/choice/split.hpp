@@ -1,6 +1,7 @@
 // A split of the rows into a bulk about one plane, and the rest.
 #pragma once
 
+#include "choice/thresholds.hpp"
 #include "kernel/fitter.hpp"
 #include "kernel/trimmer.hpp"
 
@@ -11,11 +12,12 @@ class Split {
  public:
   // None if the rows have no finite fit.
   static std::optional<Split> of(const Design& design, Fitter& fitter, Mask kept);
+  static std::optional<Split> of(const Design& design, Mask kept);
 
   const Design& design() const { return *design_; }
   const Mask& kept() const { return kept_; }
   const Vector& params() const { return params_; }
-  const double* residuals() const { return residuals_.data(); }
+  const double* residuals() const { return residuals_->data(); }
   Index count() const { return count_; }
   const Triangle& triangle() const { return triangle_; }
   Index rank() const { return triangle_.rank(); }
@@ -27,6 +29,20 @@ class Split {
 
   // The root mean square, over the kept rows, of the gap to the plane that has these residuals.
   double distance_to(const double* residuals) const;
+  // On the bulk of either, whichever is larger.
+  double distance_to(const Split& other) const {
+    return std::max(distance_to(other.residuals()), other.distance_to(residuals()));
+  }
+
+  // The sizes of these rows' residuals, and the largest among the kept rows.
+  Vector distances(const Mask& rows) const;
+  double reach() const;
+  // The rows of any design that lie within that reach.
+  Mask rows_in(const Design& design) const;
+  // Whether it keeps less than six standard errors more than half of the rows.
+  bool is_slim() const {
+    return real(2 * count_ - design_->n() - design_->p()) < 2 * kWide * std::sqrt(design_->n());
+  }
 
   // The fitted values, on all rows, of regressing `values` on the design. Rows that are not kept
   // add to the right-hand side, so give them 0 for plain least squares.
@@ -38,10 +54,12 @@ class Split {
   const Design* design_;
   Mask kept_;
   Vector params_;
-  Buffer residuals_;
+  std::shared_ptr<const Buffer> residuals_;
   Triangle triangle_;
   Index count_;
   double squares_;
 };
+
+Mask rows_within(const double* residuals, Index n, double reach);
 
 }  // namespace lstkern

@@ -5,10 +5,6 @@
 namespace lstkern {
 namespace {
 
-// Clips reach this many standard deviations. The narrow one stops short of outliers that lie close
-// to the bulk, and the wide one then gives the bulk its tails back.
-constexpr double kNarrow = 2.5;
-constexpr double kWide = 3;
 // A bulk that was picked for its low Q understates its deviation, so readmission also tries this.
 constexpr double kGenerous = 4.5;
 // From all rows, a clip must be this tight to shed the outliers that inflate its deviation. It
@@ -26,14 +22,12 @@ constexpr double kExposed = 4;
 constexpr int kMostGrownLeads = 2;
 // A clip has ended once it moves fewer than this share of the rows: far less than sampling does.
 constexpr double kStill = 0.004;
-// Growing from half the rows to the whole bulk takes about eight rounds.
-constexpr Index kMostRounds = 20;
 
 // The quantile of Student's t that matches the Gaussian quantile z, by Cornish and Fisher's series.
 double student_quantile(double z, Index freedom) {
-  const double square = z * z, inverse = 1 / real(std::max<Index>(freedom, 1));
-  return z * (1 + inverse * (square + 1) / 4 +
-              inverse * inverse * (5 * square * square + 16 * square + 3) / 96);
+  const double inverse = 1 / real(std::max<Index>(freedom, 1));
+  return z * (1 + inverse * (z * z + 1) / 4 +
+              inverse * inverse * (5 * square(z * z) + 16 * z * z + 3) / 96);
 }
 
 // The variance of a standard Gaussian that is cut off at z.
@@ -63,14 +57,11 @@ const Split* Splitter::add(const Mask& kept) {
   return split ? &splits_.emplace_back(std::move(*split)) : nullptr;
 }
 
-Mask Splitter::rows_within(const double* residuals, double reach) {
+Mask Splitter::enough_rows_within(const double* residuals, double reach) {
   const Index n = design_.n();
-  Mask rows(n);
-  const auto keep = [&](double limit) {
-    return loops().mask(residuals, n, 0, std::min(limit * (1 + kTieSlack), kLargest), rows.words());
-  };
-  if (keep(reach).count < fewest_) keep(selector_.select(residuals, n, fewest_ - 1, 0.0).at);
-  return rows;
+  Mask rows = rows_within(residuals, n, reach);
+  if (rows.count() >= fewest_) return rows;
+  return rows_within(residuals, n, selector_.select(residuals, n, fewest_ - 1, 0.0).at);
 }
 
 const Split* Splitter::clip(Mask kept, double deviations) {
@@ -93,8 +84,8 @@ const Split* Splitter::clip(Mask kept, double deviations) {
     const Index count = kept.count();
     // A typical row outside the mask is predicted this much worse than its own error.
     const double squares = sum_of_squares(residuals.data(), kept) * (1 + real(p) / real(count));
-    Mask next =
-        rows_within(residuals.data(), std::sqrt(squares) * reach_per_root(deviations, count, p));
+    Mask next = enough_rows_within(residuals.data(),
+                                   std::sqrt(squares) * reach_per_root(deviations, count, p));
     const Index moved = next.without(kept).count() + kept.without(next).count();
     kept = std::move(next);
     if (real(moved) <= kStill * real(n)) break;
@@ -104,6 +95,7 @@ const Split* Splitter::clip(Mask kept, double deviations) {
   return end;
 }
 
+// The narrow clip stops short of outliers close to the bulk, and the wide one gives back its tails.
 const Split* Splitter::widen(Mask core) {
   const Split* narrow = clip(std::move(core), kNarrow);
   return narrow ? clip(narrow->kept(), kWide) : nullptr;
@@ -120,7 +112,7 @@ bool Splitter::grow_from(Vector params, int steps) {
       return apart * apart * real(split->spare_rows()) < split->squares();
     };
     if (std::any_of(grown_.begin(), grown_.end(), near)) return step > 0;
-    Mask next = rows_within(residuals.data(), 0);
+    Mask next = enough_rows_within(residuals.data(), 0);
     if (next == half) break;
     half = std::move(next);
     if (step == steps) break;

@@ -35,7 +35,7 @@ class Splitter {
   const Split* widen(Mask core);
   std::vector<Vector> tightest_first(std::vector<Vector> planes);
   bool grow_from(Vector params, int steps);
-  Mask rows_within(const double* residuals, double reach);
+  Mask enough_rows_within(const double* residuals, double reach);
 
   const Design& design_;
   Fitter& fitter_;

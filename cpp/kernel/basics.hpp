@@ -37,6 +37,7 @@ struct NonFiniteInput : InputError {
 };
 
 constexpr double real(Index count) { return static_cast<double>(count); }
+constexpr double square(double value) { return value * value; }
 constexpr Index divide_up(Index count, Index size) { return (count + size - 1) / size; }
 constexpr Index padded(Index count) { return divide_up(count, kLanes) * kLanes; }
 

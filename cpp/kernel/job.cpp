@@ -47,7 +47,7 @@ Job::Job(const Source& source, const Settings& settings, Watch& watch)
   prepare();
 }
 
-Job::Job(Job& parent, const Rows& rows, Scope scope)
+Job::Job(Job& parent, const Rows& rows, Index kept_anyway)
     : own_rows_(rows),
       source_(parent.source_),
       settings_(parent.settings_),
@@ -59,7 +59,10 @@ Job::Job(Job& parent, const Rows& rows, Scope scope)
   source_.rows = own_rows_.data();
   source_.n = static_cast<Index>(rows.size());
   settings_.reports_progress = false;
-  settings_.scope = scope;
+  settings_.sets_aside = false;
+  if (settings_.min_kept > 0) {
+    settings_.min_kept = std::clamp<Index>(settings_.min_kept - kept_anyway, 1, source_.n);
+  }
   prepare();
 }
 

@@ -16,13 +16,6 @@ class Stage;
 // The alpha of the usual fit: about three standard deviations of Gaussian errors.
 constexpr double kUsualAlpha = 4.5;
 
-// How much of the default rule a job applies. Each scope leaves out more.
-enum class Scope {
-  kWhole,
-  kNoFarRows,    // the rows that are far out in X have been set aside, or are no slips
-  kNoGrossRows,  // and so have those that are far from the plane
-};
-
 struct Settings {
   std::optional<double> alpha;  // none to choose it from the data
   Index min_kept = -1;          // negative for the default
@@ -30,7 +23,7 @@ struct Settings {
   int threads = 1;
   bool reports_progress = true;
   double time_limit = kInfinity;  // in seconds
-  Scope scope = Scope::kWhole;
+  bool sets_aside = true;         // whether the default fit looks for far values and piles
 };
 
 using Reports = std::map<std::string, std::variant<bool, Index, double>>;
@@ -39,13 +32,12 @@ using Reports = std::map<std::string, std::variant<bool, Index, double>>;
 struct Doubts {
   bool near_tie = false;    // a clearly different fit is about as well supported
   bool two_planes = false;  // about as many rows lie on a second plane
-  bool crowded = false;     // another fit is better, but no cut-off separates its outliers
-  bool tied = false;        // the fit follows one value of the response, and trims much of the rest
   bool bends = false;       // the rows follow a curve
   bool misfit = false;      // rows that leave the plane smoothly were kept
+  bool pile = false;        // many responses share a floor or a ceiling, and were kept
   bool few_values = false;  // the response takes so few values that none is an outlier
 
-  bool need_warning() const { return near_tie || two_planes || crowded || tied; }
+  bool need_warning() const { return near_tie || two_planes; }
 };
 
 // The rows whose values lie beyond a gap in one column. Values are in the caller's units.
@@ -106,8 +98,9 @@ int eager_threads(const Source& source);
 class Job {
  public:
   Job(const Source& source, const Settings& settings, Watch& watch);
-  // For some rows of another job, with its threads and its time limit.
-  Job(Job& parent, const Rows& rows, Scope scope);
+  // For some rows of another job, with its threads and its time limit. Of the parent's other rows,
+  // `kept_anyway` count toward min_kept.
+  Job(Job& parent, const Rows& rows, Index kept_anyway);
   ~Job();
 
   Problem& problem();

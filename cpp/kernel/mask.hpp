@@ -51,6 +51,13 @@ class Mask {
     return mask;
   }
 
+  template <class Test>
+  static Mask where(Index n, Test&& test) {
+    Mask mask(n);
+    for (Index i = 0; i < n; ++i) mask.words_[i / kWordBits] |= Word{test(i)} << i % kWordBits;
+    return mask;
+  }
+
   Index n() const { return n_; }
   Index word_count() const { return static_cast<Index>(words_.size()); }
   Word* words() { return words_.data(); }

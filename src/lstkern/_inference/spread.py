@@ -23,7 +23,7 @@ _MOST_LEVERAGE = 0.9
 # The chance of a false note, over all the predictors together.
 _LEVEL = 0.004
 # Below this ratio of spreads, trimming loses few rows and weights would gain little.
-_LEAST_RATIO = 1.5
+LEAST_RATIO = 1.5
 
 
 class Spread(NamedTuple):
@@ -42,7 +42,7 @@ def _evidence(feature: Floats, scores: Floats, sizes: Floats) -> float:
     if not (squares := float(centred @ centred)) > 1e-9:
         return 0.0
     ends = sizes.mean() + np.array([centred.min(), centred.max()]) * (centred @ sizes) / squares
-    matters = ends.max() > _LEAST_RATIO * ends.min()
+    matters = ends.max() > LEAST_RATIO * ends.min()
     return abs(float(centred @ scores)) / math.sqrt(squares) if matters else 0.0
 
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inference.basis import Basis
 from lstkern._inference.noise import some_of
+from lstkern._inference.sums import FittedRows, leverages
 from lstkern._inputs.data import Data
 
 # This many rows show any pattern that is worth a note.
@@ -17,6 +19,10 @@ _MOST_ROWS = 5000
 _MOST = 0.8
 # ... and chance would give it less often than this.
 _LEVEL = 0.005
+# Kept rows beyond this many deviations are borderline, as one Gaussian error in eighty is.
+_BORDERLINE = 2.5
+# Such a row matters if it moves a coefficient by this share of its standard error.
+_MATTERS = 2 / 3
 
 
 class Region(NamedTuple):
@@ -63,6 +69,27 @@ def _region(X: Floats, trimmed: Floats) -> Region | None:
                 place = "=" if is_one_value else relation, float(sign * start)
                 best, least = Region(column, *place, hits / len(chosen), share), chance
     return best
+
+
+def borderline_rows(residuals: Floats, kept: Bools, deviations: Floats | float) -> Ints:
+    """The farthest first. A row whose deviation is 0 lies on an exact fit."""
+    with np.errstate(all="ignore"):
+        sizes = np.where(kept & (deviations > 0), np.abs(residuals) / deviations, 0)
+    rows = np.flatnonzero(sizes > _BORDERLINE)
+    return rows[np.argsort(-sizes[rows], kind="stable")]
+
+
+def deciding_rows(
+    rows: FittedRows, basis: Basis, positions: Ints, stderr: Floats
+) -> tuple[Ints, Floats]:
+    """The kept rows among these that matter to a coefficient, and the change in the parameters if
+    they were trimmed."""
+    u = basis.whiten_rows(rows.data, rows.in_data(positions := positions[:_MOST_ROWS]))
+    to_params, pulls = basis.whiten(np.eye(len(stderr))), u * rows.residuals[positions]
+    matters = (np.abs((pulls / (1 - leverages(u))).T @ to_params) > _MATTERS * stderr).any(axis=1)
+    gram = np.eye(len(u)) - u[:, matters] @ u[:, matters].T
+    step = np.linalg.lstsq(gram, pulls[:, matters].sum(axis=1), rcond=None)[0]
+    return positions[matters], -step @ to_params
 
 
 def describe_trimming(

@@ -47,7 +47,9 @@ def request_again(info: Mapping[str, Any], alpha: Alpha) -> Request:
     request = check_request(strategy, options, alpha, info["min_kept"], 0, None)
     request = request._replace(is_smooth=info.get("trimming") == "smooth")
     is_default = info["min_kept"] == default_min_kept(info["n_rows"], info["rank"])
-    if is_default or "few_values" in info["doubts"]:  # such a fit raises min_kept itself
+    # Where most responses tie, the fit raises min_kept itself.
+    has_pile = "pile" in info["doubts"] and info["min_kept"] == info["n_kept"] < info["n_rows"]
+    if is_default or has_pile or "few_values" in info["doubts"]:
         return request._replace(min_kept=None)
     return request
 

@@ -8,7 +8,15 @@ import numpy as np
 from lstkern._base.types import Floats
 from lstkern._inference.kinds import Kind
 from lstkern._inference.trimming import Trimming
-from lstkern._report.notes import RivalFacts, doubt_notes, far_notes, judging_notes, trimming_notes
+from lstkern._report.notes import (
+    Borderline,
+    RivalFacts,
+    borderline_note,
+    doubt_notes,
+    far_notes,
+    judging_notes,
+    trimming_notes,
+)
 from lstkern._report.weighting import WeightFacts
 
 LISTED_ROWS = 30
@@ -72,6 +80,7 @@ class Findings(NamedTuple):
     breakdown_point: float
     trimmed_labels: list[str]  # the first LISTED_ROWS
     trimming: Trimming | None
+    borderline: Borderline | None
     spread: SpreadFacts | None
     rivals: list[RivalFacts]
     info: Mapping[str, Any]
@@ -218,6 +227,9 @@ def notes_of(fit: Findings) -> list[str]:
         notes += trimming_notes(fit.trimming, *names, fit.params, stderr, told)
     if fit.info.get("n_sampled", fit.info["n_rows"]) < fit.info["n_rows"] and len(notes) > before:
         notes.append(f"those counts are of the {fit.info['n_sampled']:,} rows that were sampled")
+    if fit.borderline is not None and fit.precision is not None:
+        stderr = fit.precision.stderr
+        notes.append(borderline_note(fit.borderline, fit.param_names, fit.params, stderr))
     notes += judging_notes(fit.info["doubts"])
     notes += doubt_notes(fit.param_names, fit.params, fit.rivals, "bend" in fit.info["doubts"])
     if fit.absorption is not None:

@@ -19,6 +19,10 @@ _WAYS_OF_JUDGING = {
         "the residuals change smoothly from row to row, and by more than the noise, so the model "
         "misfits the data; rows that leave the fit smoothly were kept"
     ),
+    "pile": (
+        "many responses share the lowest or the highest value; those rows were kept, and the "
+        "others were judged among themselves"
+    ),
     "few_values": (
         "the response takes only a few values, so none of them counts as an outlier, and the fit "
         "is least squares"
@@ -52,7 +56,7 @@ def far_notes(predictors: Sequence[str], groups: Sequence[Mapping[str, Any]]) ->
 def _differences(
     names: Sequence[str], params: Floats, others: Floats | None, stderr: Floats | None
 ) -> str:
-    """The coefficients that differ most, and by over a standard error."""
+    """The coefficients that differ most, and by over `stderr`."""
     if others is None or stderr is None:
         return ""
     with np.errstate(all="ignore"):
@@ -89,6 +93,20 @@ def trimming_notes(
     if listed := _differences(names, params, found.least_squares, stderr):
         notes.append(f"trimming matters: least squares on all rows gives {listed}")
     return notes
+
+
+class Borderline(NamedTuple):
+    labels: list[str]  # of those that matter to a coefficient
+    params: Floats  # without them
+
+
+def borderline_note(found: Borderline, names: Sequence[str], params: Floats, stderr: Floats) -> str:
+    rows, them = ("row {} is", "it") if len(found.labels) == 1 else ("rows {} are", "them")
+    listed = _differences(names, params, found.params, stderr / 2)
+    return (
+        f"{rows.format(', '.join(found.labels))} borderline, over 2.5 deviations off but kept"
+        + (f"; without {them}, {listed}" if listed else "")
+    )
 
 
 class RivalFacts(NamedTuple):

@@ -72,9 +72,9 @@ class Fit(Weighted):
 
         - ``strategy``, ``options`` and ``literal`` say what searched.
         - ``alpha_chosen`` is true under ``alpha="auto"``. ``doubts`` then lists what the choice
-          noticed, among "near_tie", "two_planes", "crowded", "tied", "bend", "misfit" and
-          "few_values". ``rivals`` holds the parameters and alpha of each clearly different fit that
-          is nearly as well supported.
+          noticed, among "near_tie", "two_planes", "bend", "misfit", "pile" and "few_values".
+          ``rivals`` holds the parameters and alpha of a different fit that is nearly as well
+          supported, if there is one.
         - ``far_values`` has a dict for each group of rows beyond a gap in a ``column``, which is -1
           for the response: their ``count``, how many were ``kept``, their ``low`` and ``high``
           value, and whether the group ``decides_slope``.

@@ -12,8 +12,10 @@ from lstkern._inference.reweighted import Reweighted
 from lstkern._inference.row_spread import SpreadModel
 from lstkern._inference.spread import Spread, uneven_spread
 from lstkern._inference.sums import FittedRows
+from lstkern._inference.trimming import borderline_rows, deciding_rows
 from lstkern._inputs.data import Data
 from lstkern._inputs.drift import check_unchanged
+from lstkern._report.notes import Borderline
 from lstkern._results.reported import Reported
 from lstkern._results.storage import DATA, record_codec
 from lstkern._search.outcome import Linear
@@ -39,6 +41,14 @@ class InMemory(Reported):
         """The positions of the trimmed rows."""
         rows = self._data.used_rows()
         return rows[~self.inlier_mask[rows]].astype(np.intp, copy=False)
+
+    @cached_property
+    def borderline(self) -> Ints:
+        """The positions of the kept rows that are over 2.5 deviations off, the farthest first.
+
+        A row's deviation is `scale` times its `spread`.
+        """
+        return self._data.used_rows()[self._borderline_among_used()].astype(np.intp, copy=False)
 
     @cached_property
     def spread(self) -> Floats:
@@ -132,6 +142,20 @@ class InMemory(Reported):
     @quietly
     def _uneven_spread(self) -> Spread | None:
         return uneven_spread(self._fitted_rows(), self._covariance.basis, self.coef, self.scale)
+
+    def _borderline_among_used(self) -> Ints:
+        rows = self._data.used_rows()
+        deviations = self.scale * self.spread[rows] * (not self.info["exact_fit"])
+        return borderline_rows(self._residual_sample(), self.inlier_mask[rows], deviations)
+
+    @quietly
+    def _describe_borderline(self) -> Borderline | None:
+        if not len(positions := self._borderline_among_used()):
+            return None
+        rows = self._fitted_rows()
+        positions, change = deciding_rows(rows, self._covariance.basis, positions, self.stderr)
+        labels = [self._data.row_label(row) for row in rows.in_data(positions)]
+        return Borderline(labels, self.params + change) if labels else None
 
     def _trimmed_labels(self, most: int) -> list[str]:
         return [self._data.row_label(row) for row in self.outliers[:most]]

@@ -7,7 +7,7 @@ from typing import Any
 
 from lstkern._base.arguments import checked_level
 from lstkern._inference.row_spread import spread_columns
-from lstkern._inference.spread import Spread
+from lstkern._inference.spread import LEAST_RATIO, Spread
 from lstkern._inference.trimming import Trimming
 from lstkern._report.findings import (
     HAC_WITHOUT_PANEL,
@@ -21,7 +21,7 @@ from lstkern._report.findings import (
     notes_of,
 )
 from lstkern._report.frames import data_frame
-from lstkern._report.notes import RivalFacts
+from lstkern._report.notes import Borderline, RivalFacts
 from lstkern._report.summary import Summary, summarise
 from lstkern._report.weighting import WeightFacts
 from lstkern._results.inference import Inference
@@ -124,6 +124,7 @@ class Reported(Inference):
             breakdown_point=self.breakdown_point,
             trimmed_labels=self._trimmed_labels(LISTED_ROWS),
             trimming=self._describe_trimming(),
+            borderline=self._describe_borderline() if settled else None,
             spread=self._describe_spread() if settled else None,
             rivals=self._describe_rivals(),
             info=self.info,
@@ -150,6 +151,9 @@ class Reported(Inference):
             self._covariance.effective_clusters,
         )
 
+    def _describe_borderline(self) -> Borderline | None:
+        return None
+
     def _describe_weights(self) -> WeightFacts:
         return WeightFacts()
 
@@ -173,7 +177,7 @@ class Reported(Inference):
         if self._spreads is not None and (follows := self.info.get("spread_by", []) + follows):
             ordinary = self._spreads[self._spreads > 0]
             ratio = float(ordinary.max() / ordinary.min())
-            return SpreadFacts(" and ".join(follows), ratio)
+            return SpreadFacts(" and ".join(follows), ratio) if ratio > LEAST_RATIO else None
         has_no_noise = self.info["exact_fit"] or "few_values" in self.info["doubts"]
         if has_no_noise or (spread := self._uneven_spread()) is None:
             return None

@@ -127,13 +127,13 @@ class Driver:
 
     def __init__(self, request: Request, n: int, threads: int) -> None:
         self.request, self._n, self._threads = request.counted(n), n, threads
-        self._deadline = time.monotonic() + request.time_limit
+        self.deadline = time.monotonic() + request.time_limit
         self._candidates, self._steps = 0, 0
         self._reports: dict[str, Any] = {}
 
     @property
     def late(self) -> bool:
-        return time.monotonic() > self._deadline
+        return time.monotonic() > self.deadline
 
     def rule(self, model: Model, alpha: float, spread: Floats | None = None) -> Rule:
         min_kept = self.request.scaled(model.n, self._n).min_kept
@@ -144,7 +144,7 @@ class Driver:
 
     def search(self, data: Data, alpha: float | None) -> _core.Outcome:
         """The caller's strategy, on a plain regression that stands for the model."""
-        request = self.request.scaled(data.n, self._n).until(self._deadline)
+        request = self.request.scaled(data.n, self._n).until(self.deadline)
         outcome = search(data, request._replace(alpha=alpha), self._threads)
         self._candidates += outcome["candidates"]
         self._steps += outcome["steps"]
@@ -155,7 +155,7 @@ class Driver:
         def advance(step: Step) -> Step:
             return model.judge(model.fit(step.depth.mask, step.params), step.depth.mask, rule)
 
-        settled = settle(first, advance, self._deadline)
+        settled = settle(first, advance, self.deadline)
         self._steps += settled.steps
         return settled
 

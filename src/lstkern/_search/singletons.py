@@ -76,7 +76,7 @@ class Singletons(NamedTuple):
             spread = np.ones(self.whole.n)
             spread[~self.lone] = outcome["spread"]
         check_finite(params := self.whole_params(outcome["params"], redundant))
-        has_raised = "few_values" in outcome["doubts"]
+        has_raised = {"few_values", "pile"} & {*outcome["doubts"]}
         far = [group.copy() for group in outcome["far"]]
         for group in far:
             group["column"] = int(np.r_[columns, -1][group["column"]])

@@ -20,14 +20,6 @@ _DOUBTS = {
         "the data are ambiguous: about as many rows lie on a second plane, and only a slim "
         "majority decides between the two"
     ),
-    "crowded": (
-        "the fit is in doubt: another fit explains the data better, but no cut-off separates its "
-        "outliers"
-    ),
-    "tied": (
-        "the fit is in doubt: it follows one value that y takes very often, as a censored response "
-        "does, and trims much of the rest; least squares on all rows may suit it better"
-    ),
 }
 
 

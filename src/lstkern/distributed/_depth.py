@@ -38,7 +38,7 @@ def rule_of(outcome: _core.Outcome, n: int, request: Request) -> DepthRule:
     min_kept = usual if (given := as_count(request.min_kept, n)) is None else min(given, n)
     if "few_values" in outcome["doubts"]:
         return DepthRule(n, 1.0, min_kept, _ROOM_FOR_FEW_VALUES * outcome["cutoff"])
-    if outcome["spread_model"] is not None:
+    if outcome["spread_model"] is not None or "pile" in outcome["doubts"]:
         return DepthRule(n, 1.0, min_kept, outcome["cutoff"])
     return DepthRule(n, outcome["alpha"], min_kept)
 

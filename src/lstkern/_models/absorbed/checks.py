@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.types import Bools, Floats
+from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.data import Data
 from lstkern._models.absorbed.far import far_groups
 from lstkern._models.absorbed.model import AbsorbedModel
@@ -21,30 +23,27 @@ def _has_few_values(table: Table, values: Floats) -> bool:
     return len(np.unique(values[rows])) <= _FEW_VALUES
 
 
-def keeping_few_values(data: Data, model: AbsorbedModel, driver: Driver) -> ModelFit | None:
-    """The fit without gross rows, if a plain fit finds that the response has no other outliers."""
-    table = model.table
-    if not _has_few_values(table, data.y):
+def keeping_ties(
+    data: Data, model: AbsorbedModel, driver: Driver, trimmed_among: Callable[[Ints], Ints]
+) -> ModelFit | None:
+    """The fit that keeps a pile of tied responses, if there is one.
+
+    A plain fit finds the pile and the gross rows. `trimmed_among` judges the others by themselves.
+    """
+    table, rows = model.table, np.arange(len(data.y), dtype=np.int32)[model.table.rows]
+    if not (pile := _core.pile_of(Data(data.X, data.y, None, True, rows=rows).for_kernel())).any():
         return None
     plain = Data(data.X[table.rows][:, table.columns], data.y[table.rows], None, True)
-    if "few_values" not in (choice := driver.search(plain, None))["doubts"]:
-        return None
-    kept = choice["mask"]
+    kept = (choice := driver.search(plain, None))["mask"]
+    choice["doubts"] = [each for each in choice["doubts"] if each in ("pile", "few_values")]
+    if "pile" in choice["doubts"]:
+        kept = kept & ~np.isin(rows, trimmed_among(np.sort(rows[kept & ~pile])))
     rule = driver.rule(model, _core.USUAL_ALPHA)._replace(
-        min_kept=choice["kept"], spread=None if kept.all() else kept * 1.0
+        min_kept=int(kept.sum()), spread=None if kept.all() else kept * 1.0
     )
     first = model.judge(model.fit(kept, np.zeros(table.k)), kept, rule)
+    choice["spread_model"] = None
     return ModelFit(driver.settle(model, first, rule), rule, choice, plain)
-
-
-def rests_on_ties(data: Data, table: Table, kept: Bools) -> bool:
-    """A level of ties alone fits any flat plane, so it is left out."""
-    y, levels = data.y[table.rows], table.codes[0]
-    varies = np.zeros(table.counts[0], dtype=bool)
-    varies[levels[1:][(y[1:] != y[:-1]) & (levels[1:] == levels[:-1])]] = True
-    some = table.some[varies[levels[table.some]]]
-    responses = Data(np.empty((len(some), 0)), y[some], None, True)
-    return _core.is_slim_and_tied(responses.for_kernel(), kept[some])
 
 
 def far_values(data: Data, table: Table, fit: ModelFit) -> list[_core.FarColumn]:

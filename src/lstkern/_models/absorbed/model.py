@@ -15,6 +15,8 @@ from lstkern._search.driver import Driver, Rule, Start, Step
 
 # Slopes lead to the same fit if no predictor's typical value moves it by more than this many MADs.
 _SMALL_MOVE = 0.25
+# Medians fit their own rows exactly, which can pass for a tight plane through half of the rows.
+_LEAST_ALPHA = 2.0
 
 
 class AbsorbedModel:
@@ -45,7 +47,11 @@ class AbsorbedModel:
         if self.columns and not driver.late:
             planes.append(driver.search(in_near_pairs(table, polished), alpha or _core.USUAL_ALPHA))
         return [
-            Start(self.move(zeros, each["params"]), each["alpha"], _SMALL_MOVE * each["mad"])
+            Start(
+                self.move(zeros, each["params"]),
+                max(each["alpha"], _LEAST_ALPHA),
+                _SMALL_MOVE * each["mad"],
+            )
             for each in planes
         ]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,12 +17,7 @@ from lstkern._base.progress import OnProgress
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.reweighted import Reweighted
 from lstkern._inputs.data import Data
-from lstkern._models.absorbed.checks import (
-    far_values,
-    keeping_few_values,
-    rests_on_ties,
-    thinned_columns,
-)
+from lstkern._models.absorbed.checks import far_values, keeping_ties, thinned_columns
 from lstkern._models.absorbed.effects import fill_singletons, normalised, summed_effects
 from lstkern._models.absorbed.levels import essential_factors, find_singletons
 from lstkern._models.absorbed.model import AbsorbedModel
@@ -91,6 +87,16 @@ def _within(table: Table, kept: Bools) -> Floats:
     return within
 
 
+def _trimmed_among(data: Data, driver: Driver, rows: Ints) -> Ints:
+    """Those of the rows that a fit of them alone trims."""
+    request = driver.request.scaled(len(rows), data.n).until(driver.deadline)
+    try:
+        found = search_absorbed(dataclasses.replace(data, rows=rows), request, 1, None, None)
+    except TooFewRows:
+        return rows[:0]
+    return found.data.used_rows()[~found.outcome["mask"]]
+
+
 def _fit(
     data: Data, table: Table, driver: Driver, start: Floats | None
 ) -> tuple[ModelFit, _core.Outcome, list[int]]:
@@ -100,15 +106,10 @@ def _fit(
             stack.callback(sample.close)
         absorbed = [] if sample else table.choose_columns()
         model, is_default = AbsorbedModel(table, sample), driver.request.alpha is None
-        fit = few = keeping_few_values(data, model, driver) if is_default else None
+        among = functools.partial(_trimmed_among, data, driver)
+        fit = keeping_ties(data, model, driver, among) if is_default else None
         fit = fit or driver.fit(model, None if start is None else table.in_working_units(start))
     outcome = driver.outcome(model, fit, float(table.units[table.k] * np.sqrt(table.weight_unit)))
-    if few:
-        outcome["doubts"] = ["few_values"]
-    elif is_default:
-        outcome["doubts"] += ["tied"] * (
-            not outcome["exact"] and rests_on_ties(data, table, outcome["mask"])
-        )
     if is_default:
         outcome["far"] = far_values(data, table, fit)
         outcome["thinned"] = thinned_columns(data, table, outcome)

@@ -64,7 +64,7 @@ def _tilt(plane: _Plane, law: Law, some: Ints, has_level: bool) -> tuple[Floats,
     """Reweighted least squares. Returns the weights, and each row's pull in units of error."""
     counts, pilot = plane.counts, plane.pilot
     free = tilts(plane.pilot_rows @ counts[pilot], counts[pilot].sum(), has_level)
-    rows, is_sampled = free.T @ plane.pilot_rows, len(pilot) < np.count_nonzero(plane.kept)
+    rows = free.T @ plane.pilot_rows
     for _ in range(_MOST_STEPS):
         weights, distances, _ = law.weigh(plane.errors)
         counted, own = weights * counts, weights[pilot] * counts[pilot]
@@ -77,13 +77,11 @@ def _tilt(plane: _Plane, law: Law, some: Ints, has_level: bool) -> tuple[Floats,
         pulled = counted * movement
         shift = pulled.sum() / total
         length = gradient @ direction / (pulled @ movement - total * shift**2)
-        if is_sampled:  # on so many rows, one step of Newton's is as precise as any number
-            length *= weights[some].mean() / law.weigh(plane.errors[some])[2]
         if not length > 0:
             break
         plane.move(length * free @ direction, length * movement)
         law = law.refitted(plane.errors[some], -length * shift)
-        if is_sampled or length * (gradient @ direction) < _SHORT_STEP**2 * counts[pilot].mean():
+        if length * (gradient @ direction) < _SHORT_STEP**2 * counts[pilot].mean():
             break
     pulls, distances, _ = law.weigh(plane.errors)
     pulls *= distances

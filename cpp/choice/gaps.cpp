@@ -1,7 +1,8 @@
-#include "choice/gross.hpp"
+#include "choice/gaps.hpp"
 
 #include <iterator>
 
+#include "choice/thresholds.hpp"
 #include "kernel/select.hpp"
 
 namespace lstkern {
@@ -9,22 +10,10 @@ namespace {
 
 // Beyond the median, neighbouring values of a smooth law differ by far less than this ratio.
 constexpr double kGapRatio = 1.5;
-// Gaussian values pass this many deviations once in two million.
-constexpr double kGapDeviations = 5;
-// A count that skips one value has no gap.
-constexpr double kGapSteps = 2.5;
 // In a long tail, the log gap before the last k values is exponential with a mean of 1 / k of the
 // tail's length. Chance passes three such means once in twenty. A larger k would trust that law
 // where it is no longer a tail.
-constexpr double kGapSpacings = 3, kMostBeyond = 8;
-// A code or a wrong unit adds a digit. No tail is given the benefit of the doubt for such a ratio.
-constexpr double kSureGap = 8;
-// With fewer values than this before a gap, their spacing says nothing.
-constexpr Index kFewValues = 10;
-// A few far values are widely spaced, so only a gap of this ratio starts another group among them.
-constexpr double kGapBetweenGroups = 3;
-// Kept rows lie within about this many deviations of the plane, which bounds their pull on it.
-constexpr double kKeptDeviations = 3;
+constexpr double kMostBeyond = 8;
 
 Index count_between(const Vector& values, double low, double high) {
   return std::count_if(values.begin(), values.end(),
@@ -107,9 +96,8 @@ double Walk::advance(const Vector& distances, double weight, double limit, doubl
   for (;;) {
     const double next = pass(distances, weight, limit);
     if (next == kInfinity) return next;
-    const double reach =
-        std::max({std::max(kGapRatio, least_gap) * edge_, edge_ + kGapSteps * step_,
-                  kGapDeviations * std::sqrt(squares_ / count_)});
+    const double reach = std::max({std::max(kGapRatio, least_gap) * edge_,
+                                   edge_ + kGapSteps * step_, kFar * std::sqrt(squares_ / count_)});
     if (next > reach && is_beyond_chance(distances, next)) return next;
     limit = std::max(next, reach);
   }
@@ -130,7 +118,7 @@ bool Walk::is_beyond_chance(const Vector& distances, double next) const {
   const double copies = real(count_between(survey_, base, edge_)) / real(top);
   const double beyond =
       std::clamp(real(count_between(distances, edge_, kInfinity)) / copies, 1.0, kMostBeyond);
-  return next > kSureGap * edge_ || beyond * std::log(next / edge_) > kGapSpacings * length;
+  return next > kSlipGap * edge_ || beyond * std::log(next / edge_) > kClear * length;
 }
 
 // One column, with its distances in the units of its scaling.
@@ -162,8 +150,7 @@ Column surveyed(const Design& design, Index index, const Rows& rows, Selector& s
   Mask within(size);
   for (int round = 0; round < 3; ++round) {
     const Kept inside = loops().mask(values.data(), size, 0, column.limit, within.words());
-    column.limit =
-        kGapDeviations * std::sqrt(inside.sum_of_squares / real(std::max<Index>(inside.count, 1)));
+    column.limit = kFar * std::sqrt(inside.sum_of_squares / real(std::max<Index>(inside.count, 1)));
   }
   return column;
 }
@@ -199,7 +186,7 @@ std::vector<Rows> rows_beyond(const Design& design, const std::vector<Column>& c
 
 // Among many rows, a few far ones cannot move a slope by its standard error.
 bool can_pull(double distances, double squares_of_others) {
-  return kKeptDeviations * distances > std::sqrt(squares_of_others);
+  return kWide * distances > std::sqrt(squares_of_others);
 }
 
 void add_groups(const Source& source, const Column& column, Walk& walk, const Rows& rows,
@@ -210,7 +197,7 @@ void add_groups(const Source& source, const Column& column, Walk& walk, const Ro
     const double edge = walk.edge(), squares = walk.squares();
     FarGroup group{column.index, column.center,           edge * column.unit,
                    next / edge,  squares / (edge * edge), {}};
-    next = walk.through(distances, next, kGapBetweenGroups);
+    next = walk.through(distances, next, kWideGap);
     double sum = 0;
     for (std::size_t k = 0; k < rows.size(); ++k) {
       if (distances[k] <= edge || distances[k] > walk.edge()) continue;
@@ -245,7 +232,7 @@ std::vector<FarGroup> far_groups(const Design& design) {
   for (std::size_t j = 0; j < columns.size(); ++j) {
     double sum = 0;
     for (const Row row : beyond[j]) sum += columns[j].distance(source.value(row, columns[j].index));
-    const double deviation = columns[j].limit / kGapDeviations;
+    const double deviation = columns[j].limit / kFar;
     if (can_pull(sum, real(source.n) * deviation * deviation))
       suspects.push_back(std::move(columns[j]));
   }

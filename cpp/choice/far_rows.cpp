@@ -1,0 +1,136 @@
+#include "choice/far_rows.hpp"
+
+#include "choice/settling.hpp"
+
+namespace lstkern {
+namespace {
+
+// A far group may move the others' fit by this much more than one squared standard error for each
+// parameter. Chance also opens narrow gaps, so beyond them it may move it more, in proportion.
+constexpr double kChanceMove = 4.5;
+// Far rows decide a slope if they hold this share of the squares of its column. That is a risk if
+// they look like a slip, or are too few to check each other.
+constexpr double kDecidingShare = 0.9;
+
+Mask mask_of(const Rows& rows, Index n) {
+  Mask mask(n);
+  for (const Row row : rows) mask.set(row);
+  return mask;
+}
+
+}  // namespace
+
+FarRows::FarRows(Stage& whole)
+    : whole_(whole), design_(whole.design()), far_(design_.n()), far_twice_(far_) {
+  const Index n = design_.n();
+  std::vector<FarGroup> found = far_groups(design_);
+  if (found.empty()) return;
+  std::stable_sort(found.begin(), found.end(), [](auto& a, auto& b) { return a.gap > b.gap; });
+  const Index most = n - std::max(whole_.rule().min_kept, design_.p() + 2);
+  for (FarGroup& group : found) {
+    const Mask members = mask_of(group.rows, n);
+    const bool is_response = group.column == design_.source().predictors();
+    if (is_response && group.gap < kSlipGap) continue;
+    const Index count = far_.count() + members.without(far_).count();
+    // Narrow gaps also occur between real groups.
+    const bool is_few = real(count) <= kFewShare * real(n);
+    if (count > most || (group.gap < kSlipGap && !is_few)) continue;
+    for (const Row row : group.rows) (far_.has(row) && !is_response ? far_twice_ : far_).set(row);
+    groups_.push_back(std::move(group));
+  }
+  std::sort(groups_.begin(), groups_.end(), [](auto& a, auto& b) {
+    return std::tie(a.column, a.edge) < std::tie(b.column, b.edge);
+  });
+}
+
+// Rows that are far in several columns decide no one slope, unless they are wildly far.
+bool FarRows::is_alone(const FarGroup& group) const {
+  const auto is_far_twice = [&](Row row) { return far_twice_.has(row); };
+  return group.gap > kWildGap || !std::all_of(group.rows.begin(), group.rows.end(), is_far_twice);
+}
+
+// The rows of a group that the plane of the `others` could have predicted, or all of a predictor's
+// if half could, or a third beyond a narrow gap. None if together they would move that plane.
+Mask FarRows::agreeing_rows(const FarGroup& group, const Split& others) const {
+  Stepper& stepper = whole_.stepper(0);
+  const Mask members = mask_of(group.rows, design_.n()), none(design_.n());
+  const double rounding = stepper.evaluator.rounding_of_typical_row(others.params().data());
+  const double variance = std::max(others.variance(), rounding * rounding);
+  std::optional<Split> joint;
+  for (int round = 0; round < kMostRounds; ++round) {
+    const Split& split = joint ? *joint : others;
+    const Mask outside = members.without(split.kept());
+    const Buffer leverages = split.triangle().leverages(outside);
+    Mask kept = split.kept();
+    outside.for_each([&](Index i) {
+      if (std::abs(split.residuals()[i]) <= kPlausible * std::sqrt(variance * (1 + leverages[i])))
+        kept.set(i);
+    });
+    if (kept == split.kept()) break;
+    if (!(joint = Split::of(design_, stepper.fitter, std::move(kept)))) return none;
+  }
+  if (!joint) return none;
+  // No one row counts for more than its variance, since it may be an outlier that the plane
+  // follows.
+  double move = 0;
+  others.kept().for_each([&](Index i) {
+    move += std::min(square(joint->residuals()[i] - others.residuals()[i]) / variance, 1.0);
+  });
+  // A slip would decide its slope alone, so it may move nothing. Many rows are seldom a slip.
+  const bool is_few = real(members.count()) <= kFewShare * real(design_.n());
+  const bool is_slip = group.gap > kSlipGap && is_few && is_alone(group);
+  const double chance = real(design_.p()) + kChanceMove * std::max(kSlipGap / group.gap, 1.0);
+  if (!(move < (is_slip ? 1 : chance))) return none;
+  const Mask joined = joint->kept().without(others.kept());
+  const bool is_predictor = group.column < design_.source().predictors();
+  const Index share = group.gap < kWideGap ? 3 : 2;
+  return is_predictor && share * joined.count() >= members.count() ? members : joined;
+}
+
+FarRows::Refused FarRows::refused_by(const Split& others) const {
+  const Source& source = design_.source();
+  Mask refused(design_.n());
+  std::vector<Fence> fences;
+  Index closed = -1;  // the column in which a nearer group has been refused
+  for (const FarGroup& group : groups_) {
+    const Mask agreeing = group.column == closed ? Mask(design_.n()) : agreeing_rows(group, others);
+    for (const Row row : group.rows) {
+      if (!agreeing.has(row)) refused.set(row);
+    }
+    if (agreeing.count() > 0 || std::exchange(closed, group.column) == group.column) continue;
+    if (group.column < source.predictors()) {
+      fences.push_back(
+          {source.columns[group.column], group.center, group.edge * std::sqrt(group.gap)});
+    }
+  }
+  return {std::move(refused), std::move(fences)};
+}
+
+std::vector<FarColumn> FarRows::columns(const Choice& choice) const {
+  if (groups_.empty()) return {};
+  const Source& source = design_.source();
+  const Mask kept = kept_by(whole_, choice.fit, choice.spread.data());
+  std::vector<FarColumn> found;
+  for (const FarGroup& group : groups_) {
+    const bool is_response = group.column == source.predictors();
+    const auto count = static_cast<Index>(group.rows.size());
+    const Index column = is_response ? -1 : source.columns[group.column];
+    FarColumn far{column, count, 0, kInfinity, -kInfinity, false};
+    double squares = 0;
+    for (const Row row : group.rows) {
+      const double value = source.value(row, group.column);
+      far.low = std::min(far.low, value);
+      far.high = std::max(far.high, value);
+      if (!kept.has(row)) continue;
+      ++far.kept;
+      squares += std::pow((value - group.center) / group.edge, 2);
+    }
+    far.decides_slope = !is_response && is_alone(group) &&
+                        (1 - kDecidingShare) * squares > kDecidingShare * group.squares &&
+                        (group.gap > kSlipGap || far.kept <= kFewRows);
+    found.push_back(far);
+  }
+  return found;
+}
+
+}  // namespace lstkern

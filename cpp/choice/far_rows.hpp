@@ -1,0 +1,36 @@
+// Rows with a value beyond a gap have no say in the default fit. They come back only if they agree
+// with the plane that the other rows choose.
+#pragma once
+
+#include "choice/gaps.hpp"
+#include "choice/split.hpp"
+#include "kernel/stage.hpp"
+
+namespace lstkern {
+
+class FarRows {
+ public:
+  explicit FarRows(Stage& whole);
+
+  const Mask& rows() const { return far_; }
+
+  struct Refused {
+    Mask rows;
+    std::vector<Fence> fences;  // before the groups that are refused whole
+  };
+  Refused refused_by(const Split& others) const;
+
+  // What has become of each group.
+  std::vector<FarColumn> columns(const Choice& choice) const;
+
+ private:
+  Mask agreeing_rows(const FarGroup& group, const Split& others) const;
+  bool is_alone(const FarGroup& group) const;
+
+  Stage& whole_;
+  const Design& design_;
+  std::vector<FarGroup> groups_;
+  Mask far_, far_twice_;  // in some column, and in two or more
+};
+
+}  // namespace lstkern

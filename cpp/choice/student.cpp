@@ -1,0 +1,160 @@
+#include "choice/student.hpp"
+
+#include <numeric>
+
+#include "choice/cost.hpp"
+
+namespace lstkern {
+namespace {
+
+// The degrees of freedom: heavy tails are not read as spread, and Gaussian ones lose little.
+constexpr double kFreedom = 8;
+// With fewer rows for each parameter, the residuals cannot show their spread.
+constexpr Index kRowsPerParameter = 5;
+// Scoring overshoots from afar, so no step moves a typical log scale by more than the first of
+// these. The fit ends at steps under the second.
+constexpr double kLongestStep = 0.5, kSmallStep = 0.005;
+
+// Fisher's, on the log scale.
+double information_of(double rows) { return rows * 2 * kFreedom / (kFreedom + 3); }
+
+}  // namespace
+
+Student::Student(const Split& start, double rounding, bool only_monotone)
+    : design_(start.design()),
+      rounding_(rounding),
+      level_(std::log(std::max(std::sqrt(start.variance()), rounding))),
+      weighted_(design_, Mask::all(design_.n()).rows(), Design::Use::kResiduals),
+      fitter_(weighted_),
+      residuals_(design_.residuals(start.params().data())),
+      params_(design_.p()),
+      scales_(design_.n(), std::exp(level_)),
+      spare_(padded(design_.n())),
+      scores_(spare_) {
+  if (design_.n() >= kRowsPerParameter * design_.p()) terms_ = spread_terms(design_, only_monotone);
+  // Schwarz's price, and that of saying which term it is.
+  price_ = std::log(real(design_.n()) * static_cast<double>(terms_.size() + 1));
+}
+
+// A row counts by what its leverage leaves it, so no scale can shrink onto a few rows that the
+// plane passes through.
+bool Student::fit_plane() {
+  Vector roots(design_.n());
+  rows_.for_each([&](Index i) {
+    const double size = square(residuals_[i] / scales_[i]);
+    roots[i] = std::sqrt((kFreedom + 1) / (kFreedom + 1 - spare_[i] + size)) / scales_[i];
+  });
+  weighted_.scale_rows(design_, roots.data());
+  fitter_.reset();
+  if (!fitter_.fit(rows_, Accuracy::kSearch, params_.data())) return false;
+  residuals_ = design_.residuals(params_.data());
+  const Buffer leverages = fitter_.triangle(rows_).leverages(rows_);
+  rows_.for_each([&](Index i) {
+    spare_[i] = std::max(1 - leverages[i], 0.0);
+    scores_[i] = square(roots[i] * residuals_[i]) - spare_[i];
+  });
+  spare_rows_ = std::accumulate(spare_.begin(), spare_.end(), 0.0);
+  return true;
+}
+
+// One round of coordinate descent, from the clearest slope to the faintest.
+void Student::fit_slopes() {
+  const Index width = padded(design_.n());
+  // As floats, the evidence of terms that only rounding tells apart is equal.
+  std::vector<std::tuple<float, TermColumn*, double, double>> order;
+  for (TermColumn& column : terms_) {
+    const double* values = column.values.data();
+    const double mean = loops().dot(values, spare_.data(), width) / spare_rows_;
+    Vector centred(width);
+    loops().add_centred(centred.data(), values, mean, information_of(1), spare_.data(), width);
+    const double information = loops().dot(centred.data(), values, width);
+    const double pull =
+        column.term.slope * information + loops().dot(scores_.data(), values, width);
+    const double evidence = square(pull) / information;
+    if (information > 1e-9 * square(mean) * spare_rows_ &&
+        (column.term.slope != 0 || evidence > price_))
+      order.emplace_back(static_cast<float>(-std::min(1e30, evidence)), &column, mean, information);
+  }
+  std::sort(order.begin(), order.end());
+  for (const auto& [evidence, column, mean, information] : order) {
+    const double* values = column->values.data();
+    double& slope = column->term.slope;
+    const double free = slope + loops().dot(scores_.data(), values, width) / information;
+    const double shrunk = free * std::max(0.0, 1 - price_ / (information * square(free)));
+    const double most = kLongestStep * std::sqrt(information_of(spare_rows_) / information);
+    const double step = std::clamp(shrunk - slope, -most, most);
+    slope += step;
+    level_ -= step * mean;
+    loops().add_centred(scores_.data(), values, mean, -information_of(step), spare_.data(), width);
+  }
+}
+
+// One step of Fisher's scoring. Returns the root mean square of the scales' relative change.
+double Student::fit_scales() {
+  const Index width = padded(design_.n());
+  const double pull = std::accumulate(scores_.begin(), scores_.end(), 0.0) / spare_rows_;
+  loops().add_scaled(scores_.data(), spare_.data(), -pull, width);
+  level_ += std::clamp(pull / information_of(1), -kLongestStep, kLongestStep);
+  fit_slopes();
+  Vector logs(width, level_);
+  for (const auto& [term, values] : terms_) {
+    if (term.slope != 0) loops().add_scaled(logs.data(), values.data(), term.slope, width);
+  }
+  double squares = 0, scale = 0;
+  for (Index i = 0; i < design_.n(); ++i) {
+    if (i == 0 || logs[i] != logs[i - 1])
+      scale = std::sqrt(std::exp(2 * logs[i]) + square(rounding_));
+    if (spare_[i] > 0) squares += spare_[i] * square(scale / scales_[i] - 1);
+    scales_[i] = scale;
+  }
+  return std::sqrt(squares / spare_rows_);
+}
+
+bool Student::fit(const Mask& rows) {
+  rows_ = rows;
+  for (Index i = 0; i < design_.n(); ++i) scores_[i] = spare_[i] = rows.has(i);
+  for (int round = 0; round < kMostRounds; ++round) {
+    design_.team().watch().check();
+    const double change = fit_plane() ? fit_scales() : kInfinity;
+    if (!std::isfinite(change)) return false;
+    if (change < kSmallStep && round > 0) break;
+  }
+  return true;
+}
+
+bool Student::relax() {
+  price_ *= 2;
+  if (!fit(rows_)) return false;
+  const auto is_idle = [](const TermColumn& column) { return column.term.slope == 0; };
+  terms_.erase(std::remove_if(terms_.begin(), terms_.end(), is_idle), terms_.end());
+  price_ = 0;
+  return fit(rows_);
+}
+
+double Student::cost() const {
+  const double count = real(rows_.count()), half = (kFreedom + 1) / 2;
+  const double peak = log_gamma(half) - log_gamma(kFreedom / 2) - std::log(kPi * kFreedom) / 2;
+  double nats = fitter_.triangle(rows_).log_volume() - real(design_.p()) / 2 * std::log(2 * kPi) +
+                std::log(count) / 2 - count * peak;
+  rows_.for_each([&](Index i) {
+    nats += std::log(scales_[i]) + half * std::log1p(square(residuals_[i] / scales_[i]) / kFreedom);
+  });
+  return nats + price_ / 2 * static_cast<double>(model(1).terms.size());
+}
+
+double Student::scale_quantile(double share) const {
+  Buffer scales(design_.n());
+  Index count = 0;
+  rows_.for_each([&](Index i) { scales[count++] = scales_[i]; });
+  return quantile(scales, count, share, design_.team());
+}
+
+SpreadModel Student::model(double unit) const {
+  SpreadModel found{{}, level_ - std::log(unit)};
+  for (const TermColumn& column : terms_) {
+    if (column.term.slope != 0) found.terms.push_back(column.term);
+  }
+  return found;
+}
+
+}  // namespace lstkern

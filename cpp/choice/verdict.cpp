@@ -1,0 +1,149 @@
+#include "choice/verdict.hpp"
+
+#include "choice/misfit.hpp"
+#include "choice/proposal.hpp"
+#include "choice/separation.hpp"
+#include "choice/settling.hpp"
+#include "choice/ties.hpp"
+
+namespace lstkern {
+namespace {
+
+// Kept rows have full weight, so the spread levels off: below this share of the median one, and
+// above this quantile.
+constexpr double kFloor = 0.6, kCapShare = 0.85;
+// The first of these many rows tell a share of outliers to 1.5%, and make the proposal. The second
+// bound the time and the memory of Student's regression.
+constexpr Index kSampleRows = 1000, kMostRows = 40000;
+
+// At least `size` rows, and enough that half of them fit the parameters well.
+Rows sample_of(const Design& whole, Index size) {
+  Random random;
+  size = std::max(size, 8 * whole.p());
+  return 2 * whole.n() > 3 * size ? sample_with_levels(whole, random, size)
+                                  : Mask::all(whole.n()).rows();
+}
+
+struct Verdict {
+  Split split;
+  SpreadModel model;
+  double cutoff;
+  bool is_close;
+};
+
+// Student's regression of the rows that are not gross keeps those within kPlausible scales.
+std::optional<Verdict> judge(const Design& design, const Proposal& proposal, double rounding,
+                             int leaning = 0) {
+  const std::optional<Split> bulk = Split::of(design, proposal.split.rows_in(design));
+  if (!bulk) return {};
+  Student student(*bulk, rounding);
+  std::optional<bool> is_close = true;
+  if (!proposal.cost.own_plane.is_apart || leaning < 0) {
+    is_close = fit_unseparated(student, bulk->kept(), leaning);
+  } else if (!student.fit(bulk->kept())) {
+    return {};
+  }
+  if (!is_close) return {};
+  const double typical = student.scale_quantile(0.5), unit = typical * std::hypot(1, kFloor);
+  const double cap = std::min(student.scale_quantile(kCapShare), kWildGap * typical);
+  const double reach =
+      kPlausible * (1 + 2 / student.spare_rows());  // few rows tell a scale roughly
+  const auto levelled = [&](double scale) {
+    return std::sqrt(square(std::min(scale, cap) / typical) + square(kFloor)) * typical / unit;
+  };
+  std::optional<Split> split =
+      Split::of(design, Mask::where(design.n(), [&](Index i) {
+                  return student.rows().has(i) && std::abs(student.residuals()[i]) <=
+                                                      reach * typical * levelled(student.scale(i));
+                }));
+  if (!split) return {};
+  // Least squares knows the plane less well than the quiet rows do, and the spread allows for that.
+  const double error = split->distance_to(student.residuals()) / typical,
+               growth = std::hypot(1, error);
+  SpreadModel model = student.model(unit * growth);
+  model.floor = std::hypot(levelled(0), error) / growth;
+  model.cap = std::hypot(levelled(cap), error) / growth;
+  return Verdict{std::move(*split), model ? std::move(model) : SpreadModel(),
+                 reach * typical * growth, *is_close};
+}
+
+// Whether a sample's verdict serves all rows: so few lie near any cut-off that its noise is lost.
+bool serves(const Verdict& verdict, const double* residuals, Index n) {
+  const double reach = kWide * std::sqrt(verdict.split.variance());
+  const Mask tail = rows_within(residuals, n, 2 * reach).without(rows_within(residuals, n, reach));
+  return !verdict.model && !verdict.split.is_slim() && real(tail.count()) <= kTailShare * real(n);
+}
+
+// Whether the trimmed rows' own plane may hold the majority. `kept` of all n rows scale its counts.
+bool has_second_plane(const Proposal& proposal, Index kept, Index n) {
+  const OwnPlane& plane = proposal.cost.own_plane;
+  if (plane.own_rows == 0 || kept == n) return false;
+  const Index sampled = proposal.split.count(), size = proposal.split.design().n();
+  const double bulk = plane.bulk_rows * real(kept) / real(sampled);
+  const double others = plane.own_rows * real(n - kept) / real(size - sampled);
+  return bulk - others < std::sqrt(kClear * (bulk + others));
+}
+
+}  // namespace
+
+bool is_proven_exact(const Settled& fit) {
+  const Depth& depth = fit.candidate.depth;
+  return depth.exact && depth.kept - static_cast<Index>(fit.candidate.params.size()) > kFewRows;
+}
+
+Choice judge_rows(Stage& whole, const Settled& usual) {
+  const Design& design = whole.design();
+  Job& job = whole.job();
+  if (!usual.candidate.settled() || is_proven_exact(usual) || job.late()) return {usual};
+  const Mask usually = kept_by(whole, usual, nullptr);
+  Evaluator& evaluator = whole.stepper(0).evaluator;
+  const double rounding = std::max(
+      response_rounding(design), evaluator.rounding_of_typical_row(usual.candidate.params.data()));
+  const Rows rows = sample_of(design, kSampleRows);
+  const Mask kept =
+      Mask::where(static_cast<Index>(rows.size()), [&](Index i) { return usually.has(rows[i]); });
+  Stage& sample = kept.n() == design.n() ? whole : job.add_stage(whole, rows);
+  const std::vector<Proposal> proposals = propose(whole, sample, kept, rounding);
+  if (proposals.empty() || job.late()) return {usual};
+
+  const Proposal& best = proposals[0];
+  std::optional<Design> larger;
+  std::optional<Verdict> verdict = judge(sample.design(), best, rounding);
+  if (verdict && &sample != &whole && !serves(*verdict, evaluator.residuals(), design.n()) &&
+      !job.late()) {
+    larger.emplace(design, sample_of(design, kMostRows), Design::Use::kResiduals);
+    verdict = judge(*larger, best, rounding);
+  }
+  if (!verdict) return {usual};
+  const Split& split = verdict->split;
+  // The usual fit stands if it keeps those rows. On a sample, it must not trim harder either.
+  const bool is_usual =
+      !verdict->model && split.kept() == (larger ? usually : kept) &&
+      (split.design().n() == design.n() || usual.candidate.depth.cutoff >= verdict->cutoff);
+  std::optional<Choice> choice =
+      is_usual ? Choice{usual} : settle(whole, split, verdict->model, verdict->cutoff);
+  if (!choice) return {usual};
+  Doubts& doubts = choice->doubts;
+  doubts.misfit = best.is_smooth;
+  doubts.bends = best.is_smooth || bends_along_fitted_values(split);
+  doubts.two_planes = has_second_plane(best, choice->fit.candidate.depth.kept, design.n());
+
+  // The other ways in which the decision could have gone. Within a nat, odds of 3 to 1, is a tie.
+  const auto offer = [&](const Proposal& proposal, int leaning, bool is_near_tie) {
+    if (doubts.near_tie || job.late()) return;
+    const auto other = judge(split.design(), proposal, rounding, leaning);
+    if (!other || !(split.distance_to(other->split) >
+                    kDoubt * std::max(split.standard_error(), other->split.standard_error())))
+      return;
+    if (auto rival = settle(whole, other->split, {}, other->cutoff)) {
+      choice->rivals.assign(1, std::move(rival->fit));
+      doubts.near_tie = is_near_tie;
+    }
+  };
+  if (proposals.size() > 1) offer(proposals[1], 0, proposals[1].support > best.support - 1);
+  if (verdict->is_close) offer(best, -1, true);
+  if (verdict->is_close && !best.cost.own_plane.is_apart) offer(best, 1, true);
+  return std::move(*choice);
+}
+
+}  // namespace lstkern
