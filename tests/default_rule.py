@@ -1,18 +1,20 @@
 """The default rule in plain NumPy, for an intercept, no weights and few enough rows to use all.
 
 `search(X, y, alpha)` stands for the strategy: it returns the parameters of the best settled fit.
+The kernel tries more splits, and has short cuts for exact fits and for responses of few values.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 import reference
 
-FREEDOM, REACH, FLOOR, CAP_SHARE = 8, 4, 0.7, 0.85
-NEAREST, WINDOW, THINNING, BULK_SHARE = 2.8, 1.6, 0.2, 0.012
-PILE_SHARE, SLIP_GAP, CLEAR = 0.15, 6, 3
+FREEDOM, REACH, FLOOR, CAP_SHARE = 8, 4, 0.6, 0.85
+NEAREST, STRETCH, THINNING, LEAST_THINNING, VALLEY, GROUP_SHARE = 2.8, 1.6, 0.2, 0.03, 0.3, 0.6
+PILE_SHARE, SLIP_GAP, CLEAR, MOST_ROUNDS = 0.15, 6, 3, 20
 
 
 class Split(NamedTuple):
@@ -28,10 +30,6 @@ def split_of(W, y, kept):
     params = mapping @ y[kept]
     r, leverages = y - W @ params, np.sum(W @ (mapping @ mapping.T) * W, axis=1)
     return Split(kept, params, r, leverages, r[kept] @ r[kept] / max(kept.sum() - W.shape[1], 1))
-
-
-def unit_of(y):
-    return np.diff(np.unique(y)).min(initial=np.ptp(y))
 
 
 # 1. Far values and piles have no say.
@@ -55,7 +53,7 @@ def far_groups(values):
             top = min(max((k + 1) // 4, 2), k)
             length = np.log(steps[k + 1 - top : k + 1] / steps[k - top]).mean()
             beyond = np.clip(np.sum(distances > edge) * top / np.sum(before > steps[k - top]), 1, 8)
-            is_wide = following > 8 * edge or beyond * np.log(following / edge) > 3 * length
+            is_wide = following > SLIP_GAP * edge or beyond * np.log(following / edge) > 3 * length
             if len(before) < min(10, n // 2) or not is_wide:
                 continue
         groups = [(rows & (distances <= edge), gap) for rows, gap in groups]
@@ -66,7 +64,7 @@ def far_groups(values):
 def agreeing(W, y, others, rows, gap):
     """The far rows that the others predict, unless together they would move the others' fit."""
     joint = others
-    for _ in range(4):
+    for _ in range(MOST_ROUNDS):
         near = np.abs(joint.residuals) <= 4 * np.sqrt(others.variance * (1 + joint.leverages))
         joint = split_of(W, y, joint.kept | (rows & near))
     changes = (joint.residuals - others.residuals)[others.kept] ** 2 / others.variance
@@ -74,16 +72,18 @@ def agreeing(W, y, others, rows, gap):
         1 if gap > SLIP_GAP and rows.mean() <= 0.25 else W.shape[1] + 4.5 * max(SLIP_GAP / gap, 1)
     )
     joined = rows & joint.kept & (np.minimum(changes, 1).sum() < allowed)
-    return rows if 2 * joined.sum() >= rows.sum() else joined
+    return rows if (3 if gap < 3 else 2) * joined.sum() >= rows.sum() else joined
 
 
 def piled(y):
     """The rows at a floor or a ceiling that the other responses run up to."""
     pile = np.zeros(len(y), dtype=bool)
-    for end in (y.min(), y.max()):
-        others = np.unique(np.abs(y[y != end] - end))
-        if np.mean(y == end) >= PILE_SHARE and len(others) >= 10:
-            pile |= (y == end) & (2 * others[0] < others[len(others) // 2])
+    for value, count in zip(*np.unique(y, return_counts=True), strict=True):
+        for heights in (y - value, value - y) if count >= PILE_SHARE * len(y) else ():
+            if len(others := np.unique(heights[heights > 0])) >= 10:
+                first, low, middle, high = others[(len(others) - 1) * np.arange(4) // 4]
+                runs_up = 2 * first < middle < 5 * (high - low) or 0.5 <= count / len(y) <= 0.75
+                pile |= (y == value) & runs_up & (heights[heights < 0] < -middle).all()
     return pile
 
 
@@ -156,111 +156,153 @@ def clipped(W, y, kept, *deviations):
     return split_of(W, y, kept)
 
 
+def smooth_cost(W, y, rounding):
+    """Of the rows that do not jump, where each residual is told by its nearest neighbours'."""
+    everything, found = split_of(W, y, np.ones(len(y), dtype=bool)), []
+    X = (W / np.maximum(np.median(np.abs(W - np.median(W, axis=0)), axis=0), 1e-9))[:, 1:]
+    for points in (X, *X.T[:, :, None]):
+        apart = np.square(points[:, None] - points).sum(axis=2)
+        nearest, r = np.argsort(np.where(apart > 0, apart, np.inf))[:, :3], everything.residuals
+        steps = np.abs(r - np.median(r[nearest], axis=1))
+        split = split_of(W, y, steps <= np.maximum(8 * np.median(steps), np.abs(r) / 2))
+        others = np.ma.array(split.residuals[nearest[:, :2]], mask=~split.kept[nearest[:, :2]])
+        variance = np.mean((split.residuals - others.mean(axis=1))[split.kept] ** 2)
+        if variance < 0.5 * np.mean(split.residuals[split.kept] ** 2):
+            saving = (split.kept.sum() - W.shape[1]) / 2 * np.log(split.variance / variance)
+            found.append((cost(W, y, split, rounding)[0] - saving + CLEAR, split, False))
+    return found
+
+
 def proposal(X, y, search, rounding):
+    """The split, and whether its trimmed rows lie on a plane of their own."""
     W, n, p = reference.design(X), len(y), X.shape[1] + 1
-    masks = [
-        reference.trim(y - W @ search(X, y, a), a, reference.default_min_kept(n, p), 1e-10)[-1]
-        for a in (4.5, 1)
-    ]
-    usual, everything = split_of(W, y, masks[0]), np.ones(n, dtype=bool)
-    splits = [split_of(W, y, everything), clipped(W, y, masks[1], 2.5, 3)]
-    splits.append(clipped(W, y, everything, 1.5, 2.5, 3))
+    half = reference.default_min_kept(n, p)
+    masks = [reference.trim(y - W @ search(X, y, a), a, half, 1e-10)[-1] for a in (4.5, 1)]
+    usual, everything = split_of(W, y, masks[0]), split_of(W, y, np.ones(n, dtype=bool))
+    splits = [everything, clipped(W, y, masks[1], 2.5, 3)]
+    splits.append(clipped(W, y, everything.kept, 1.5, 2.5, 3))
     for split in (usual, splits[1]):
         for z in (3, 4.5):
             near = np.abs(split.residuals) < reach_of(z, split, p) * np.sqrt(1 + split.leverages)
             splits += [split_of(W, y, split.kept | near), clipped(W, y, split.kept | near, 3)]
-    margin = min(usual.kept.sum() / p - 3, CLEAR)
+    count = usual.kept.sum()
+    to_keep_more = 0.5 if count == n - 1 >= p + 3 else np.clip(count - p - 7, -CLEAR, 2.6)
+    margins = [0, *(CLEAR if split.kept.sum() < count else to_keep_more for split in splits)]
     costs = [cost(W, y, split, rounding) for split in (usual, *splits)]
-    best = int(np.argmin([nats + margin * (k > 0) for k, (nats, _) in enumerate(costs)]))
-    return (usual, *splits)[best], costs[best][1]
+    k = int(np.argmin(np.add([nats for nats, _ in costs], margins)))
+    best, found = (usual, *splits)[k], [(costs[k][0], (usual, *splits)[k], costs[k][1])]
+
+    # A spread or a misfit can explain rows that lead away from the bulk, but not one far group.
+    sizes = np.sort(np.abs(best.residuals))
+    trimmed = np.abs(best.residuals[~best.kept])
+    is_far = sizes[1:] > 5 * np.sqrt(np.cumsum(sizes**2) / np.arange(1, n + 1))[:-1]
+
+    def has_tail(gap):
+        edges = sizes[:-1][is_far & (sizes[1:] > gap * sizes[:-1]) & (np.arange(1, n) > n // 2)]
+        return np.sum(trimmed <= edges.min(initial=np.inf)) > 1 + 0.0165 * n
+
+    if len(trimmed) > 3 and (fullest(trimmed) <= GROUP_SHARE * len(trimmed) or has_tail(1.5)):
+        student = Student(W, y, everything, rounding, only_monotone=True).fit(everything.kept)
+        found += [(student.cost - 2, everything, False)] * bool(student.slopes.any())
+    if has_tail(3):
+        found += [
+            each for each in smooth_cost(W, y, rounding) if each[1].kept.sum() >= n - len(trimmed)
+        ]
+    return min(found, key=lambda each: each[0])[1:]
 
 
 # 3. Only separated rows are gross. 4. A t regression judges the others.
 
 
-def spread_terms(X):
-    """For each predictor a shifted log that makes it symmetric, and its log distance from its
-    median."""
-    terms = []
+def spread_terms(X, only_monotone):
+    """A shifted log that makes each predictor symmetric, and its log distance from its median."""
+    terms, flat = [], max(0.01, 2 / (len(X) - 1))
     for x in X.T:
-        low, middle, high = np.quantile(x, [0.01, 0.5, 0.99])
-        x, (short, long) = np.clip(x, low, high), sorted([middle - low, high - middle])
-        if long > 0:
-            unit = np.clip(short**2 / max(long - short, 1e-300), long / 1000, long * 1000)
-            terms.append(np.log1p(np.abs(x - (low if middle - low == short else high)) / unit))
-        if short > 0:
-            terms.append(np.log1p(np.abs(x - middle) / (short / 10)))
-    return np.reshape(terms, (-1, len(X))).T
+        low, middle, high = np.quantile(x, [flat, 0.5, 1 - flat])
+        x, (near, far) = np.clip(x, low, high), sorted([middle - low, high - middle])
+        if far > 0:
+            unit = max(near**2 / max(far - near, 1e-9 * far), far / 1000)
+            terms.append(np.log1p(np.abs(x - (low if middle - low == near else high)) / unit))
+        if near > 0 and not only_monotone:
+            terms.append(np.log1p(np.abs(x - middle) / (near / 10)))
+    return np.reshape([term / term.std() for term in terms], (-1, len(X))).T
 
 
 class Student:
     """A t regression whose log scale is linear in the terms, with slopes that shrink to 0."""
 
-    def __init__(self, W, y, start, rounding):
+    def __init__(self, W, y, start, rounding, only_monotone=False):
         self.W, self.y, self.rounding, self.residuals = W, y, rounding, start.residuals
-        self.T = spread_terms(W[:, 1:])[:, : None if len(y) >= 5 * W.shape[1] else 0]
-        self.slopes = np.zeros(self.T.shape[1])
-        self.level = np.log(max(np.sqrt(start.variance), rounding))
-
-    @property
-    def scales(self):
-        return np.hypot(np.exp(self.level + self.T @ self.slopes), self.rounding)
+        self.T = spread_terms(W[:, 1:], only_monotone)[:, : None if len(y) >= 5 * len(W.T) else 0]
+        self.slopes, self.level = np.zeros(self.T.shape[1]), np.log(start.variance) / 2
+        self.scales = np.full(len(y), np.exp(self.level))
 
     def fit(self, used):
-        W, y, T = self.W[used], self.y[used], self.T[used]
-        information, spare = 2 * FREEDOM / (FREEDOM + 3), np.ones(len(y))
-        price = np.log(len(y) * max(T.shape[1], 1))
-        for _ in range(30):
+        W, y, T, spare = self.W[used], self.y[used], self.T[used], np.ones(used.sum())
+        information, price = 2 * FREEDOM / (FREEDOM + 3), np.log(len(used) * (T.shape[1] + 1))
+        for step in range(MOST_ROUNDS):
             scales, r = self.scales[used], self.residuals[used]
-            weights = (FREEDOM + 1) / ((FREEDOM + 1 - spare) * scales**2 + r * r)
-            roots = np.sqrt(weights)
-            split = split_of(W * roots[:, None], y * roots, np.ones(len(y), dtype=bool))
-            self.residuals, spare = (
-                self.y - self.W @ split.params,
-                np.maximum(1 - split.leverages, 1e-6),
-            )
-            scores, before = split.residuals**2 - spare, self.slopes.copy()
-            means, change = spare @ T / spare.sum(), scores.sum() / (information * spare.sum())
-            centred = T - means
-            own = information * spare @ centred**2 + 1e-9
-            for j in np.argsort(-np.abs(scores @ centred + own * before) / np.sqrt(own)):
-                free = before[j] + scores @ centred[:, j] / own[j]
-                move = free * max(0, 1 - price / (own[j] * free**2 + 1e-300)) - before[j]
-                most = 0.5 / np.sqrt(own[j] / (information * spare.sum()))
-                self.slopes[j] += (move := np.clip(move, -most, most))
-                scores = scores - information * spare * centred[:, j] * move
-            self.level += np.clip(change, -1, 1) - means @ (self.slopes - before)
-            self.level = max(self.level, np.log(self.rounding) - 3 - means @ self.slopes)
-            if np.abs(np.log(self.scales[used] / scales)).max() < 0.005:
+            roots = np.sqrt((FREEDOM + 1) / ((FREEDOM + 1 - spare) * scales**2 + r * r))
+            plane = split_of(W * roots[:, None], y * roots, np.ones(len(y), dtype=bool))
+            self.residuals, spare = self.y - self.W @ plane.params, 1 - plane.leverages
+            scores, means = plane.residuals**2 - spare, spare @ T / spare.sum()
+            self.level += np.clip(scores.sum() / spare.sum() / information, -0.5, 0.5)
+            own = information * spare @ (centred := T - means) ** 2 + 1e-12
+            evidence = (scores @ centred + own * self.slopes) ** 2 / own
+            for j in np.argsort(-evidence):
+                free = self.slopes[j] + scores @ centred[:, j] / own[j]
+                if self.slopes[j] or evidence[j] > price:
+                    most = 0.5 * np.sqrt(information * spare.sum() / own[j])
+                    shrunk = free * max(0, 1 - price / (own[j] * free**2))
+                    self.slopes[j] += (move := np.clip(shrunk - self.slopes[j], -most, most))
+                    self.level -= move * means[j]
+                    scores = scores - information * spare * centred[:, j] * move
+            self.scales = np.hypot(np.exp(self.level + self.T @ self.slopes), self.rounding)
+            if step and np.average((self.scales[used] / scales - 1) ** 2, 0, spare) < 0.005**2:
                 break
-        self.spare = spare.sum()
+        self.used, self.spare = used, spare.sum()
+        self.cost = -stats.t.logpdf(self.residuals[used], FREEDOM, 0, self.scales[used]).sum()
+        self.cost += np.linalg.slogdet((W.T * roots**2) @ W / (2 * np.pi))[1] / 2
+        self.cost += (np.log(len(y)) + price * np.count_nonzero(self.slopes)) / 2
+        return self
 
 
-def separated(distances):
-    """The rows beyond the first stretch that holds too few of them to be a tail."""
-    near, of_bulk = NEAREST, BULK_SHARE * np.sum(distances <= NEAREST)
-    while True:
-        beyond, past = np.sum(distances > near), np.sum(distances > WINDOW * near)
-        if beyond - past - of_bulk <= THINNING * beyond:
-            return distances > near * np.sqrt(WINDOW)
-        near, of_bulk = 1.1 * near, 0
+def fullest(distances):
+    """The most that one stretch holds."""
+    return max(
+        (np.sum((d <= distances) & (distances <= STRETCH * d)) for d in distances), default=0
+    )
 
 
-def judge(W, y, start, has_second_plane, rounding):
-    """The t regression of the rows that are not separated from it, and those rows."""
-    student, used = Student(W, y, start, rounding), start.kept
-    for _ in range(4):
-        student.fit(used)
-        distances = np.abs(student.residuals) / student.scales
-        following = start.kept | ~(separated(distances) | has_second_plane)
-        if np.array_equal(following, used):
-            break
-        used = following
-    return student, used
+def separating_distance(distances, needs_valley):
+    """Within the first stretch that holds too few of the rows that are left to be a tail."""
+    for near in (NEAREST, *np.sort(distances[distances > NEAREST])):
+        left, past = np.sum(distances > near), distances[distances > STRETCH * near]
+        held = left - len(past)
+        is_valley = held <= max(LEAST_THINNING * left, VALLEY * fullest(past))
+        if held <= THINNING * left and (is_valley or not needs_valley):
+            is_clear = held < LEAST_THINNING * left or fullest(past) > GROUP_SHARE * len(past)
+            return near * (np.sqrt(STRETCH) if is_clear else STRETCH)
 
 
-def settled(W, y, kept, spread, cutoff):
-    """Steps at the nearest cut-off that keeps as many rows."""
+def without_gross_rows(W, y, bulk, has_second_plane, rounding):
+    """The t regression of the rows that are not separated from it."""
+    student = Student(W, y, bulk, rounding).fit(bulk.kept)
+    for needs_valley in () if has_second_plane else (False, True):
+        for _ in range(MOST_ROUNDS):
+            distances = np.abs(student.residuals) / student.scales
+            used = student.used | (distances <= separating_distance(distances, needs_valley))
+            if np.array_equal(used, student.used):
+                break
+            student.fit(used)
+    return student
+
+
+# 5. Least squares on the kept rows is settled at a cut-off.
+
+
+def settled(W, y, kept, spread, cutoff, pile=None):
+    """At the nearest cut-off that keeps as many rows. Given a pile, at least that one."""
 
     def distances(kept):
         r = split_of(W, y, kept).residuals
@@ -269,36 +311,50 @@ def settled(W, y, kept, spread, cutoff):
         )
 
     last, following = np.sort(np.r_[distances(kept), np.inf])[kept.sum() - 1 :][:2]
-    room = min(following - last, last) / 4
-    cutoff, seen = np.clip(cutoff, last + room, following - room), []
+    room, seen = min((following - last) / 4, last / 20), []
+    if pile is None:
+        cutoff = np.clip(cutoff, last + room, following - room)
+    else:
+        cutoff = max(cutoff, last + room, 1.05 * distances(kept)[pile].max(initial=0))
     while not any(np.array_equal(kept, mask) for mask in seen):
         seen.append(kept)
         kept = distances(kept) <= cutoff
-    return kept, cutoff * spread
+    return kept, cutoff
 
 
-def default_fit(X, y, search):
-    """The kept rows, and each row's cut-off."""
-    W, n = reference.design(X), len(y)
-    groups = sorted((g for x in X.T for g in far_groups(x)), key=lambda group: -group[1])
+def judged(X, y, rows, search, rounding):
+    """Steps 2 to 5 for these rows. Returns the kept ones, the spread of all and the cut-off."""
+    W, y = reference.design(X[rows]), y[rows]
+    student = without_gross_rows(W, y, *proposal(X[rows], y, search, rounding), rounding)
+    typical, cap = np.quantile(student.scales[student.used], [0.5, CAP_SHARE])
+    own = np.minimum(student.scales, min(cap, 40 * typical)) / typical
+    own, cutoff = (
+        np.hypot(own, FLOOR) / np.hypot(1, FLOOR),
+        REACH * (1 + 2 / student.spare) * typical,
+    )
+    inside = student.used & (np.abs(student.residuals) <= cutoff * own)
+    # Least squares knows the plane less well than the quiet rows do.
+    error = np.sqrt(np.mean((split_of(W, y, inside).residuals - student.residuals)[inside] ** 2))
+    kept, spread, growth = rows.copy(), np.ones(len(rows)), np.hypot(1, error / typical)
+    spread[rows] = np.hypot(own, error / typical) / growth
+    kept[rows], cutoff = settled(W, y, inside, spread[rows], cutoff * growth)
+    return kept, spread, cutoff
+
+
+def default_fit(X, y, search, unit=0):
+    """The kept rows. `unit` is that to which the responses were rounded."""
+    W, n, rounding = reference.design(X), len(y), unit / np.sqrt(12)
+    groups = [group for x in X.T for group in far_groups(x)]
+    groups += [(rows, gap) for rows, gap in far_groups(y) if gap >= SLIP_GAP]
     far, aside, pile = np.zeros(n, dtype=bool), [], piled(y)
-    for rows, gap in groups:
+    for rows, gap in sorted(groups, key=lambda group: -group[1]):
         if np.mean(far | rows) <= (0.25 if gap < SLIP_GAP else 0.5 - W.shape[1] / (2 * n)):
             far, aside = far | rows, [*aside, (rows, gap)]
-    rounding, used = max(unit_of(y) / np.sqrt(12), 1e-12 * np.abs(y).max()), ~(far | pile)
-    tight, has_second_plane = proposal(X[used], y[used], search, rounding)
-    student, ordinary = judge(W[used], y[used], tight, has_second_plane, rounding)
-    kept = np.zeros(n, dtype=bool)
-    kept[used] = ordinary
+    kept, spread, cutoff = judged(X, y, ~(far | pile), search, rounding)
     refused, others = np.zeros(n, dtype=bool), split_of(W, y, kept | (pile & ~far))
     for rows, gap in aside:
         refused |= rows & ~agreeing(W, y, others, rows, gap)
-    used = (kept | far) & ~(refused | pile)
-    student = Student(W, y, split_of(W, y, kept), rounding)
-    student.fit(used)
-    scales = student.scales
-    typical, cap = np.quantile(scales[used], [0.5, CAP_SHARE])
-    spread = np.hypot(np.minimum(scales, cap) / typical, FLOOR) / np.hypot(1, FLOOR) * ~refused
-    cutoff = REACH * (1 + 2 / max(student.spare, 1)) * typical
-    kept = (used & (np.abs(student.residuals) <= cutoff * spread)) | (pile & ~refused)
-    return settled(W, y, kept, spread, cutoff)
+    if not np.array_equal(refused, far):
+        kept, spread, cutoff = judged(X, y, ~(refused | pile), search, rounding)
+    pile &= ~refused
+    return settled(W, y, kept | pile, spread * ~refused, cutoff, pile)[0]

@@ -12,12 +12,6 @@ constexpr double kChanceMove = 4.5;
 // they look like a slip, or are too few to check each other.
 constexpr double kDecidingShare = 0.9;
 
-Mask mask_of(const Rows& rows, Index n) {
-  Mask mask(n);
-  for (const Row row : rows) mask.set(row);
-  return mask;
-}
-
 }  // namespace
 
 FarRows::FarRows(Stage& whole)
@@ -28,14 +22,13 @@ FarRows::FarRows(Stage& whole)
   std::stable_sort(found.begin(), found.end(), [](auto& a, auto& b) { return a.gap > b.gap; });
   const Index most = n - std::max(whole_.rule().min_kept, design_.p() + 2);
   for (FarGroup& group : found) {
-    const Mask members = mask_of(group.rows, n);
     const bool is_response = group.column == design_.source().predictors();
     if (is_response && group.gap < kSlipGap) continue;
-    const Index count = far_.count() + members.without(far_).count();
+    const Index count = far_.count() + group.rows.without(far_).count();
     // Narrow gaps also occur between real groups.
     const bool is_few = real(count) <= kFewShare * real(n);
     if (count > most || (group.gap < kSlipGap && !is_few)) continue;
-    for (const Row row : group.rows) (far_.has(row) && !is_response ? far_twice_ : far_).set(row);
+    group.rows.for_each([&](Index i) { (far_.has(i) && !is_response ? far_twice_ : far_).set(i); });
     groups_.push_back(std::move(group));
   }
   std::sort(groups_.begin(), groups_.end(), [](auto& a, auto& b) {
@@ -45,15 +38,14 @@ FarRows::FarRows(Stage& whole)
 
 // Rows that are far in several columns decide no one slope, unless they are wildly far.
 bool FarRows::is_alone(const FarGroup& group) const {
-  const auto is_far_twice = [&](Row row) { return far_twice_.has(row); };
-  return group.gap > kWildGap || !std::all_of(group.rows.begin(), group.rows.end(), is_far_twice);
+  return group.gap > kWildGap || group.rows.without(far_twice_).count() > 0;
 }
 
 // The rows of a group that the plane of the `others` could have predicted, or all of a predictor's
 // if half could, or a third beyond a narrow gap. None if together they would move that plane.
 Mask FarRows::agreeing_rows(const FarGroup& group, const Split& others) const {
   Stepper& stepper = whole_.stepper(0);
-  const Mask members = mask_of(group.rows, design_.n()), none(design_.n());
+  const Mask &members = group.rows, none(design_.n());
   const double rounding = stepper.evaluator.rounding_of_typical_row(others.params().data());
   const double variance = std::max(others.variance(), rounding * rounding);
   std::optional<Split> joint;
@@ -61,10 +53,9 @@ Mask FarRows::agreeing_rows(const FarGroup& group, const Split& others) const {
     const Split& split = joint ? *joint : others;
     const Mask outside = members.without(split.kept());
     const Buffer leverages = split.triangle().leverages(outside);
-    Mask kept = split.kept();
-    outside.for_each([&](Index i) {
-      if (std::abs(split.residuals()[i]) <= kPlausible * std::sqrt(variance * (1 + leverages[i])))
-        kept.set(i);
+    Mask kept = Mask::where(design_.n(), [&](Index i) {
+      return split.kept().has(i) || (outside.has(i) && square(split.residuals()[i] / kPlausible) <=
+                                                           variance * (1 + leverages[i]));
     });
     if (kept == split.kept()) break;
     if (!(joint = Split::of(design_, stepper.fitter, std::move(kept)))) return none;
@@ -94,9 +85,7 @@ FarRows::Refused FarRows::refused_by(const Split& others) const {
   Index closed = -1;  // the column in which a nearer group has been refused
   for (const FarGroup& group : groups_) {
     const Mask agreeing = group.column == closed ? Mask(design_.n()) : agreeing_rows(group, others);
-    for (const Row row : group.rows) {
-      if (!agreeing.has(row)) refused.set(row);
-    }
+    group.rows.without(agreeing).for_each([&](Index i) { refused.set(i); });
     if (agreeing.count() > 0 || std::exchange(closed, group.column) == group.column) continue;
     if (group.column < source.predictors()) {
       fences.push_back(
@@ -113,11 +102,10 @@ std::vector<FarColumn> FarRows::columns(const Choice& choice) const {
   std::vector<FarColumn> found;
   for (const FarGroup& group : groups_) {
     const bool is_response = group.column == source.predictors();
-    const auto count = static_cast<Index>(group.rows.size());
     const Index column = is_response ? -1 : source.columns[group.column];
-    FarColumn far{column, count, 0, kInfinity, -kInfinity, false};
+    FarColumn far{column, group.rows.count(), 0, kInfinity, -kInfinity, false};
     double squares = 0;
-    for (const Row row : group.rows) {
+    for (const Row row : group.rows.rows()) {
       const double value = source.value(row, group.column);
       far.low = std::min(far.low, value);
       far.high = std::max(far.high, value);

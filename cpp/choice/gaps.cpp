@@ -196,12 +196,12 @@ void add_groups(const Source& source, const Column& column, Walk& walk, const Ro
   for (double next = walk.through(distances, walk.edge(), 0); next < kInfinity;) {
     const double edge = walk.edge(), squares = walk.squares();
     FarGroup group{column.index, column.center,           edge * column.unit,
-                   next / edge,  squares / (edge * edge), {}};
+                   next / edge,  squares / (edge * edge), Mask(source.n)};
     next = walk.through(distances, next, kWideGap);
     double sum = 0;
     for (std::size_t k = 0; k < rows.size(); ++k) {
       if (distances[k] <= edge || distances[k] > walk.edge()) continue;
-      group.rows.push_back(rows[k]);
+      group.rows.set(rows[k]);
       sum += distances[k];
     }
     if (column.index == source.predictors() || can_pull(sum, squares))
@@ -219,8 +219,7 @@ double edge_before_gap(const Vector& distances, double least_gap, Team& team) {
 
 std::vector<FarGroup> far_groups(const Design& design) {
   const Source& source = design.source();
-  const Rows rows = survey_rows(source);
-  const double weight = real(source.n) / static_cast<double>(rows.size());
+  Rows rows = survey_rows(source);
   Selector selector(design.team());
   std::vector<Column> columns, suspects;
   for (Index j = 0; j <= source.predictors(); ++j) {
@@ -239,9 +238,13 @@ std::vector<FarGroup> far_groups(const Design& design) {
   if (suspects.empty()) return {};
 
   std::sort(suspects.begin(), suspects.end(), [](auto& a, auto& b) { return a.index < b.index; });
+  Random random;
+  rows = stratified_rows(source.n, std::min(source.n, kMostRows), random);
+  const double weight = real(source.n) / static_cast<double>(rows.size());
   std::vector<Walk> walks;
   for (Column& column : suspects) {
     design.team().watch().check();
+    column = surveyed(design, column.index, rows, selector);
     Walk& walk = walks.emplace_back(std::move(column.survey), weight, selector);
     walk.through_survey(0);
     column.limit = walk.edge() > 0 ? walk.edge() * (1 + kEpsilon * 4) : kInfinity;

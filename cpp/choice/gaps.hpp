@@ -15,7 +15,7 @@ struct FarGroup {
   double center, edge;  // in the caller's units; the rows before the gap are within `edge`
   double gap;           // the least distance in the group, over `edge`
   double squares;       // of the distances before the gap, over the square of `edge`
-  Rows rows;
+  Mask rows;
 };
 
 // Those of each predictor in turn and then of the response, from the inside out.

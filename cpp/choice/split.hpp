@@ -44,8 +44,7 @@ class Split {
     return real(2 * count_ - design_->n() - design_->p()) < 2 * kWide * std::sqrt(design_->n());
   }
 
-  // The fitted values, on all rows, of regressing `values` on the design. Rows that are not kept
-  // add to the right-hand side, so give them 0 for plain least squares.
+  // The fitted values, on all rows, of regressing `values` on the kept rows. Others add to X'y.
   Buffer projection(const double* values) const;
 
  private:

@@ -130,7 +130,6 @@ bool Splitter::grow_from(Vector params, int steps) {
 }
 
 std::vector<Vector> Splitter::tightest_first(std::vector<Vector> planes) {
-  if (planes.size() < 2) return planes;
   std::vector<std::pair<double, Vector>> ranked;
   for (Vector& plane : planes) {
     design_.team().watch().check();

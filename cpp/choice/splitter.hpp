@@ -20,8 +20,7 @@ class Splitter {
   // The split with just these rows, or null if they have no finite fit. Pointers stay valid.
   const Split* add(const Mask& kept);
 
-  // Adds all rows, and the splits that are reached by shrinking from all rows, by readmitting to
-  // `usual`, and by growing from `leads` and from the tails of least squares.
+  // Adds all rows, what `usual` readmits, and what grows from `leads` and from least squares.
   void explore(const Split& usual, const Leads& leads, const std::function<bool()>& late);
 
   // Clips from a split's bulk and the rows that it could not have predicted better, as when it has

@@ -123,7 +123,18 @@ bool Student::fit(const Mask& rows) {
 }
 
 bool Student::relax() {
-  price_ *= 2;
+  // A false trend costs more with more rows, so the one that decides pays a steeper price.
+  const double usual = std::exchange(price_, square(price_) / kClear);
+  if (!fit(rows_) || !model(1)) return false;
+  price_ = usual;
+  // The size of a weight matters, so a log that has a slope may also bend toward a line.
+  for (const SpreadTerm& term : model(1).terms) {
+    TermColumn line{{term.column, false, term.low, term.high - term.low, term.low, term.high},
+                    Vector(scores_.size())};
+    for (Index i = 0; i < design_.n(); ++i)
+      line.values[i] = line.term.at(design_.source().caller_value(i, term.column));
+    terms_.push_back(std::move(line));
+  }
   if (!fit(rows_)) return false;
   const auto is_idle = [](const TermColumn& column) { return column.term.slope == 0; };
   terms_.erase(std::remove_if(terms_.begin(), terms_.end(), is_idle), terms_.end());

@@ -17,7 +17,7 @@ class Student {
 
   // Goes on from the last fit, with these rows. False if the result is not finite.
   bool fit(const Mask& rows);
-  // For weights, which a false term would spoil: only the clearest terms stay, and are not shrunk.
+  // For weights, which a false term would spoil. False unless a trend is clear, and then unshrunk.
   bool relax();
 
   const Mask& rows() const { return rows_; }

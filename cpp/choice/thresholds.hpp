@@ -22,6 +22,8 @@ constexpr double kTailShare = 0.0055;
 constexpr double kWideGap = 3, kSlipGap = 6, kWildGap = 40;
 // A count that skips one value has no gap: that takes this many steps.
 constexpr double kGapSteps = 2.5;
+// Up to this many rows, a step that the order of the rows could sway reads them all.
+constexpr Index kMostRows = 40000;
 // Every iteration ends by itself, mostly in under eight rounds. This rules out a crawl.
 constexpr int kMostRounds = 20;
 

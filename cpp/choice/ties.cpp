@@ -43,15 +43,15 @@ struct Tally {
     return {low, high};
   }
 
-  // Whether the values on one side make this one a pile. A minority that lies apart from them is a
-  // code, and a constant with a few other values, or with some on each side, is an exact fit.
+  // Whether it is a floor or a ceiling of the values on one side. A minority that lies apart from
+  // them is a code, and a constant with a few far values is an exact fit.
   bool is_pile(Index k, Index side) const {
     const Index others = side > 0 ? size() - 1 - k : k;
     if (shares[k] < kPileShare || others < kFewValues) return false;
     const auto at = [&](Index quarter) {
       return between(k, k + side * (1 + (others - 1) * quarter / 4));
     };
-    if (shares[k] >= 0.5 && between(k, k - side) <= at(2)) return false;
+    if (between(k, k - side) <= at(2)) return false;  // only codes may lie beyond it
     if (shares[k] >= 0.5 && shares[k] <= 1 - kFewShare) return true;
     // It is kept at full weight, so it must not be far from the others.
     return 2 * at(0) < at(2) && at(2) < kFar * (at(3) - at(1));
@@ -66,14 +66,15 @@ Ties find_ties(const Source& source) {
     return {Mask(source.n)};  // no survey errs so far
   tally = Tally(source, Mask::all(source.n).rows());
   const auto [low, high] = tally.run();
-  // One value that repeats is a constant among outliers.
+  const auto is_end = [&](Index k) { return tally.is_pile(k, 1) || tally.is_pile(k, -1); };
+  // One value that repeats is a constant among outliers. Many beyond the run may run up to it.
   const auto repeats = [&](double share) { return share * real(source.n) > 1.5; };
   const bool is_short = high - low <= kScaleSteps && tally.shares[tally.mode()] >= 2 * kPileShare &&
-                        std::count_if(&tally.shares[low], &tally.shares[high] + 1, repeats) > 1;
+                        std::count_if(&tally.shares[low], &tally.shares[high] + 1, repeats) > 1 &&
+                        (tally.size() - (high - low) <= kFewValues || !is_end(tally.mode()));
   Vector piles;
   for (Index k = 0; k < tally.size(); ++k) {
-    if (is_short ? low <= k && k <= high : tally.is_pile(k, 1) || tally.is_pile(k, -1))
-      piles.push_back(tally.values[k]);
+    if (is_short ? low <= k && k <= high : is_end(k)) piles.push_back(tally.values[k]);
   }
   const auto is_piled = [&](Index i) {
     return std::binary_search(piles.begin(), piles.end(), source.value(i, source.predictors()));

@@ -6,8 +6,8 @@
 namespace lstkern {
 
 struct Ties {
-  // Rows that are kept, and have no say in which others are: those at a common value that the other
-  // responses run up to, or all that lie on a short scale, such as a rating.
+  // Rows that are kept, and have no say in which others are: those at a floor or a ceiling that
+  // the other responses run up to, or all that lie on a short scale, such as a rating.
   Mask pile;
   bool is_short_scale = false;  // then the other rows are codes
 };

@@ -12,9 +12,8 @@ namespace {
 // Kept rows have full weight, so the spread levels off: below this share of the median one, and
 // above this quantile.
 constexpr double kFloor = 0.6, kCapShare = 0.85;
-// The first of these many rows tell a share of outliers to 1.5%, and make the proposal. The second
-// bound the time and the memory of Student's regression.
-constexpr Index kSampleRows = 1000, kMostRows = 40000;
+// This many rows tell a share of outliers to 1.5%, and make the proposal.
+constexpr Index kSampleRows = 1000;
 
 // At least `size` rows, and enough that half of them fit the parameters well.
 Rows sample_of(const Design& whole, Index size) {
@@ -46,8 +45,7 @@ std::optional<Verdict> judge(const Design& design, const Proposal& proposal, dou
   if (!is_close) return {};
   const double typical = student.scale_quantile(0.5), unit = typical * std::hypot(1, kFloor);
   const double cap = std::min(student.scale_quantile(kCapShare), kWildGap * typical);
-  const double reach =
-      kPlausible * (1 + 2 / student.spare_rows());  // few rows tell a scale roughly
+  const double reach = kPlausible * (1 + 2 / student.spare_rows());  // few rows know little
   const auto levelled = [&](double scale) {
     return std::sqrt(square(std::min(scale, cap) / typical) + square(kFloor)) * typical / unit;
   };

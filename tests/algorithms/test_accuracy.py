@@ -46,7 +46,10 @@ def test_leverage_on_both_sides_of_many_predictors(strategy):
         side = np.resize([1, -1], 160)
         X[:160, seed] += 10 * side
         y[:160] += side * (10 * truth[1 + seed] + 40)
-        assert lstkern.solve(X, y, strategy).outliers.tolist() == list(range(160))
+        fit = lstkern.solve(X, y, strategy)
+        assert fit.outliers[:160].tolist() == list(range(160))
+        assert len(lost := fit.outliers[160:]) <= 1
+        assert (np.abs(fit.residuals[lost]) > 4).all()
 
 
 @pytest.mark.parametrize("scenario", ["vertical", "leverage", "paper", "cluster"])

@@ -135,10 +135,12 @@ def test_the_band_weights_covariances_and_resamples():
     y = decay(x, *TRUTH) * (1 + 0.1 * rng.normal(size=400))
     plain, fit = (lstkern.curve_fit(decay, x, y, P0, weights=each) for each in (None, "auto"))
     assert (fit.stderr < plain.stderr)[1:].all()
+    others = decay(x, *TRUTH) * rng.normal(1, 0.1, (4, 400))
+    fits = [fit, *(lstkern.curve_fit(decay, x, each, P0, weights="auto") for each in others)]
     assert_allclose(
-        np.diff(fit.predict_interval([0.5, 9])).ravel(),
+        np.mean([np.diff(each.predict_interval([0.5, 9])).ravel() for each in fits], axis=0),
         0.392 * decay(np.array([0.5, 9]), *TRUTH),
-        rtol=0.3,
+        rtol=0.2,
     )
     assert any("along the curve" in note for note in fit.notes)
     assert any('weights="auto" would' in note for note in plain.notes)

@@ -25,6 +25,7 @@ YORK = np.c_[
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:the data are ambiguous")
 def test_it_is_about_as_good_as_a_fit_of_the_clean_points(kind):
     assert error_ratio([draw(kind, seed) for seed in range(100, 115)]) < (
         20 if kind == "corner" else 1.7

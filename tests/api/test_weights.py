@@ -90,13 +90,14 @@ def test_no_tight_group_of_outliers_wins_a_huge_weight(share, place):
 
 @pytest.mark.parametrize(("law", "option"), [("fan", "weights"), ("exponential", "trimming")])
 def test_the_default_says_what_an_option_would_gain(law, option):
-    X, y, *_ = draw(law, outliers="none")
-    plain, better = lstkern.solve(X, y), lstkern.solve(X, y, **{option: BOTH[option]})
-    said = re.search(
-        f'{option}="{BOTH[option]}" would .* about (\\d+)% shorter', " ".join(plain.notes)
-    )
-    gained = 100 * np.median(1 - better.stderr[1:] / plain.stderr[1:])
-    assert int(said[1]) == pytest.approx(gained, abs=15)
+    misses = []
+    for X, y, *_ in (draw(law, outliers="none", seed=seed) for seed in range(5)):
+        plain, better = lstkern.solve(X, y), lstkern.solve(X, y, **{option: BOTH[option]})
+        said = re.search(
+            f'{option}="{BOTH[option]}" would .* about (\\d+)% shorter', " ".join(plain.notes)
+        )
+        misses.append(int(said[1]) - 100 * np.median(1 - better.stderr[1:] / plain.stderr[1:]))
+    assert np.abs(misses).mean() < 15
 
 
 @pytest.mark.parametrize("absorb", [None, np.arange(500) // 10])

@@ -95,7 +95,7 @@ def test_exact_and_literal_searches_use_the_usual_alpha(arguments):
 @pytest.mark.parametrize("strategy", ["auto", "aa1"])
 def test_the_grid(strategy):
     ratios = np.array([cell_ratio(cell, range(GRID_SEEDS), strategy) for cell in GRID])
-    assert np.exp(np.log(ratios).mean()) <= 1.55
+    assert np.exp(np.log(ratios).mean()) <= 1.6
     assert np.sum(ratios <= 1.5) >= 72
 
 

@@ -55,8 +55,8 @@ def test_the_passes_do_not_depend_on_the_errors(errors, partitions, passes):
     X, y = problem(errors)
     fit = fit_of(X, y, partitions)
     reference.assert_settled(fit, X, y)
-    # No pilot can sift by a spread that the sample has yet to show.
-    assert fit.info["n_passes"] <= (3 if errors == "uneven" else passes)
+    # No pilot can sift by a spread, or by a cut-off in a long tail, that the sample has yet to show.
+    assert fit.info["n_passes"] <= (3 if errors in ("uneven", "cauchy") else passes)
     assert fit_of(X, y, partitions, alpha=4.5).info["n_passes"] <= passes
 
 
@@ -105,7 +105,8 @@ def test_the_pilot_cannot_mislead(fault):
     fit = fit_of(X, y, missing="drop")
     used = ~np.isnan(y)
     W = reference.design(X[used])
-    _, params = reference.settle(W, y[used], fit.params, fit.alpha, fit.info["min_kept"])
+    rule = fit.alpha, fit.info["min_kept"]
+    _, params = reference.settle(W, y[used], fit.params, *rule, spread=fit.spread.compute()[used])
     assert_allclose(fit.params, params, rtol=1e-9)
     assert_allclose(fit.coef, 1, atol=0.1)
     assert fit.info["n_passes"] <= 3

@@ -206,7 +206,8 @@ def test_a_step_from_a_triangle_keeps_what_the_rows_leave_open():
 def test_other_shapes_and_the_time_limit():
     X, y = separated()
     lazy_X, lazy_y = lazily(X, y)
-    assert_equal_fits(solve(None, lazy_y, sample_size=999), lstkern.solve(None, y))
+    level = solve(None, lazy_y, sample_size=999, alpha=4.5)
+    assert_equal_fits(level, lstkern.solve(None, y, alpha=4.5))
     through_origin = solve(lazy_X, lazy_y - 1, fit_intercept=False, sample_size=999)
     assert_equal_fits(through_origin, lstkern.solve(X, y - 1, fit_intercept=False))
     hurried = solve(lazy_X, lazy_y, time_limit=1e-6, sample_size=999)

@@ -69,6 +69,7 @@ def test_new_frames():
         fit.predict(pd.DataFrame({"group": ["a"]}))
 
 
+@pytest.mark.filterwarnings("ignore:the data are ambiguous")  # the model is not that of the data
 def test_the_callers_names_weights_and_no_intercept():
     power, weights = 2, np.arange(90) % 4
     frame = FRAME.assign(w=weights).rename(columns={"x": "the x"})

@@ -15,6 +15,8 @@ from lstkern._cli import main
 
 DATA = Path(__file__).parents[1] / "data"
 ROWS = stored_samples.table()
+# What the release made of samples whose default fit has changed since.
+REPORTS = json.loads((DATA / "reports_of_0.3.0.json").read_text())
 TRIMMED = [0, 10, 20, 30, 40, 50]
 FITS = {"fit": ("HAC", 51), "formula_fit": ("cluster", 5), "distributed_fit": ("cluster", 9)}
 
@@ -58,10 +60,10 @@ def test_what_numpy_2_wrote_under_protocol_5_opens_in_a_new_process(samples, pyt
     assert python(code).stdout == f"{TRIMMED}\n"
 
 
-def test_an_absorbed_fit_keeps_its_effects(stored, fresh):
+def test_an_absorbed_fit_keeps_its_effects(samples, stored, fresh):
     fit, new = stored("absorbed_fit"), fresh["absorbed_fit"]
     assert fit.outliers.tolist() == TRIMMED
-    assert_allclose(fit.to_frame(), new.to_frame(), rtol=1e-6)
+    assert_allclose(fit.to_frame(), REPORTS[f"{samples.name}/absorbed_fit"]["table"], rtol=1e-6)
     assert_allclose(fit.predict(ROWS), new.predict(ROWS))
     assert fit.effects["shop"] == pytest.approx(new.effects["shop"])
 
@@ -125,7 +127,9 @@ def test_a_fit_keeps_its_spread_and_its_notes(name, fresh):
 
 
 @pytest.mark.parametrize("name", ["weighted_fit", "panel_fit", "curve_fit", "plane_fit"])
-def test_the_models_of_format_3_open_whole(name, fresh):
+def test_the_models_of_format_3_open_whole(name):
     fit = pickle.loads((DATA / "format_3" / f"{name}.pickle").read_bytes())
-    assert_allclose(fit.to_frame(), fresh[name].to_frame(), rtol=1e-5)
-    assert fit.notes == fresh[name].notes
+    assert_allclose(fit.to_frame(), REPORTS[f"format_3/{name}"]["table"], rtol=1e-5)
+    assert [note for note in fit.notes if "borderline" not in note] == REPORTS[f"format_3/{name}"][
+        "notes"
+    ]
