@@ -39,6 +39,7 @@ def test_five_codes_among_the_cigarettes(seed, strategy):
     assert fit.coef[0] == pytest.approx(-0.5, abs=0.06)
     assert not fit.inlier_mask[rows].any()
     assert "in 5 rows cigs is 999, far from its other values" in fit.notes[0]
+    assert fit.rivals == ()
     (group,) = fit.info["far_values"]
     assert (group["column"], group["count"], group["kept"], group["low"]) == (0, 5, 0, 999)
 

@@ -55,7 +55,7 @@ def test_the_passes_do_not_depend_on_the_errors(errors, partitions, passes):
     X, y = problem(errors)
     fit = fit_of(X, y, partitions)
     reference.assert_settled(fit, X, y)
-    # No pilot can sift by a spread, or by a cut-off in a long tail, that the sample has yet to show.
+    # No pilot can sift by a spread, or a cut-off in a long tail, that the sample has yet to show.
     assert fit.info["n_passes"] <= (3 if errors in ("uneven", "cauchy") else passes)
     assert fit_of(X, y, partitions, alpha=4.5).info["n_passes"] <= passes
 

@@ -27,6 +27,7 @@ from lstkern._models.refit import (
     request_again,
 )
 from lstkern._report.findings import Absorption
+from lstkern._models.weighted.spread import far_and_trimmed
 from lstkern._report.frames import data_frame
 from lstkern._report.notes import RivalFacts
 from lstkern._report.plots import plot
@@ -118,9 +119,11 @@ class Fit(Weighted):
         data, found = self._given_data(), self._near_rivals()
         with np.errstate(over="ignore"):
             beyond = np.abs(self._judged_residuals() - self.center) - self.cutoff
-        beyond = beyond[~self.inlier_mask[self._data.used_rows()]]
+        rows, kept = data.used_rows(), self.inlier_mask[data.used_rows()]
+        codes = [group for group in self.info["far_values"] if group["low"] == group["high"]]
+        others = ~kept & ~far_and_trimmed(data, kept, codes)  # a code lies on some plane anyway
         if not data.factors and (
-            own := own_plane(self._find, data, self.outliers, beyond, self.scale)
+            own := own_plane(self._find, data, rows[others], beyond[others], self.scale)
         ):
             found.append(own)
         return tuple(type(self)(**fit_fields(each, self._kind)) for each in found)
