@@ -108,6 +108,12 @@ def test_a_pile_is_kept_and_the_others_lose_their_outliers(level, side, strategy
     reference.assert_settled(fit, x, side * y)
 
 
+def test_the_scale_does_not_shrink_onto_a_pile():
+    y = np.maximum(np.random.default_rng(0).standard_normal(400) - 0.5, 0)
+    fit = lstkern.solve(None, y)
+    assert fit.scale == pytest.approx(y[fit.inlier_mask].std(ddof=1))
+
+
 def test_every_front_end_keeps_a_pile():
     x, y = censored(20_000, -0.5)
     fit = lstkern.solve(x, y)

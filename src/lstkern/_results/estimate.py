@@ -10,7 +10,7 @@ import numpy as np
 from lstkern._base.breakdown import breakdown_point
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
-from lstkern._inference.noise import Residuals, error_scale
+from lstkern._inference.noise import Residuals, error_scale, kept_deviation
 from lstkern._inference.row_spread import SpreadModel, judged
 from lstkern._inputs.arrays import Encoder, Labelled
 from lstkern._inputs.data import Data, as_vector, common_row_labels, named_numbers
@@ -172,7 +172,9 @@ class LeastSquares(Estimate):
         """An estimate of the standard deviation of the clean errors, at weight 1 and spread 1."""
         if self.info["exact_fit"]:
             return abs(self.center) if abs(self.center) > self.cutoff else 0.0
-        return error_scale(self._residual_facts())
+        # Clipping would shrink onto a pile.
+        measure = kept_deviation if "pile" in self.info["doubts"] else error_scale
+        return measure(self._residual_facts())
 
     @property
     def _effects_rank(self) -> int:

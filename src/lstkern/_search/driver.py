@@ -27,7 +27,7 @@ _SAME_MASK = 0.005
 _TAIL = 3.0
 # Rows that a spread gives back may raise the squares of the others by this factor. Outliers far
 # out in X also look like a spread, and raise them by much more.
-_MOST_LOSS = 2.0
+_MOST_LOSS = 1.6
 # No fit with more rows may shrink a slope this many times while it widens the column as much. A
 # wrong unit does that, and raises the squares only by what the slope explained.
 _FLATTENING = 10.0
