@@ -1,3 +1,5 @@
+import re
+
 """What a release says of itself."""
 
 from importlib.metadata import distribution
@@ -10,7 +12,7 @@ import lstkern
 def test_every_file_names_the_same_version(root):
     citation = yaml.safe_load((root / "CITATION.cff").read_text(encoding="utf-8"))
     changelog = (root / "docs" / "changelog.md").read_text(encoding="utf-8")
-    newest = next(line for line in changelog.splitlines() if line.startswith("## "))
+    newest = next(line for line in changelog.splitlines() if re.match(r"## \d", line))
     assert lstkern.__version__ == distribution("lstkern").version == citation["version"]
     assert newest == f"## {lstkern.__version__}"
 

@@ -96,7 +96,10 @@ def test_exact_and_literal_searches_use_the_usual_alpha(arguments):
 def test_the_grid(strategy):
     ratios = np.array([cell_ratio(cell, range(GRID_SEEDS), strategy) for cell in GRID])
     assert np.exp(np.log(ratios).mean()) <= 1.6
-    assert np.sum(ratios <= 1.5) >= 72
+    # Outliers that are only 6 deviations off can pass for a tail.
+    is_far = np.array([cell.distance > 6 for cell in GRID])
+    assert np.sum(ratios[is_far] <= 1.5) >= 57
+    assert np.sum(ratios <= 1.5) >= 67
 
 
 @pytest.mark.parametrize("strategy", ["auto", pytest.param("aa1", marks=pytest.mark.slow)])

@@ -26,8 +26,8 @@ from lstkern._models.refit import (
     refit_resamples,
     request_again,
 )
-from lstkern._report.findings import Absorption
 from lstkern._models.weighted.spread import far_and_trimmed
+from lstkern._report.findings import Absorption
 from lstkern._report.frames import data_frame
 from lstkern._report.notes import RivalFacts
 from lstkern._report.plots import plot
