@@ -1,7 +1,6 @@
-import re
-
 """What a release says of itself."""
 
+import re
 from importlib.metadata import distribution
 
 import yaml
