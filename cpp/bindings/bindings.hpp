@@ -123,7 +123,7 @@ void register_job(py::module_& module);
 void register_batch(py::module_& module);
 void register_absorb(py::module_& module);
 void register_partition(py::module_& module);
-void register_scores(py::module_& module);
+void register_inference(py::module_& module);
 void register_weights(py::module_& module);
 void register_penalised(py::module_& module);
 void register_primitives(py::module_& module);

@@ -25,7 +25,7 @@ PYBIND11_MODULE(_core, module) {
   register_batch(module);
   register_absorb(module);
   register_partition(module);
-  register_scores(module);
+  register_inference(module);
   register_weights(module);
   register_penalised(module);
   register_primitives(module);

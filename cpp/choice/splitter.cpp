@@ -1,5 +1,6 @@
 #include "choice/splitter.hpp"
 
+#include "inference/crossing.hpp"
 #include "kernel/tail_samples.hpp"
 
 namespace lstkern {
@@ -23,16 +24,11 @@ constexpr int kMostGrownLeads = 2;
 // A clip has ended once it moves fewer than this share of the rows: far less than sampling does.
 constexpr double kStill = 0.004;
 
-// The variance of a standard Gaussian that is cut off at z.
-double truncated_variance(double z) {
-  return 1 - z * std::sqrt(2 / kPi) * std::exp(-z * z / 2) / std::erf(z / std::sqrt(2.0));
-}
-
 // The reach of a clip, as a multiple of the root of the kept rows' sum of squares.
 double reach_per_root(double deviations, Index count, Index p) {
   const Index freedom = std::max<Index>(count - p, 1);
   return student_quantile(deviations, freedom) /
-         std::sqrt(real(freedom) * truncated_variance(deviations));
+         std::sqrt(real(freedom) * (1 - gaussian_rate(deviations)));
 }
 
 }  // namespace

@@ -14,6 +14,8 @@ constexpr Loops loop_table(const char* name) {
           pack,
           dot_rows,
           add_outer,
+          multiply_rows,
+          scale_rows,
           add_scaled,
           deviations,
           quickselect<PackSelection>,
@@ -24,7 +26,9 @@ constexpr Loops loop_table(const char* name) {
           downdate,
           solved_squares,
           dot,
-          add_centred};
+          add_centred,
+          take_logs,
+          take_exponentials};
 }
 
 }  // namespace

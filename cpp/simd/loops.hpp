@@ -65,6 +65,15 @@ struct Loops {
   void (*add_outer)(const double* rows, const Row* picks, Index count, Index width, double sign,
                     double* gram);
 
+  // Row i of `out` is the first `size` entries of picked row i, times a matrix of that many rows.
+  // It writes whole packs of rows.
+  void (*multiply_rows)(const double* rows, const Row* picks, Index count, Index width, Index size,
+                        const double* matrix, Index matrix_width, double* out);
+
+  // Sets each picked row of `out` to that of `rows`, times its entry of `scales`.
+  void (*scale_rows)(const double* rows, const Row* picks, Index count, Index width,
+                     const double* scales, double* out);
+
   void (*add_scaled)(double* target, const double* source, double factor, Index width);
 
   void (*deviations)(const double* values, Index count, double center, double* out);
@@ -99,6 +108,11 @@ struct Loops {
   // target += factor * (values - center) * weights
   void (*add_centred)(double* target, const double* values, double center, double factor,
                       const double* weights, Index width);
+
+  // In place, and right to 13 digits. Logarithms are of values from 1 on. Both hold
+  // what they take, or give, between 1e-300 and 1e300.
+  void (*take_logs)(double* values, Index count);
+  void (*take_exponentials)(double* values, Index count);
 };
 
 // Defined as constexpr, or filling a table might run its instruction set when the module loads.

@@ -125,6 +125,52 @@ void add_outer(const double* rows, const Row* picks, Index count, Index width, d
   }
 }
 
+// Packs * kLanes columns of the product, for kLanes rows at a time.
+template <int Packs>
+void multiply_columns(const double* rows, const Row* picks, Index count, Index width, Index size,
+                      const double* matrix, Index matrix_width, double* out) {
+  for (Index first = 0; first < count; first += kLanes) {
+    const double* row[kLanes];
+    Pack sum[kLanes][Packs];
+    for (int i = 0; i < kLanes; ++i) {
+      row[i] = rows + picks[first + i < count ? first + i : first] * width;
+      for (int k = 0; k < Packs; ++k) sum[i][k] = splat(0);
+    }
+    for (Index j = 0; j < size; ++j) {
+      Pack across[Packs];
+      for (int k = 0; k < Packs; ++k) across[k] = load(matrix + j * matrix_width + k * kLanes);
+      for (int i = 0; i < kLanes; ++i) {
+        const Pack down = splat(row[i][j]);
+        for (int k = 0; k < Packs; ++k) sum[i][k] = multiply_add(down, across[k], sum[i][k]);
+      }
+    }
+#pragma GCC unroll 12
+    for (int i = 0; i < kLanes * Packs; ++i)
+      store(out + (first + i / Packs) * matrix_width + i % Packs * kLanes,
+            sum[i / Packs][i % Packs]);
+  }
+}
+
+void multiply_rows(const double* rows, const Row* picks, Index count, Index width, Index size,
+                   const double* matrix, Index matrix_width, double* out) {
+  for (Index left = 0; left < matrix_width; left += kBlock) {
+    const Index packs = (matrix_width - left) / kLanes;
+    const auto loop = packs > 2   ? multiply_columns<3>
+                      : packs > 1 ? multiply_columns<2>
+                                  : multiply_columns<1>;
+    loop(rows, picks, count, width, size, matrix + left, matrix_width, out + left);
+  }
+}
+
+void scale_rows(const double* rows, const Row* picks, Index count, Index width,
+                const double* scales, double* out) {
+  for (const Row* pick = picks; pick < picks + count; ++pick) {
+    const Pack scale = splat(scales[*pick]);
+    for (Index j = *pick * width, end = j + width; j < end; j += kLanes)
+      store(out + j, load(rows + j) * scale);
+  }
+}
+
 void add_scaled(double* target, const double* source, double factor, Index width) {
   for (Index j = 0; j < width; j += kLanes) {
     store(target + j, multiply_add(load(source + j), splat(factor), load(target + j)));

@@ -18,10 +18,20 @@ inline void store(double* to, Pack a) { _mm256_storeu_pd(to, a.v); }
 inline Pack operator+(Pack a, Pack b) { return {_mm256_add_pd(a.v, b.v)}; }
 inline Pack operator-(Pack a, Pack b) { return {_mm256_sub_pd(a.v, b.v)}; }
 inline Pack operator*(Pack a, Pack b) { return {_mm256_mul_pd(a.v, b.v)}; }
+inline Pack operator/(Pack a, Pack b) { return {_mm256_div_pd(a.v, b.v)}; }
 inline Pack multiply_add(Pack a, Pack b, Pack c) { return {_mm256_fmadd_pd(a.v, b.v, c.v)}; }
 inline Pack absolute(Pack a) { return {_mm256_andnot_pd(_mm256_set1_pd(-0.0), a.v)}; }
 inline Pack smaller(Pack a, Pack b) { return {_mm256_min_pd(a.v, b.v)}; }
 inline Pack larger(Pack a, Pack b) { return {_mm256_max_pd(a.v, b.v)}; }
+
+inline Pack binary_exponent(Pack a) {
+  const __m256d field = _mm256_castsi256_pd(_mm256_srli_epi64(_mm256_castpd_si256(a.v), 52));
+  return Pack{_mm256_or_pd(field, _mm256_set1_pd(0x1p52))} - splat(0x1p52 + 1023);
+}
+inline Pack power_of_two(Pack whole) {
+  const __m256i field = _mm256_castpd_si256((whole + splat(0x1p52 + 1023)).v);
+  return {_mm256_castsi256_pd(_mm256_slli_epi64(field, 52))};
+}
 
 inline unsigned less(Pack a, Pack b) {
   return _mm256_movemask_pd(_mm256_cmp_pd(a.v, b.v, _CMP_LT_OQ));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <math.h>
+#include <string.h>
 
 namespace lstkern {
 namespace {
@@ -33,6 +34,9 @@ inline Pack operator-(Pack a, Pack b) {
 inline Pack operator*(Pack a, Pack b) {
   return each([&](int i) { return a.v[i] * b.v[i]; });
 }
+inline Pack operator/(Pack a, Pack b) {
+  return each([&](int i) { return a.v[i] / b.v[i]; });
+}
 inline Pack multiply_add(Pack a, Pack b, Pack c) { return a * b + c; }
 inline Pack absolute(Pack a) {
   return each([&](int i) { return fabs(a.v[i]); });
@@ -44,6 +48,21 @@ inline Pack smaller(Pack a, Pack b) {
 }
 inline Pack larger(Pack a, Pack b) {
   return each([&](int i) { return a.v[i] > b.v[i] ? a.v[i] : b.v[i]; });
+}
+
+// Both are for positive normal numbers. The last bits of 2^52 + k are those of k.
+inline Pack binary_exponent(Pack a) {
+  unsigned long long bits[4];
+  memcpy(bits, a.v, sizeof bits);
+  return each([&](int i) -> double { return static_cast<int>(bits[i] >> 52) - 1023; });
+}
+inline Pack power_of_two(Pack whole) {
+  Pack power = whole + splat(0x1p52 + 1023);
+  unsigned long long bits[4];
+  memcpy(bits, power.v, sizeof bits);
+  for (auto& lane : bits) lane <<= 52;
+  memcpy(power.v, bits, sizeof bits);
+  return power;
 }
 
 // Comparisons give one bit a lane.

@@ -121,7 +121,7 @@ def test_the_gram_matrix_gives_what_qr_does(kind, rare, monkeypatch):
         X[:, 2] = np.arange(n) < 4
     fit = lstkern.solve(X, rng.standard_t(4, n), weights=rng.uniform(1, 2, n), cov_type=kind)
     by_gram = fit.stderr
-    monkeypatch.setattr("lstkern._inference.basis._MOST_INFLATION", 0)
+    monkeypatch.setattr("lstkern._core.basis_by_gram", lambda *_: None)
     by_qr = fit.with_covariance(kind).stderr
     assert_allclose(by_gram, by_qr, rtol=1e-9)
     assert rare or not np.array_equal(by_gram, by_qr)  # so they did go different ways

@@ -16,9 +16,6 @@ from lstkern._inputs.data import Data, design_of, row_blocks
 _LEAST_SINE = 1e-13
 # A shift need only be a typical value, so the median of this many rows will do.
 _SHIFT_ROWS = 1000
-# A Gram matrix keeps twelve digits if collinearity inflates the mean variance by less than this,
-# and no column is so long or short that its squares leave the range of doubles.
-_MOST_INFLATION, _LONGEST = 1e3, 1e140
 
 
 class Basis(NamedTuple):
@@ -39,24 +36,6 @@ class Basis(NamedTuple):
         matrix = np.zeros((len(used), len(shifts)))
         matrix[:, used] = np.linalg.inv(square / lengths).T / lengths
         return Basis(shifts, used, square, matrix)
-
-    @staticmethod
-    def of_gram(gram: Floats, shifts: Floats, redundant: Sequence[int]) -> "Basis | None":
-        """From the Gram matrix of the shifted design, unless that has lost too many digits."""
-        used = [j for j in range(len(shifts)) if j not in redundant]
-        gram = gram[np.ix_(used, used)] if redundant else gram
-        lengths = np.sqrt(gram.diagonal())
-        if not (len(used) and lengths.min() > 1 / _LONGEST and lengths.max() < _LONGEST):
-            return None
-        try:
-            factor = np.linalg.cholesky(gram / lengths / lengths[:, None])
-        except np.linalg.LinAlgError:
-            return None
-        if not np.vdot(inverse := np.linalg.inv(factor), inverse) < _MOST_INFLATION * len(used):
-            return None
-        matrix = np.zeros((len(used), len(shifts)))
-        matrix[:, used] = inverse / lengths
-        return Basis(shifts, used, factor.T * lengths, matrix)
 
     def whiten(self, design: Floats) -> Floats:
         """The coordinates of unweighted rows, or of contrasts: one column for each."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
-from lstkern._inference.crossing import Window
 from lstkern._inference.dependence import (
     Meat,
     cluster_meat,
@@ -53,7 +53,7 @@ def cut_of(residuals: Residuals, noise: Noise, n_summed: int, guarded: bool) -> 
     """`n_summed` counts the rows that the sums will cover."""
     center, window = residuals.center, None
     if residuals.kept < residuals.n and residuals.cutoff > 0:
-        window = Window.around(sample_of(residuals), center, residuals.cutoff, n_summed)
+        window = _core.window(sample_of(residuals), center, residuals.cutoff, n_summed)
     return Cut(center, residuals.mad, noise.deviation or 1.0, window, guarded)
 
 

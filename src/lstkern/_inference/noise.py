@@ -7,7 +7,6 @@ import numpy as np
 
 from lstkern import _core
 from lstkern._base.types import Floats, Ints
-from lstkern._inference.crossing import Window, gaussian_rate, unsmoothed
 
 # A sample of this many residuals gives the crossing rate to about a tenth of a percent.
 _SAMPLE_ROWS = 1 << 15
@@ -15,12 +14,6 @@ _SAMPLE_ROWS = 1 << 15
 _LEAST_SQUARES = 1e-280
 # The standard error of a median, times the root of n, in MADs.
 _MEDIAN_ERROR = 1.85
-# How far a true crossing rate may lie from the Gaussian one, as a share of one minus that.
-_RATE_DOUBT = 0.3
-# A trimmed row may be a good one within this many standard deviations, as a quantile of t.
-_PLAUSIBLE = 4.0
-# The widening for each such row, in units of p / freedom**2. Set by simulation at alpha = 4.5.
-_OVERFIT = 8.0
 
 
 class Residuals(NamedTuple):
@@ -56,17 +49,13 @@ def sample_of(residuals: Residuals) -> Floats:
     return values if n <= _SAMPLE_ROWS else values[some_of(n, _SAMPLE_ROWS)]
 
 
-def _deviations(residuals: Residuals) -> Floats:
-    return np.asarray(np.abs(residuals.values - residuals.center))
-
-
 def kept_deviation(residuals: Residuals) -> float:
     """The root of Q over the kept rows' degrees of freedom, safe from underflow."""
     freedom = max(residuals.kept - residuals.rank, 1)
     if residuals.objective > _LEAST_SQUARES:
         return math.sqrt(residuals.objective / freedom)
     reach = residuals.cutoff + 1e-9 * (residuals.cutoff + abs(residuals.center))
-    kept = residuals.values[_deviations(residuals) <= reach]
+    kept = residuals.values[np.abs(residuals.values - residuals.center) <= reach]
     length = float(np.hypot.reduce(kept, initial=0.0))
     return length * math.sqrt(residuals.kept / max(len(kept), 1) / freedom)
 
@@ -75,66 +64,14 @@ def kept_deviation_of(values: Floats, rank: int) -> float:
     return float(np.hypot.reduce(values, initial=0.0)) / math.sqrt(max(len(values) - rank, 1))
 
 
+def _measured(residuals: Residuals, values: Floats) -> tuple[float, float, float]:
+    _, n, kept, rank, center, _, cutoff, _ = residuals
+    return _core.measure_noise(values, n, kept, rank, center, cutoff, kept_deviation(residuals))
+
+
 def error_scale(residuals: Residuals) -> float:
-    """The standard deviation of the clean errors, if they are Gaussian.
-
-    It is the fixed point of: take the rows within three scales of their mean, and correct their
-    deviation for that truncation. Far outliers then count for nothing, however many they are,
-    and neither does alpha. The reach is wider where a parameter has few rows, since a fit
-    predicts the rows that it has trimmed worse than those that it has kept.
-    """
-    n, rank, kept_scale = residuals.n, residuals.rank, kept_deviation(residuals)
-    if kept_scale == 0:
-        return 0.0
-    values = np.sort(residuals.values[np.abs(residuals.values) / 1e6 <= kept_scale]) / kept_scale
-    sums, squares = np.zeros((2, len(values) + 1))
-    values.cumsum(out=sums[1:])
-    np.square(values).cumsum(out=squares[1:])
-    fitted, least = rank * len(residuals.values) / n, len(residuals.values) / 2
-    reach = 3 * (1 + 2 * rank / n)
-    correction = 1 - gaussian_rate(reach)
-    mean, scale, ends = 0.0, 1.0, (0, 0)
-    for _ in range(200):
-        previous = ends
-        low, high = ends = tuple(
-            values.searchsorted((mean - reach * scale, mean + reach * scale)).tolist()
-        )
-        if ends == previous or high - low < least:
-            break
-        mean = (sums[high] - sums[low]) / (high - low)
-        spread = max(squares[high] - squares[low] - (high - low) * mean**2, 0.0)
-        scale = math.sqrt(spread / max(high - low - fitted, 1) / correction)
-    return scale * kept_scale
-
-
-def _pooled_rate(residuals: Residuals, scale: float) -> float:
-    """The Gaussian rate, moved toward the counted one as far as that count can be trusted."""
-    if not residuals.cutoff > 1e-6 * scale > 0:
-        return 0.0
-    gaussian, size = gaussian_rate(residuals.cutoff / scale), len(residuals.values)
-    window = Window.around(residuals.values, residuals.center, residuals.cutoff, size)
-    width, kept = window.width, residuals.kept * size / residuals.n
-    counted = float(
-        unsmoothed(np.array(_core.count_at_cutoff(residuals.values, window) / kept), width)
-    )
-    tolerance = (_RATE_DOUBT * (1 - gaussian)) ** 2
-    trust = tolerance / (tolerance + max(gaussian * kept, 1) / (2 * width * kept**2))
-    # The count may treble the Gaussian standard error, but no more.
-    return min(gaussian + trust * (counted - gaussian), 1 - (1 - gaussian) / 3)
-
-
-def _overfit_widening(residuals: Residuals, scale: float) -> float:
-    """A fit of few rows per parameter can lower Q by bending away from good rows.
-
-    Its errors are then larger than the kept rows suggest, the more so the more rows it has
-    trimmed that could be good. A fit that has trimmed no such row needs no widening.
-    """
-    freedom = max(residuals.kept - residuals.rank, 1)
-    t_quantile = math.sqrt(freedom * math.expm1(_PLAUSIBLE**2 / freedom))  # approximately
-    reach = t_quantile * scale * math.sqrt(1 + residuals.rank / freedom)
-    trimmed = residuals.values[_deviations(residuals) > residuals.cutoff * (1 + 1e-9)]
-    doubtful = np.count_nonzero(np.abs(trimmed) < reach) * residuals.n / len(residuals.values)
-    return 1 + _OVERFIT * float(doubtful) * residuals.rank / freedom**2
+    """The standard deviation of the clean errors, if they are Gaussian."""
+    return _measured(residuals, residuals.values)[0]
 
 
 def measure_noise(residuals: Residuals) -> Noise:
@@ -142,7 +79,5 @@ def measure_noise(residuals: Residuals) -> Noise:
     deviation, median_error = kept_deviation(residuals), _MEDIAN_ERROR * residuals.mad
     if residuals.kept == residuals.n:
         return Noise(deviation, 0.0, median_error, 1.0)
-    sample = residuals._replace(values=sample_of(residuals))
-    scale = error_scale(sample)
-    rate, widening = _pooled_rate(sample, scale), _overfit_widening(sample, scale)
+    _, rate, widening = _measured(residuals, sample_of(residuals))
     return Noise(deviation, rate, median_error, widening)

@@ -18,14 +18,11 @@ from lstkern import _core
 from lstkern._base.memory import check_memory
 from lstkern._base.threads import default_threads, on_main_thread
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._inference.basis import Basis, basis_by_qr, typical_row
-from lstkern._inference.crossing import Window
+from lstkern._inference.basis import Basis, basis_by_qr
 from lstkern._inputs.data import Data
 
 # A block of this many cells stays in the processor's cache through all the products made of it.
 _BLOCK_CELLS = 40_000
-# The kept rows among the first so many give typical values, which spare the Gram matrix digits.
-_SHIFT_ROWS = 256
 
 
 class Cut(NamedTuple):
@@ -34,7 +31,7 @@ class Cut(NamedTuple):
     center: float
     mad: float
     unit: float  # the kept rows' deviation
-    window: Window | None  # None if no row can cross
+    window: Sequence[float] | None  # the kernel's; None if no row can cross
     guarded: bool  # whether rows of high leverage borrow variance from the others
 
 
@@ -105,7 +102,7 @@ def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
         rows.kept,
         rows.residuals,
         rows.spread,
-        cut.window or Window(cut.center, 0, 0),
+        cut.window or (cut.center, 0, 0, 1),
         cut.mad,
         cut.unit,
         cut.guarded,
@@ -120,15 +117,15 @@ def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
     return Sums(plain[:rank, :rank], *totals, *near, meat)
 
 
-def _basis_by_gram(rows: FittedRows, redundant: Sequence[int]) -> Basis | None:
-    shifts = typical_row(rows.data, rows.data.used.at(np.flatnonzero(rows.kept[:_SHIFT_ROWS])))
-    return Basis.of_gram(rows.data.kept_gram(rows.kept, shifts, rows.threads), shifts, redundant)
-
-
 def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, Sums]:
     """Two passes of the kernel, or QR before the second where the design is ill-conditioned."""
-    basis = _basis_by_gram(rows, redundant)
-    basis = basis or basis_by_qr(rows.data, rows.data.used.at(rows.kept_positions), redundant)
+    data, used = rows.data, [j for j in range(rows.data.p) if j not in redundant]
+    if found := _core.basis_by_gram(
+        data.for_kernel(), rows.kept, used, rows.threads, on_main_thread()
+    ):
+        basis = Basis(*found)
+    else:
+        basis = basis_by_qr(data, data.used.at(rows.kept_positions), redundant)
     return basis, sum_rows(rows, basis)
 
 

@@ -4,16 +4,16 @@
 // orthonormal, h = u'u for its leverage, and e for its residual as if it were left out of the fit.
 #pragma once
 
+#include "inference/crossing.hpp"
 #include "kernel/design.hpp"
 
 namespace lstkern {
 
 struct ScoreRule {
-  double center, mad;  // of the weighted residuals
-  double unit;         // e is in this unit
-  bool guarded;        // whether rows of high leverage borrow variance from the others
-  // The window that counts the rows at the cut-off. Its width is 0 if no row can cross.
-  double cutoff, width, outer_weight;
+  Window window;
+  double mad;    // of the weighted residuals
+  double unit;   // e is in this unit
+  bool guarded;  // whether rows of high leverage borrow variance from the others
 };
 
 // Upper triangles, row-major with the width padded(rank + 2).
@@ -28,11 +28,8 @@ struct ScoreSums {
 constexpr Vector ScoreSums::* kScoreSums[] = {&ScoreSums::rows, &ScoreSums::scores,
                                               &ScoreSums::crossing, &ScoreSums::crossing_noise};
 
-// The sum of the window's weights.
-double count_at_cutoff(const double* residuals, Index n, const ScoreRule& rule);
-
-// `basis` has `rank` rows of the design's width, with 0 for the response. `residuals` are weighted.
-// `spread` is by row, or null.
+// `basis` has a row of the sums' width for each parameter. `residuals` are weighted. `spread` is by
+// row, or null.
 ScoreSums sum_scores(const Design& design, const Mask& kept, const double* basis, Index rank,
                      const double* residuals, const double* spread, ScoreRule rule);
 
