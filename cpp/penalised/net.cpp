@@ -17,11 +17,7 @@ constexpr int kMostSweeps = 20000;
 }  // namespace
 
 Net::Net(const Columns& columns)
-    : fold_(columns),
-      slopes_(columns.k),
-      covariances_(padded(columns.k)),
-      residuals_(columns.width),
-      shift_(columns.width) {
+    : fold_(columns), slopes_(columns.k), covariances_(padded(columns.k)) {
   covariances_.fill(0);
 }
 
@@ -29,7 +25,8 @@ void Net::restart(bool warm, bool by_gram) {
   by_gram_ = by_gram;
   gram_.forget();
   const Columns& columns = fold_.columns();
-  double* residuals = residuals_.data();
+  double* residuals = residuals_.reserve(columns.width);
+  shift_.reserve(by_gram ? padded(columns.k) : columns.width);
   products_.forget();
   residuals_.fill(0);
   loops().add_centred(residuals, columns.response(), fold_.response_mean(), 1, fold_.weights(),
@@ -40,6 +37,9 @@ void Net::restart(bool warm, bool by_gram) {
     if (!warm || fold_.gain(j) == 0) slopes_[j] = 0;
     if (slopes_[j] != 0) fold_.add(j, -slopes_[j], residuals);
   }
+  if (!by_gram) return;
+  scan(0, columns.k);
+  residuals_ = Buffer();
 }
 
 void Net::scan(Index first, Index count) {

@@ -31,7 +31,7 @@ class Net {
   // Call when the fold has changed. If `warm`, descent will resume from the present slopes.
   void restart(bool warm, bool by_gram);
 
-  // Whether descend() leaves the covariances up to date.
+  // Whether restart() and descend() leave the covariances up to date.
   bool by_gram() const { return by_gram_; }
 
   // Brings the covariances of these columns with the residuals up to date. Threads may scan

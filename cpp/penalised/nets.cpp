@@ -55,7 +55,7 @@ void Nets::move_to(const bool* masks, Index count, bool warm) {
   const Index k = columns_.k;
   const bool by_gram = count > 1 && k <= columns_.n && count * k * k <= kMostProducts;
   team_.run(count, [&](Index i, int) { nets[i]->restart(warm, by_gram); });
-  scan(nets);
+  if (!by_gram) scan(nets);
   count_ = count;
 }
 

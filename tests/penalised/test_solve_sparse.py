@@ -14,6 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import lstkern
 from benchmarks.wide import KINDS, draw_wide
 from lstkern import FitWarning, LSTElasticNet, solve_sparse
+from lstkern._models.penalised import search
 
 X, Y, _, CLEAN, _ = draw_wide("vertical", n=60, k=120)
 FRAME = pd.DataFrame(X, index=[f"s{i}" for i in range(60)]).add_prefix("gene ")
@@ -279,3 +280,37 @@ def test_a_quarter_of_the_responses_that_lie_within_the_spread_of_y():
         failures += [fit] * int(fit.inlier_mask[bad].any())
     assert len(failures) <= 3
     assert all(fit.info["warnings"] for fit in failures)
+
+
+def test_a_pilot_penalty_keeps_the_rows_that_whole_paths_keep(monkeypatch):
+    rng, paths = np.random.default_rng(0), []
+    X = rng.standard_normal((800, 40))
+    y = X[:, :6].sum(axis=1) + rng.standard_t(3, 800) + 20 * (rng.random(800) < 0.1)
+    validate = search.validate
+
+    def counted(*arguments, pilot=None):
+        paths.append(pilot is None)
+        return validate(*arguments, pilot=pilot)
+
+    monkeypatch.setattr(search, "validate", counted)
+    quick, count = lstkern.solve_sparse(X, y), sum(paths)
+    monkeypatch.setattr(search, "_NEAR_MASK", 0)
+    monkeypatch.setattr(search, "SAME_MASK", 0)
+    plain = lstkern.solve_sparse(X, y)
+    assert 2 * count <= sum(paths) - count
+    assert np.sum(quick.inlier_mask != plain.inlier_mask) <= 4
+    assert_allclose(quick.coef, plain.coef, atol=0.02)
+
+
+@pytest.mark.parametrize("n", [5000, 5001, 60_000])  # a sample shows the best penalty
+def test_a_tall_fit_holds_no_residuals_for_each_penalty(n):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, 3))
+    y = X @ [1, 2, 0] + rng.standard_normal(n) + 15 * (bad := np.arange(n) % 10 == 0)
+    tracemalloc.start()
+    fit = solve_sparse(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 16e6 + 50 * y.nbytes
+    assert np.sum(fit.inlier_mask == bad) <= 3
+    assert_allclose(fit.coef, [1, 2, 0], atol=0.05)

@@ -69,7 +69,9 @@ class Nets:
     def solve_scaled(self, lasso: float, ridge: float, tolerance: float) -> Floats:
         """The same, given the weights of the penalty's two parts on the scaled response."""
         residuals, self.converged = self._kernel.solve(lasso, ridge, tolerance)
-        return residuals[:, : self.columns.n] * self.columns.roots
+        residuals = residuals[:, : self.columns.n]
+        residuals *= self.columns.roots
+        return residuals
 
     def slopes(self, net: int = 0) -> Slopes:
         plain, standardised = self._kernel.slopes(net)

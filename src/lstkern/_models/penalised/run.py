@@ -111,15 +111,14 @@ def fit_penalised(
         mask = depth.mask
         curve = validate(nets, mask, folds, _PER_DECADE, request.penalty, request.refit)
         # The mask has done the trimming, so these are the kept rows' plain squares.
-        squares = curve.residuals[:, mask] ** 2
-        losses = squares.mean(axis=1)
+        losses, deviations, of_all = curve.squares.T
         best = losses <= (1 + _TIE) * losses.min()
         chosen = int(
             np.argmax(best if request.penalty is None else curve.penalties == request.penalty)
         )
         along, residuals, converged = _trace(nets, mask, curve.penalties, chosen, request.refit)
     errors = np.sqrt(losses)
-    stderr = squares.std(axis=1) / math.sqrt(squares.shape[1]) / np.where(errors, 2 * errors, 1)
+    stderr = deviations / math.sqrt(mask.sum()) / np.where(errors, 2 * errors, 1)
     explained = 1 - losses / (columns.variance(mask) or np.nan)
     fits = _in_callers_units(nets, mask, along)
     return Penalised(
@@ -128,7 +127,7 @@ def fit_penalised(
         residuals=residuals / columns.roots * columns.units[-1],
         held_out=evidence.held_out * unit,
         barred=barred,
-        error_of_all=float(np.sqrt(np.mean(curve.residuals[chosen] ** 2)) * unit),
+        error_of_all=float(np.sqrt(of_all[chosen]) * unit),
         r_squared=float(explained[chosen]),
         best_r_squared=float(explained.max()),
         converged=converged,

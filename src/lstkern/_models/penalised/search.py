@@ -6,6 +6,7 @@ cross-validates the mask along the path, and trims the held-out residuals at the
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -22,13 +23,17 @@ from lstkern._models.penalised.starts import (
 )
 from lstkern._models.penalised.trimming import trim
 from lstkern._models.penalised.validation import Validation, validate
+from lstkern._search.driver import SAME_MASK
 from lstkern._search.settling import settle
 from lstkern.plugin import Depth
 
 # The loss is flat near its least, so a coarse path judges rows as well as a fine one.
 _PER_DECADE = 5
-# Each step is a whole cross-validation, and later ones only move rows that lie at the cut-off.
+# Later steps only move rows that lie at the cut-off.
 _MOST_STEPS = 8
+# Masks that differ in at most this share of the rows have about the same best penalty, unless those
+# rows change the held-out squares by this factor.
+_NEAR_MASK, _SAME_NOISE = 0.05, 1.5
 # A search from fewer rows must bring the loss down to the first share. One that keeps more rows may
 # raise the loss of the others by the second, which is within the noise of cross-validation.
 _CLEARLY_BETTER, _NO_WORSE = 0.95, 1.2
@@ -64,7 +69,7 @@ class _Rule(NamedTuple):
 class _Search:
     def __init__(self, nets: Nets, folds: Ints, least: int, on_step: Callable[[], None]) -> None:
         self._nets, self._folds, self._least, self._on_step = nets, folds, least, on_step
-        self._seen: dict[bytes, Validation] = {}
+        self._seen: list[Validation] = []
 
     def judge(self, evidence: Validation, rule: _Rule) -> Judgement:
         depth = trim(evidence.held_out[rule.allowed], rule.alpha, self._least, rule.margin)
@@ -72,11 +77,23 @@ class _Search:
         mask[rule.allowed] = depth.mask
         return Judgement(depth._replace(mask=mask), evidence, ~rule.allowed)
 
+    def _validated(self, mask: Bools) -> Validation:
+        """Along the whole path only if no mask nearby has shown the penalty."""
+        for seen in self._seen:
+            if np.mean(seen.mask != mask) <= SAME_MASK:
+                return seen
+        self._on_step()
+        along_path = partial(validate, self._nets, mask, self._folds, _PER_DECADE)
+        paths = [seen for seen in self._seen if len(seen.penalties) > 1]
+        near, found = min(paths, key=lambda seen: np.mean(seen.mask != mask), default=None), None
+        if near and np.mean(near.mask != mask) <= _NEAR_MASK:
+            found = along_path(pilot=near.penalties[near.best])
+            low, high = sorted([found.squares[0, 0], near.squares[near.best, 0]])
+        self._seen.append(found if found and high <= _SAME_NOISE * low else along_path())
+        return self._seen[-1]
+
     def _step(self, mask: Bools, rule: _Rule) -> Judgement:
-        if (key := mask.tobytes()) not in self._seen:
-            self._seen[key] = validate(self._nets, mask, self._folds, _PER_DECADE)
-            self._on_step()
-        return self.judge(self._seen[key], rule)
+        return self.judge(self._validated(mask), rule)
 
     def settle(self, mask: Bools, rule: _Rule) -> Judgement:
         first = self._step(mask, rule)

@@ -74,15 +74,21 @@ def ordinary_responses(y: Floats, allowed: Bools, least: int, grown: bool) -> Bo
     return np.asarray(distances <= np.sort(distances)[size - 1])
 
 
-def _stretched_residuals(y: Floats, residuals: Floats, masks: Bools) -> Floats:
-    """From fitted values that are stretched to the spread of y.
+def _mean_square(values: Floats, masks: Bools) -> Floats:
+    return np.asarray(np.einsum("ki,ki,ki->k", values, values, masks) / masks.sum(axis=1))
+
+
+def _stretch(y: Floats, residuals: Floats, masks: Bools) -> None:
+    """Makes them those of fitted values that are stretched to the spread of y.
 
     Shrinkage leaves its largest residuals on the good rows that show the signal best.
     """
-    pair = np.stack([np.broadcast_to(y, residuals.shape), y - residuals])
-    pair -= pair.mean(axis=2, where=masks, keepdims=True)
-    spread, fitted_spread = np.sqrt(np.sum(pair**2, axis=2, where=masks, keepdims=True))
-    return np.asarray(pair[0] - pair[1] * (spread / np.where(fitted_spread, fitted_spread, 1)))
+    centred = y - np.broadcast_to(y, masks.shape).mean(axis=1, where=masks, keepdims=True)
+    residuals -= y
+    residuals -= residuals.mean(axis=1, where=masks, keepdims=True)
+    fitted = _mean_square(residuals, masks)
+    residuals *= np.sqrt(_mean_square(centred, masks) / np.where(fitted, fitted, 1))[:, None]
+    residuals += centred
 
 
 def peeled(
@@ -101,11 +107,11 @@ def peeled(
         fitted = np.where(fitted.any(axis=1, keepdims=True), fitted, masks)
         nets.move_to(fitted, warm=step > 0)
         noise = math.sqrt(2 * math.log(nets.columns.k + 1) * _RUNS / np.count_nonzero(fitted))
-        residuals = nets.solve_scaled(peeling.strength * spread * noise, 0.0, _TOLERANCE)
-        spread = math.sqrt(np.sort(np.mean(residuals**2, axis=1, where=fitted))[_RUNS // 2])
-        errors = np.where(
-            allowed, np.abs(_stretched_residuals(y, residuals / roots, masks) * roots), np.inf
-        )
+        errors = nets.solve_scaled(peeling.strength * spread * noise, 0.0, _TOLERANCE)
+        spread = math.sqrt(np.sort(_mean_square(errors, fitted))[_RUNS // 2])
+        _stretch(y, np.divide(errors, roots, out=errors), masks)
+        errors = np.abs(np.multiply(errors, roots, out=errors), out=errors)
+        errors[:, ~allowed] = np.inf
         size = max(least, int(sizes[min(step, _STEPS - 1)]))
-        masks = errors <= np.sort(errors, axis=1)[:, size - 1 : size]
-    return np.asarray(masks[np.sum(errors**2, axis=1, where=masks).argmin()])
+        masks = np.array([run <= np.partition(run, size - 1)[size - 1] for run in errors])
+    return np.asarray(masks[np.sum(np.square(errors, out=errors), axis=1, where=masks).argmin()])

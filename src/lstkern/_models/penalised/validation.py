@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern._base.types import Bools, Floats, Ints
+from lstkern._inference.noise import some_of
 from lstkern._models.penalised.path import Nets
 from lstkern._models.penalised.trimming import bulk_of, capped_losses, majority
 
@@ -17,23 +18,24 @@ _GAIN = 0.005
 _OVERFIT, _PATIENCE = 6.0, 100.0
 # The penalty's fall counts from where the fitted rows' squares are down to this share.
 _STARTED = 0.99
+# So many rows show where the loss is least.
+_SAMPLE_ROWS = 5000
 
 
 class Validation(NamedTuple):
     mask: Bools
     penalties: Floats
-    residuals: Floats  # per penalty and row: from the fit that left out the row's fold
-    errors: Floats  # those of the penalised fits, less the mean of their bulk
+    # Residuals are from the fit that left out the row's fold.
+    held_out: Floats  # at the best penalty
+    squares: Floats  # per penalty: their mean and deviation on the mask, and their mean on all rows
+    errors: Floats  # per penalty, on a sample of the rows, less the mean of their bulk
     cap: float  # the least reach of any penalty's bulk
     best: int
 
-    @property
-    def held_out(self) -> Floats:
-        return np.asarray(self.residuals[self.best])
-
     def loss(self, rows: Bools, cap: float) -> float:
         """At the penalty that is best for those rows."""
-        return float(capped_losses(self.errors[:, rows], cap).min())
+        sampled = rows[some_of(len(rows), _SAMPLE_ROWS)]
+        return float(capped_losses(self.errors[:, sampled], cap).min())
 
 
 def assign_folds(response: Floats, count: int, seed: int) -> Ints:
@@ -72,34 +74,39 @@ def validate(
     per_decade: int,
     given: float | None = None,
     refit: bool = False,
+    pilot: float | None = None,
 ) -> Validation:
     """Trimmed rows are held out with their folds too, so all rows are judged alike.
 
     The path includes a `given` penalty. With `refit`, the residuals are those of least squares. The
-    penalised fits still say where the path ends, since a refit is flat between two selections.
+    penalised fits still say where the path ends, since a refit is flat between two selections. A
+    `pilot` penalty stands for the whole path, and resumes from the nets' last slopes.
     """
-    n, rows = len(mask), np.arange(len(mask))
+    rows, sample = np.arange(len(mask)), some_of(len(mask), _SAMPLE_ROWS)
     training = mask & (folds != np.arange(folds.max() + 1)[:, None])
     training[~training.any(axis=1)] = mask
-    nets.move_to(training)
-    penalties = nets.penalties(per_decade)
+    nets.move_to(training, warm=pilot is not None)
+    penalties = nets.penalties(per_decade) if pilot is None else np.array([pilot])
     if given is not None:
         penalties = np.union1d(penalties, given)[::-1]
-    residuals, errors = np.empty((2, len(penalties), n))
-    squares, cap = [], math.inf
+    errors, fitted_squares, squares = np.empty((len(penalties), len(sample))), [], []
+    cap, best = math.inf, 0
     for step, penalty in enumerate(penalties):
-        found = nets.solve(penalty, _TOLERANCE)
-        squares.append(float(np.einsum("ki,ki->", found * training, found)))
-        residuals[step] = found[folds, rows]
-        bulk = bulk_of(residuals[step], majority(n))
-        errors[step], cap = residuals[step] - bulk.mean, min(cap, bulk.reach)
+        residuals = nets.solve(penalty, _TOLERANCE)
+        fitted_squares.append(float(np.einsum("ki,ki,ki->", residuals, residuals, training)))
+        residuals = residuals[folds, rows]
+        bulk = bulk_of(residuals[sample], majority(len(sample)))
+        errors[step], cap = residuals[sample] - bulk.mean, min(cap, bulk.reach)
         losses = capped_losses(errors[: step + 1], cap)
-        if refit:
-            refitted = [nets.refit(fold, fitted)[1] for fold, fitted in enumerate(training)]
-            residuals[step] = np.array(refitted)[folds, rows]
-        if penalty <= (given or math.inf) and _has_ended(penalties, squares, losses):
+        for fold, fitted in enumerate(training if refit else ()):
+            np.copyto(residuals, nets.refit(fold, fitted)[1], where=folds == fold)
+        if losses.argmin() == step:
+            best, held_out = step, residuals
+        kept = np.square(residuals[mask])
+        squares.append((kept.mean(), kept.std(), np.mean(np.square(residuals))))
+        if penalty <= (given or math.inf) and _has_ended(penalties, fitted_squares, losses):
             break
     end = len(losses)
     return Validation(
-        mask, penalties[:end], residuals[:end], errors[:end], cap, int(losses.argmin())
+        mask, penalties[:end], held_out, np.array(squares), errors[:end].copy(), cap, best
     )
