@@ -12,6 +12,7 @@ from scipy.stats import ortho_group
 
 import lstkern
 from benchmarks.planes import KINDS, draw, error_ratio, total_least_squares
+from lstkern._search.driver import Driver
 
 ASSAYS = draw("assays", 0).points
 # Pearson's points (1901), with York's weights (1966).
@@ -176,3 +177,34 @@ def test_the_intrinsic_scatter_is_that_of_the_kept_points(seed):
     alone = lstkern.fit_plane(points[fit.inlier_mask], errors[fit.inlier_mask], min_kept=1.0)
     assert_allclose(fit.params, alone.params, rtol=1e-6)
     assert fit.intrinsic_scatter == pytest.approx(alone.intrinsic_scatter, rel=1e-6)
+
+
+def many_columns(columns):
+    """A fifth of the points lie to both sides, so that the normal is no axis of all points."""
+    rng = np.random.default_rng(columns)
+    axes = np.linalg.qr(rng.standard_normal((columns, columns)))[0]
+    places = rng.standard_normal((500, columns)) * np.r_[1, np.linspace(5, 15, columns - 1)]
+    places[:100, 0] += rng.choice([-1, 1], 100) * rng.uniform(6, 25, 100)
+    return places @ axes.T, axes[:, 0]
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    calls, search = [], Driver.search
+    monkeypatch.setattr(Driver, "search", lambda *given: calls.append(given) or search(*given))
+    return calls
+
+
+@pytest.mark.parametrize("columns", [12, 13, 25, 40])
+def test_many_columns_take_no_more_searches(columns, searches):
+    points, normal = many_columns(columns)
+    fit = lstkern.fit_plane(points)
+    assert abs(fit.normal @ normal) > 0.99
+    assert 12 <= len(searches) <= 12 + 4  # the starts, and the choices
+
+
+def test_no_further_start_is_sought_past_the_time_limit(searches):
+    with pytest.warns(lstkern.FitWarning):
+        fit = lstkern.fit_plane(many_columns(40)[0], time_limit=1e-6)
+    assert "cut short" in fit.info["warnings"][-1]
+    assert len(searches) == 1

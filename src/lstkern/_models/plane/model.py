@@ -9,6 +9,23 @@ from lstkern._search.driver import Driver, Linearised, Model, Rule, Start, Step
 
 # Distances below this share of the points' size are rounding.
 _ROUNDING = 1e-13
+# Each start is a whole search, so only this many axes give one: the thinnest, and the widest.
+_AXES_PER_END = 6
+# Among many axes, outliers can hide the normal anywhere. So many steps shed them.
+_CONCENTRATIONS = 12
+
+
+def _axes_of_central_half(points: Floats, axes: Floats, driver: Driver) -> Floats:
+    """By Rousseeuw and Van Driessen's concentration steps, from the `axes` of all."""
+    half, count = np.arange(points.shape[1]), (sum(points.shape) + 1) // 2
+    for _ in range(_CONCENTRATIONS):
+        if driver.late:
+            break
+        squares = np.square(axes @ (points - points[:, half].mean(axis=1, keepdims=True)))
+        distances = 1 / np.maximum(squares[:, half].mean(axis=1), _ROUNDING**2) @ squares
+        half = np.argsort(distances)[:count]
+        axes = np.linalg.eigh(np.cov(points[:, half]))[1].T
+    return axes
 
 
 class PlaneModel(Model):
@@ -20,7 +37,7 @@ class PlaneModel(Model):
     def __init__(self, cloud: Cloud, size: float) -> None:
         self.cloud, self.n, self.p, self.size = cloud, cloud.n, len(cloud.columns) - 1, size
 
-    def _axes(self) -> Floats:
+    def _axes(self, driver: Driver) -> Floats:
         """Directions that turn with the points: the principal ones of the columns with errors."""
         deviations = np.sqrt(self.cloud.variances.mean(axis=1))
         has_error, axes = deviations > 0, np.eye(len(deviations))
@@ -28,15 +45,20 @@ class PlaneModel(Model):
         scaled = scaled - scaled.mean(axis=1, keepdims=True)
         scaled /= np.maximum(lengths := np.hypot.reduce(scaled, axis=0), np.median(lengths) or 1.0)
         own = np.linalg.eigh(scaled @ scaled.T)[1].T
+        if len(own) > 2 * _AXES_PER_END:
+            own = _axes_of_central_half(scaled, own, driver)
         own *= np.where(np.sum((own @ scaled) ** 3, axis=1) < 0, -1, 1)[:, None]
         axes[np.ix_(has_error, has_error)] = own / deviations[has_error]
         return axes
 
     def starts(self, driver: Driver) -> list[Start]:
-        """A plain fit with each direction that has errors as the response."""
-        axes, found = self._axes(), []
+        """Plain fits, each with a direction that has errors as the response."""
+        axes, found = self._axes(driver), list[Start]()
         turned_points = axes @ self.cloud.columns[1:]
-        for j in np.flatnonzero(self.cloud.variances.any(axis=1)):
+        with_errors = np.flatnonzero(self.cloud.variances.any(axis=1)).tolist()
+        for j in sorted({*with_errors[:_AXES_PER_END], *with_errors[-_AXES_PER_END:]}):
+            if found and driver.late:
+                break
             others = np.delete(turned_points, j, axis=0).T
             data = Data(others, turned_points[j], None, True)
             outcome = driver.search(data, driver.request.alpha)
