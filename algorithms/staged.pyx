@@ -7,7 +7,7 @@ all rows.
 from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcmp, memcpy, memset
 
 from lstkern.strategy cimport Depth, Factor, Index, Pool, Problem, Random
 
@@ -26,6 +26,11 @@ cdef Index ELEMENTAL_UP_TO = 12  # parameters; beyond, a fifth of outliers spoil
 cdef Index FEWEST_HALVED = 4  # columns along which half-samples are taken: all, in most models
 cdef Index PARAMETERS_PER_HALVED = 3  # more columns make the suspect one harder to single out
 cdef Index MOST_HALVED = 16  # each costs three Gram matrices
+
+# A clear answer
+cdef Index OPPOSITES = -1  # asks for the five half-samples that differ most
+cdef Index AGREEING_STEPS = 2  # one sheds most of a start's outliers, and the next the rest
+cdef double AGREEMENT = 1.2  # deviations; a clean half of 8 rows per parameter fits this near
 
 # Narrowing
 cdef Index FIRST_STEPS = 1  # one step sets a good start apart from the bad ones
@@ -145,7 +150,8 @@ cdef void _search_in_stages(
         sample.recenter_levels(pool[0])
         sample.settle(pool[0], SEMIFINALISTS)  # most of them end as one
         middle.recenter_levels(pool[0])
-        middle.settle(pool[0], 1)
+        if middle != &problem or pool.size() > 1:  # one proposal is settled anyway
+            middle.settle(pool[0], 1)
     problem.report_progress(PROGRESS_BEFORE_SETTLING)
     _finish(problem, middle[0], pool[0])
 
@@ -180,12 +186,64 @@ cdef Index halved_columns(Problem& problem) noexcept nogil:
 cdef void _add_resistant_starts(
     Problem& problem, Random& random, Index count, Pool& pool
 ) noexcept nogil:
+    if count == 0 and problem.n() > TINY and pool.size() == 0 and add_clear_answer(problem, pool):
+        return
     if count == 0 and problem.n() <= TINY:
         count = min(TINY_MOST_STARTS, TINY_STARTS_PER_PARAMETER * problem.p())
     elif count == 0 and problem.p() <= ELEMENTAL_UP_TO:
         count = max(FEWEST_STARTS, START_ROWS // problem.n())
     problem.add_half_sample_starts(pool, halved_columns(problem))
     problem.add_elemental_starts(pool, random, count)
+
+
+cdef bint add_clear_answer(Problem& problem, Pool& pool) noexcept nogil:
+    """Settle one fit in the empty pool, if it trims a group and opposite starts all lead there.
+
+    Starts also agree on a fit that has swallowed its outliers, so one that trims few is not clear.
+    """
+    cdef uint8_t* every = <uint8_t*>memset(problem.flags(problem.n()), 1, problem.n())
+    cdef double* plain = problem.doubles(problem.p())
+    cdef Pool* starts = problem.new_pool()
+    if problem.alpha() < BULK_MADS:  # so many rows lie at such a cut-off that fits settle apart
+        return False
+    if not (problem.fit_mask(every, plain) and has_safe_majority(problem, plain)):
+        return False
+    problem.add_half_sample_starts(starts[0], OPPOSITES)
+    for _ in range(FINAL_STEPS // AGREEING_STEPS):
+        problem.concentrate(starts[0], AGREEING_STEPS, FINALISTS)
+        if pool.size() == 0:  # the default fit clips from this plane, so it is stepped in full
+            _append(pool, starts[0], 1)
+            problem.concentrate(pool, FINAL_STEPS - 1, 1)
+            problem.settle(pool, 1)
+        if pool.size() == 0 or not is_clear(problem, pool.params(0)):
+            break
+        starts = dissenters(problem, starts[0], pool.params(0))
+        if starts.size() == 0:
+            return True
+    pool.truncate(0)
+    return False
+
+
+cdef bint is_clear(Problem& problem, const double* params) noexcept nogil:
+    return has_safe_majority(problem, params) and not has_heavy_tails(problem, params)
+
+
+cdef Pool* dissenters(Problem& problem, Pool& starts, const double* leader) noexcept nogil:
+    cdef Index n = problem.n(), k, i
+    cdef uint8_t* mask = problem.flags(n)
+    cdef double* own = problem.doubles(n)
+    cdef double* other = problem.doubles(n)
+    cdef Pool* found = problem.new_pool()
+    cdef double squares, noise = problem.evaluate(leader, BULK_MADS, mask).objective
+    problem.residuals(leader, own)
+    for k in range(starts.size()):
+        problem.residuals(starts.params(k), other)
+        squares = 0
+        for i in range(n):
+            squares += (other[i] - own[i]) * (other[i] - own[i]) if mask[i] else 0
+        if not squares <= AGREEMENT * AGREEMENT * noise:
+            found.add(starts.params(k))
+    return found
 
 
 cdef void _narrow(Problem& problem, Pool& pool) noexcept nogil:
@@ -219,6 +277,8 @@ cdef bint is_contested(
     Problem& sample, Problem& middle, const double* leader, Pool& rivals
 ) noexcept nogil:
     """Whether so many rows are outliers that they may be the majority of one sample."""
+    if is_clear(middle, leader):
+        return False
     cdef bint contested = add_start_as_rival(sample, middle, leader, rivals)
     contested |= add_rest_as_rival(middle, leader, rivals)
     return contested or middle.evaluate(leader, BULK_MADS, NULL).kept < SAFE_SHARE * middle.n()

@@ -109,16 +109,8 @@ std::vector<MatrixXd> scores(const Data& data, const VectorXd& shifts, const Mat
   return found;
 }
 
-MatrixXd sandwich_root(const VectorXd& central_row, const MatrixXd& gram, const VectorXd& total,
-                       const MatrixXd& noise, const MatrixXd& meat, double width, double gain) {
-  const Index rank = central_row.size();
-  const auto is_square = [](const MatrixXd& a, Index k) { return a.rows() == k && a.cols() == k; };
-  require(total.size() == rank && is_square(gram, rank) && is_square(noise, rank) &&
-              is_square(meat, rank + 1),
-          "the sums are not of one basis");
-  return Sandwich{central_row, gram, total, noise, meat, width, gain}.root([](const MatrixXd& a) {
-    return py::module_::import("numpy.linalg").attr("eigh")(a).cast<Spectrum>();
-  });
+Spectrum by_lapack(const MatrixXd& matrix) {
+  return py::module_::import("numpy.linalg").attr("eigh")(matrix).cast<Spectrum>();
 }
 
 }  // namespace
@@ -127,7 +119,14 @@ void register_inference(py::module_& module) {
   module.def("kept_gram", &kept_gram);
   module.def("basis_by_gram", &basis_by_gram);
   module.def("sum_scores", &scores);
-  module.def("sandwich_root", &sandwich_root);
+  module.def("sandwich_root",
+             [](const MatrixXd& rows, const MatrixXd& meat, const MatrixXd& crossing,
+                const MatrixXd& noise, double width, double gain) {
+               for (const Index size : {rows.rows(), rows.cols(), crossing.rows(), crossing.cols(),
+                                        noise.rows(), noise.cols(), meat.cols() + 1})
+                 require(size == meat.rows() + 1 && size > 1, "the sums are not of one basis");
+               return sandwich_root(rows, meat, crossing, noise, width, gain, by_lapack);
+             });
   module.def("window", [](const Array<double>& residuals, double center, double cutoff, Index n) {
     const Window window = Window::around(residuals.data(), residuals.size(), center, cutoff, n);
     return PlainWindow{center, cutoff, window.width, window.outer_weight};

@@ -18,6 +18,9 @@ PYBIND11_MODULE(_core, module) {
   py::register_exception<NoCandidate>(module, "NoCandidate", PyExc_ValueError);
   py::register_exception<TooFewRemain>(module, "TooFewRemain", PyExc_ValueError);
 
+  // glibc returns freed memory to the system, and faults it in again for each fit, until it has
+  // once freed a block this large.
+  if (void* volatile block = std::malloc(16 << 20)) std::free(block);
   register_data(module);
   register_depth(module);
   register_problem(module);

@@ -80,6 +80,7 @@ void register_primitives(py::module_& module) {
       .def(py::init<Data>())
       .def("visit", &Gram::visit, py::arg("masks"), py::arg("rounds") = 1,
            py::arg("afresh") = false);
+  module.def("sorted", &sorted);
   py::class_<Random>(module, "Random").def(py::init<Word>()).def("below", &Random::below);
 }
 

@@ -169,8 +169,8 @@ Choice decide(Job& job, const Plan& plan) {
   if (is_proven_exact(usual) && !has_pile) return {usual};
 
   const Index min_kept = settings.nesting < kMostScreens ? settings.min_kept : design.n();
-  std::vector<FarGroup> groups =
-      screen(design.source(), design.scaling(), design.team(), min_kept, design.p());
+  std::vector<FarGroup> groups = screen(design.source(), design.scaling(), design.team(), min_kept,
+                                        design.p(), design.outer_rows());
   if (settings.screening == Screening::kLinearised) {
     for (FarGroup& group : groups)
       group.verdict = group.gap > kWildGap ? Verdict::kSuspect : Verdict::kMovesResponse;

@@ -1,6 +1,7 @@
 #include "choice/misfit.hpp"
 
 #include <array>
+#include <cstring>
 #include <numeric>
 
 #include "screen/gaps.hpp"
@@ -22,42 +23,66 @@ constexpr double kClearBend = 7, kMaterialBend = 0.1;
 // The nearest first, and -1 for none. An outlier among three does not move their median.
 using Neighbours = std::array<Row, 3>;
 
+// Writes a number in the last bits of a value, so that it sorts along.
+template <class Bits, class Value>
+Value tagged(Value value, Bits field, Bits number, Bits* old = nullptr) {
+  Bits bits;
+  std::memcpy(&bits, &value, sizeof bits);
+  if (old) *old = bits & field;
+  bits = (bits & ~field) | number;
+  std::memcpy(&value, &bits, sizeof bits);
+  return value;
+}
+
 // In `count` columns from `first`. A copy of a row is no neighbour: it would vouch for an outlier.
-std::vector<Neighbours> nearest_rows(const Design& design, Index first, Index count) {
+// Ties fall in the order of `shuffled`, since the rows may be sorted by their response. As floats,
+// distances that only rounding has split are ties too.
+std::vector<Neighbours> nearest_rows(const Design& design, const Rows& shuffled, Index first,
+                                     Index count) {
+  constexpr float kNone = std::numeric_limits<float>::max() / 2;
+  constexpr Word kPlaces = (1 << 29) - 1;  // the bits of a double that a float leaves free
+  constexpr std::uint32_t kSides = 4 * kWindow - 1;
   const Index n = design.n();
-  const double farthest = std::numeric_limits<float>::max();
-  Vector points(n * count);
-  std::vector<std::tuple<float, Word, Row>> order(n);
+  Vector keys(n), points(n * count), sums(n);
   Buffer scratch;
-  for (Index i = 0; i < n; ++i) {
-    const double* row = design.row(i, scratch) + first;
-    std::copy_n(row, count, &points[i * count]);
-    // Ties fall at random, since the rows may be sorted by their response. As floats, distances
-    // that only rounding has split are ties too.
-    order[i] = {
-        static_cast<float>(std::min(farthest, std::inner_product(row, row + count, row, 0.0))),
-        Random(static_cast<Word>(i)).bits(), static_cast<Row>(i)};
+  for (Index k = 0; k < n; ++k) {
+    const double* row = design.row(shuffled[k], scratch) + first;
+    const double key = std::min<double>(kNone, std::inner_product(row, row + count, row, 0.0));
+    keys[k] = tagged<Word, double>(static_cast<float>(key), kPlaces, k);
   }
-  std::sort(order.begin(), order.end());
-  std::vector<Neighbours> nearest(n, {-1, -1, -1});
-  std::vector<std::array<float, 3>> distances(n, {HUGE_VALF, HUGE_VALF, HUGE_VALF});
-  const auto offer = [&](Row row, Row other, float distance) {
-    for (int k = 0; k < 3; ++k) {
-      if (!(distance < distances[row][k])) continue;
-      std::swap(distance, distances[row][k]);
-      std::swap(other, nearest[row][k]);
+  Rows order;
+  for (const double key : sorted(std::move(keys))) {
+    Word place;
+    tagged<Word>(key, kPlaces, 0, &place);
+    const double* row = design.row(shuffled[place], scratch) + first;
+    for (Index j = 0; j < count; ++j) points[j * n + order.size()] = row[j];
+    order.push_back(shuffled[place]);
+  }
+  std::vector<float> least(3 * n, kNone), distances(n);
+  for (Index apart = 1; apart <= kWindow; ++apart) {
+    design.team().watch().check();
+    std::fill(sums.begin(), sums.end(), 0.0);
+    for (const double* x = points.data(); x < points.data() + n * count; x += n) {
+      for (Index a = 0; a < n - apart; ++a) sums[a] += square(x[a] - x[a + apart]);
     }
-  };
+    for (Index a = 0; a < n - apart; ++a)
+      distances[a] = (sums[a] > 0) & (sums[a] < kNone) ? static_cast<float>(sums[a]) : kNone;
+    for (const Index offset : {-apart, apart}) {
+      float *one = &least[std::clamp<Index>(-offset, 0, n)], *two = one + n, *three = two + n;
+      for (Index a = 0; a < n - apart; ++a) {
+        const float offer = tagged<std::uint32_t>(distances[a], kSides, kWindow + offset);
+        three[a] = std::max(two[a], std::min(three[a], offer));
+        two[a] = std::max(one[a], std::min(two[a], offer));
+        one[a] = std::min(one[a], offer);
+      }
+    }
+  }
+  std::vector<Neighbours> nearest(n);
   for (Index a = 0; a < n; ++a) {
-    if (a % kTile == 0) design.team().watch().check();
-    for (Index b = a + 1; b < std::min(n, a + 1 + kWindow); ++b) {
-      const Row i = std::get<Row>(order[a]), j = std::get<Row>(order[b]);
-      double sum = 0;
-      for (Index k = 0; k < count; ++k)
-        sum += square(points[i * count + k] - points[j * count + k]);
-      if (!(sum > 0 && sum < farthest)) continue;
-      offer(i, j, static_cast<float>(sum));
-      offer(j, i, static_cast<float>(sum));
+    for (Index k = 0; k < 3; ++k) {
+      std::uint32_t side;
+      const bool is_found = tagged(least[k * n + a], kSides, kSides, &side) < kNone;
+      nearest[order[a]][k] = is_found ? order[a + side - kWindow] : -1;
     }
   }
   return nearest;
@@ -104,8 +129,11 @@ std::optional<std::pair<Split, double>> smooth_split(const Split& all, Judge& ju
   const Design& design = all.design();
   std::optional<Split> best;
   double least = kInfinity;
+  Rows shuffled = Mask::all(design.n()).rows();
+  Random random;
+  for (Index k = 1; k < design.n(); ++k) std::swap(shuffled[k], shuffled[random.below(k + 1)]);
   const auto consider = [&](Index first, Index count) {
-    const std::vector<Neighbours> nearest = nearest_rows(design, first, count);
+    const std::vector<Neighbours> nearest = nearest_rows(design, shuffled, first, count);
     std::optional<Split> split = without_jumps(all, nearest);
     if (!split) return;
     const double steps = step_variance(*split, nearest);
@@ -121,7 +149,7 @@ std::optional<std::pair<Split, double>> smooth_split(const Split& all, Judge& ju
   if (!best) return {};
   // Outliers that are each other's neighbours do not jump, but they lie beyond a gap.
   const Vector sizes = best->distances(best->kept());
-  const double reach = std::min(best->reach(), edge_before_gap(sizes, 0, design.team()));
+  const double reach = std::min(best->reach(), edge_before_gap(sizes, 0));
   best = Split::of(design, rows_within(best->residuals(), design.n(), reach));
   return best ? std::optional(std::pair(std::move(*best), least)) : std::nullopt;
 }

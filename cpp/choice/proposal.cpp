@@ -27,7 +27,7 @@ void add_explanations(std::vector<Proposal>& proposals, const Split& all, Judge&
   const Design& design = all.design();
   const Vector trimmed = best.split.distances(all.kept().without(best.split.kept()));
   const auto has_tail = [&](double least_gap) {
-    const double edge = edge_before_gap(best.split.distances(all.kept()), least_gap, design.team());
+    const double edge = edge_before_gap(best.split.distances(all.kept()), least_gap);
     const auto count =
         std::count_if(trimmed.begin(), trimmed.end(), [=](double r) { return r <= edge; });
     return real(count) > 1 + kWide * kTailShare * real(design.n());

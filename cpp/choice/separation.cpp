@@ -24,7 +24,7 @@ double fullest_stretch(const double* first, const double* end) {
 }  // namespace
 
 bool is_group(Vector distances) {
-  std::sort(distances.begin(), distances.end());
+  distances = sorted(std::move(distances));
   const double *first = distances.data(), *end = first + distances.size();
   return fullest_stretch(first, end) > kGroupShare * real(end - first);
 }
@@ -32,7 +32,7 @@ bool is_group(Vector distances) {
 double separating_distance(Vector distances, bool needs_valley, int leaning) {
   const auto is_near = [](double distance) { return distance <= kNearest; };
   distances.erase(std::remove_if(distances.begin(), distances.end(), is_near), distances.end());
-  std::sort(distances.begin(), distances.end());
+  distances = sorted(std::move(distances));
   const double *first = distances.data(), *past = first, *end = first + distances.size();
   const auto holds_at_most = [&](double count) {
     return real(past - first) <= std::max(count + leaning * kDoubt * std::sqrt(count), 0.0);

@@ -26,28 +26,27 @@ std::vector<TermColumn> spread_terms(const Design& design, bool only_monotone) {
   const Source& source = design.source();
   const Index n = source.n;
   const double flat = std::clamp(real(kFewRows - 1) / real(n - 1), kFlatShare, 0.5);
-  std::vector<TermColumn> terms;
-  Buffer values(n);
-  for (Index j = 0; j < source.predictors(); ++j) {
+  std::vector<TermColumn> terms(2 * source.predictors());
+  design.team().run(source.predictors(), [&](Index j, int) {
+    Buffer values(n);
     design.team().watch().check();
     source.visit_column(j, 0, n, [&](Index i, double value) { values[i] = value; });
     const auto at = [&](double share) { return quantile(values, n, share, design.team()); };
     const double low = at(flat), middle = at(0.5), high = at(1 - flat);
     const auto [near, far] = std::minmax({middle - low, high - middle});
-    if (far < 1e-9 * std::abs(middle)) continue;  // it varies by rounding alone
-    const auto add = [&](double anchor, double unit, bool is_log) {
+    if (far < 1e-9 * std::abs(middle)) return;  // it varies by rounding alone
+    const auto add = [&](Index place, double anchor, double unit, bool is_log) {
       if (!(unit > 0 && (high - low) / unit < kInfinity)) return;
-      const SpreadTerm term{source.columns[j], is_log, anchor, unit, low, high};
-      const double ends[2] = {term.at(low), term.at(high)};  // which spare a dummy its logarithms
-      Vector& found = terms.emplace_back(TermColumn{term, Vector(padded(n))}).values;
-      for (Index i = 0; i < n; ++i)
-        found[i] = values[i] <= low ? ends[0] : values[i] >= high ? ends[1] : term.at(values[i]);
+      terms[place] = TermColumn::of({source.columns[j], is_log, anchor, unit, low, high}, source);
     };
     // This shift puts the median halfway between the ends.
     const double shift = std::max(near / far * (near / (far - near)), 1 / kMostShift);
-    add(near == middle - low ? low : high, far * std::min(shift, kMostShift), shift < kMostShift);
-    if (!only_monotone) add(middle, kLevelShare * near, true);
-  }
+    add(2 * j, near == middle - low ? low : high, far * std::min(shift, kMostShift),
+        shift < kMostShift);
+    if (!only_monotone) add(2 * j + 1, middle, kLevelShare * near, true);
+  });
+  const auto is_unused = [](const TermColumn& column) { return !column.values.data(); };
+  terms.erase(std::remove_if(terms.begin(), terms.end(), is_unused), terms.end());
   return terms;
 }
 

@@ -12,7 +12,13 @@ namespace lstkern {
 
 struct TermColumn {
   SpreadTerm term;
-  Vector values;  // by row, and padded with zeros
+  Buffer values;  // by row, and finite up to a whole pack
+
+  static TermColumn of(const SpreadTerm& term, const Source& source) {
+    TermColumn column{term, Buffer(source.n)};
+    term.of_rows(source, 0, source.n, column.values.data());
+    return column;
+  }
 };
 
 std::vector<TermColumn> spread_terms(const Design& design, bool only_monotone);

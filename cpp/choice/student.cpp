@@ -39,12 +39,13 @@ Student::Student(const Split& start, double rounding, bool only_monotone)
 // A row counts by what its leverage leaves it, so no scale can shrink onto a few rows that the
 // plane passes through.
 bool Student::fit_plane() {
-  Vector roots(design_.n());
-  rows_.for_each([&](Index i) {
+  const Index n = design_.n();
+  Vector roots(n);
+  for (Index i = 0; i < n; ++i) {
     const double size = square(residuals_[i] / scales_[i]);
     roots[i] = std::sqrt((kFreedom + 1) / (kFreedom + 1 - spare_[i] + size)) / scales_[i];
-  });
-  weighted_.scale_rows(design_, roots.data());
+  }
+  weighted_.scale_rows(design_, rows_, roots.data());
   fitter_.reset();
   if (!fitter_.fit(rows_, Accuracy::kSearch, params_.data())) return false;
   residuals_ = design_.residuals(params_.data());
@@ -62,14 +63,14 @@ void Student::fit_slopes() {
   const Index width = padded(design_.n());
   // As floats, the evidence of terms that only rounding tells apart is equal.
   std::vector<std::tuple<float, TermColumn*, double, double>> order;
+  std::vector<Moments> moments(terms_.size());
+  design_.team().run(static_cast<Index>(terms_.size()), [&](Index k, int) {
+    moments[k] = loops().moments(terms_[k].values.data(), spare_.data(), scores_.data(), width);
+  });
   for (TermColumn& column : terms_) {
-    const double* values = column.values.data();
-    const double mean = loops().dot(values, spare_.data(), width) / spare_rows_;
-    Vector centred(width);
-    loops().add_centred(centred.data(), values, mean, information_of(1), spare_.data(), width);
-    const double information = loops().dot(centred.data(), values, width);
-    const double pull =
-        column.term.slope * information + loops().dot(scores_.data(), values, width);
+    const auto [sum, squares, product] = moments[&column - terms_.data()];
+    const double mean = sum / spare_rows_, information = information_of(squares - mean * sum);
+    const double pull = column.term.slope * information + product;
     const double evidence = square(pull) / information;
     if (information > 1e-9 * square(mean) * spare_rows_ &&
         (column.term.slope != 0 || evidence > price_))
@@ -96,17 +97,18 @@ double Student::fit_scales() {
   loops().add_scaled(scores_.data(), spare_.data(), -pull, width);
   level_ += std::clamp(pull / information_of(1), -kLongestStep, kLongestStep);
   fit_slopes();
-  Vector logs(width, level_);
-  for (const auto& [term, values] : terms_) {
-    if (term.slope != 0) loops().add_scaled(logs.data(), values.data(), term.slope, width);
+  Vector values(width, 2 * level_);
+  for (const TermColumn& column : terms_) {
+    if (column.term.slope != 0)
+      loops().add_scaled(values.data(), column.values.data(), 2 * column.term.slope, width);
   }
-  double squares = 0, scale = 0;
+  loops().take_exponentials(values.data(), width);
   for (Index i = 0; i < design_.n(); ++i) {
-    if (i == 0 || logs[i] != logs[i - 1])
-      scale = std::sqrt(std::exp(2 * logs[i]) + square(rounding_));
-    if (spare_[i] > 0) squares += spare_[i] * square(scale / scales_[i] - 1);
+    const double scale = std::sqrt(values[i] + square(rounding_));
+    values[i] = std::min(kLargest, square(scale / scales_[i] - 1));
     scales_[i] = scale;
   }
+  const double squares = loops().dot(values.data(), spare_.data(), width);
   return std::sqrt(squares / spare_rows_);
 }
 
@@ -129,11 +131,8 @@ bool Student::relax() {
   price_ = usual;
   // The size of a weight matters, so a log that has a slope may also bend toward a line.
   for (const SpreadTerm& term : model(1).terms) {
-    TermColumn line{{term.column, false, term.low, term.high - term.low, term.low, term.high},
-                    Vector(scores_.size())};
-    for (Index i = 0; i < design_.n(); ++i)
-      line.values[i] = line.term.at(design_.source().caller_value(i, term.column));
-    terms_.push_back(std::move(line));
+    const SpreadTerm line{term.column, false, term.low, term.high - term.low, term.low, term.high};
+    terms_.push_back(TermColumn::of(line, design_.source()));
   }
   if (!fit(rows_)) return false;
   const auto is_idle = [](const TermColumn& column) { return column.term.slope == 0; };

@@ -1,5 +1,6 @@
 #include "choice/ties.hpp"
 
+#include "kernel/select.hpp"
 #include "screen/thresholds.hpp"
 
 namespace lstkern {
@@ -15,8 +16,9 @@ struct Tally {
 
   Tally(const Source& source, const Rows& rows) {
     Vector all;
+    all.reserve(rows.size());
     for (const Row row : rows) all.push_back(source.value(row, source.predictors()));
-    std::sort(all.begin(), all.end());
+    all = sorted(std::move(all));
     for (auto first = all.begin(), end = first; first != all.end(); first = end) {
       end = std::find_if(first, all.end(), [=](double value) { return value != *first; });
       values.push_back(*first);

@@ -110,14 +110,16 @@ Choice judge_rows(Stage& whole, const Settled& usual) {
   std::optional<Judgement> verdict = judge(sample.design(), best, rounding);
   if (verdict && &sample != &whole && !serves(*verdict, evaluator.residuals(), design.n()) &&
       !job.late()) {
-    larger.emplace(design, sample_of(design, kMostRows), Design::Use::kResiduals);
-    verdict = judge(*larger, best, rounding);
+    whole.cache_if_affordable();
+    if (!design.cached() || 2 * design.n() > 3 * kMostRows)
+      larger.emplace(design, sample_of(design, kMostRows), Design::Use::kResiduals);
+    verdict = judge(larger ? *larger : design, best, rounding);
   }
   if (!verdict) return {usual};
   const Split& split = verdict->split;
   // The usual fit stands if it keeps those rows. On a sample, it must not trim harder either.
   const bool is_usual =
-      !verdict->model && split.kept() == (larger ? usually : kept) &&
+      !verdict->model && split.kept() == (&split.design() == &sample.design() ? kept : usually) &&
       (split.design().n() == design.n() || usual.candidate.depth.cutoff >= verdict->cutoff);
   std::optional<Choice> choice =
       is_usual ? Choice{usual} : settle(whole, split, verdict->model, verdict->cutoff);

@@ -31,9 +31,11 @@ double crossing_rate(double counted, double doubt, double mean, double width) {
 
 }  // namespace
 
-MatrixXd Sandwich::root(const std::function<Spectrum(const MatrixXd&)>& decompose) const {
-  const Index rank = central_row.size();
-  if (rank == 0 || !std::isfinite(meat.sum() + central_row.sum() + crossing_noise.sum()))
+MatrixXd sandwich_root(const MatrixXd& rows, const MatrixXd& meat, const MatrixXd& crossing,
+                       const MatrixXd& noise, double window_width, double median_gain,
+                       Spectrum decompose(const MatrixXd&)) {
+  const Index rank = meat.rows() - 1;
+  if (rank == 0 || !std::isfinite(meat.sum() + rows.sum() + noise.sum()))
     return MatrixXd::Constant(rank, rank, NAN);
   const auto spectrum_of = [&](const MatrixXd& matrix) -> Spectrum {
     if (rank > kSmallMatrix) return decompose(matrix);
@@ -42,18 +44,22 @@ MatrixXd Sandwich::root(const std::function<Spectrum(const MatrixXd&)>& decompos
   };
   MatrixXd inverse = MatrixXd::Identity(rank, rank);  // of the identity less K
   VectorXd pull = VectorXd::Zero(rank);
-  if (!crossing_gram.isZero(0)) {
-    const auto [counted, axes] = spectrum_of(crossing_gram);
-    const VectorXd variances = axes.cwiseProduct(crossing_noise * axes).colwise().sum();
+  if (const MatrixXd gram = crossing.topLeftCorner(rank, rank); !gram.isZero(0)) {
+    const auto [counted, axes] = spectrum_of(gram);
+    const VectorXd variances =
+        axes.cwiseProduct(MatrixXd(noise.topLeftCorner(rank, rank)) * axes).colwise().sum();
+    const VectorXd totals = axes.transpose() * crossing.col(rank).head(rank);
     VectorXd gains(rank);
     for (Index k = 0; k < rank; ++k) {
       const double rate = crossing_rate(counted[k], std::sqrt(std::abs(variances[k])),
                                         counted.mean(), window_width);
       gains[k] = 1 / (1 - rate);
-      if (counted[k] > 0) pull += rate / counted[k] * crossing_total.dot(axes.col(k)) * axes.col(k);
+      if (counted[k] > 0) pull += rate / counted[k] * totals[k] * axes.col(k);
     }
     inverse = MatrixXd(axes * gains.asDiagonal()) * MatrixXd(axes.transpose());
     // Sherman and Morrison's formula adds k m'.
+    const VectorXd central_row =
+        rows.col(rank + 1).head(rank) / std::max(rows(rank, rank + 1), 1.0);
     const VectorXd left = inverse * pull, right = inverse * central_row;
     inverse -= left * right.transpose() / (1 + central_row.dot(left));
   }

@@ -9,7 +9,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <functional>
 
 #include "inference/crossing.hpp"
 
@@ -18,17 +17,12 @@ namespace lstkern {
 // The eigenvalues of a symmetric matrix, and its eigenvectors as columns.
 using Spectrum = std::pair<Eigen::VectorXd, Eigen::MatrixXd>;
 
-struct Sandwich {
-  Eigen::VectorXd central_row;    // m
-  Eigen::MatrixXd crossing_gram;  // these three are those of ScoreSums
-  Eigen::VectorXd crossing_total;
-  Eigen::MatrixXd crossing_noise;
-  Eigen::MatrixXd meat;  // the variance of the summed scores
-  double window_width;
-  double median_gain;  // the move of the centre for each row that changes its side
-
-  // Large matrices go to `decompose`, since LAPACK is far faster than Eigen there.
-  Eigen::MatrixXd root(const std::function<Spectrum(const Eigen::MatrixXd&)>& decompose) const;
-};
+// From the four ScoreSums in full, of which `meat` may be any variance of the summed scores. The
+// centre moves by `median_gain` for each row that changes its side. Large matrices go to
+// `decompose`, since LAPACK is far faster than Eigen there.
+Eigen::MatrixXd sandwich_root(const Eigen::MatrixXd& rows, const Eigen::MatrixXd& meat,
+                              const Eigen::MatrixXd& crossing, const Eigen::MatrixXd& noise,
+                              double window_width, double median_gain,
+                              Spectrum decompose(const Eigen::MatrixXd&));
 
 }  // namespace lstkern

@@ -22,7 +22,7 @@ struct ScoreSums {
   Vector scores;  // of [u e, the side of the centre that the row lies on]
   // Over the rows in the window, trimmed ones too, with their weights w:
   Vector crossing;        // of sqrt(w) [u, 1]
-  Vector crossing_noise;  // of w sqrt(h) u
+  Vector crossing_noise;  // of w sqrt(h) u, which bounds the variance of the last sum
 };
 
 constexpr Vector ScoreSums::* kScoreSums[] = {&ScoreSums::rows, &ScoreSums::scores,

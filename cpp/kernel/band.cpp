@@ -42,11 +42,13 @@ std::unique_ptr<RowBand> RowBand::around(const Design& design, Evaluator& evalua
   if (!(reach > 0 && reach < depth.mad)) return nullptr;
 
   // The band is what lies between each pair of these distances from the centre.
+  const double* values = rule.spread ? evaluator.deviations() : residuals;
+  const double center = rule.spread ? 0 : depth.center;
   const double limits[] = {reach, depth.mad - reach, depth.mad + reach,
                            depth.cutoff - kCutoffRoom * reach, depth.cutoff + kCutoffRoom * reach};
   Index probed = 0;
   for (Index k = 0; k < kProbedRows; ++k) {
-    const double away = std::abs(residuals[k * stride] - depth.center);
+    const double away = std::abs(values[k * stride] - center);
     probed += away <= limits[0] || (limits[1] < away && away <= limits[2]) ||
               (limits[3] < away && away <= limits[4]);
   }
@@ -58,7 +60,7 @@ std::unique_ptr<RowBand> RowBand::around(const Design& design, Evaluator& evalua
     const Index count = std::min(kChunk, n - chunk * kChunk);
     Word within[std::size(limits)][kWords];
     for (std::size_t k = 0; k < std::size(limits); ++k) {
-      loops().mask(residuals + chunk * kChunk, count, depth.center, limits[k], within[k]);
+      loops().mask(values + chunk * kChunk, count, center, limits[k], within[k]);
     }
     for (Index w = 0; w < divide_up(count, Mask::kWordBits); ++w) {
       members.words()[chunk * kWords + w] =
@@ -68,22 +70,24 @@ std::unique_ptr<RowBand> RowBand::around(const Design& design, Evaluator& evalua
   Rows rows = members.rows();
   // Half of all rows lie below the median, and half within a MAD of it. Ties spoil these counts,
   // which costs steps on all rows.
-  Outside outside{n / 2, n / 2, depth.kept};
+  const Index remaining = remaining_rows(rule.spread, n);
+  Outside outside{remaining / 2, remaining / 2, depth.kept};
   for (const Row row : rows) {
     outside.below -= residuals[row] < depth.center;
-    outside.within_mad -= std::abs(residuals[row] - depth.center) < depth.mad;
+    outside.within_mad -= std::abs(values[row] - center) < depth.mad;
     outside.kept -= evaluator.mask().has(row);
   }
   if (rows.empty()) return nullptr;
   return std::unique_ptr<RowBand>(
-      new RowBand(design, evaluator, rule, std::move(rows), outside, reach));
+      new RowBand(design, evaluator, rule, std::move(rows), outside, remaining, reach));
 }
 
 RowBand::RowBand(const Design& design, Evaluator& evaluator, Rule rule, Rows rows, Outside outside,
-                 double reach)
+                 Index remaining, double reach)
     : rule_(rule),
       rows_(std::move(rows)),
       outside_(outside),
+      remaining_(remaining),
       reach_(reach),
       band_(design, rows_, Design::Use::kResiduals),
       first_residuals_(band_.n()),
@@ -105,9 +109,9 @@ std::optional<RankPair> RowBand::select(Index rank, Selector::Around around) {
 
 // Of all rows, given how many of those outside the band are smaller.
 std::optional<double> RowBand::median(Index outside, Selector::Around around) {
-  const std::optional<RankPair> pair = select((mask_.n() - 1) / 2 - outside, around);
+  const std::optional<RankPair> pair = select((remaining_ - 1) / 2 - outside, around);
   if (!pair) return {};
-  return mask_.n() % 2 ? pair->at : pair->at / 2 + pair->next / 2;
+  return Selector::middle(*pair, remaining_);
 }
 
 bool RowBand::trim(const Vector& params) {
@@ -118,8 +122,13 @@ bool RowBand::trim(const Vector& params) {
   const double drift =
       spread_between(residuals_.data(), first_residuals_.data(), size, 1 + size / kProbedRows);
   if (!(drift <= kMostDrift * reach_)) return false;
-  const std::optional<double> center = median(outside_.below, {});
+  std::optional<double> center = median(outside_.below, {});
   if (!center || !std::isfinite(*center)) return false;
+  if (rule_.spread) {
+    for (Index i = 0; i < size; ++i)
+      residuals_[i] = (residuals_[i] - *center) / rule_.spread[rows_[i]];
+    center = 0;
+  }
   const std::optional<double> mad = median(outside_.within_mad, center);
   if (!mad) return false;
 

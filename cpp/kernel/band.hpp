@@ -32,13 +32,14 @@ class RowBand {
   };
 
   RowBand(const Design& design, Evaluator& evaluator, Rule rule, Rows rows, Outside outside,
-          double reach);
+          Index remaining, double reach);
   std::optional<RankPair> select(Index rank, Selector::Around around);
   std::optional<double> median(Index outside, Selector::Around around);
 
   Rule rule_;
   Rows rows_;
   Outside outside_;
+  Index remaining_;  // the rows that are not set aside
   double reach_;
   Design band_;
   Buffer first_residuals_, residuals_, coefficients_;

@@ -140,13 +140,15 @@ void Design::pack(const Row* rows, Index first, Index count, double* out) const 
   }
 }
 
-void Design::scale_rows(const Design& parent, const double* scales) {
-  Buffer scratch;
-  cache_.fill(0);
-  for (Index i = 0; i < n(); ++i) {
-    if (scales[i] > 0)
-      loops().add_scaled(&cache_[i * width_], parent.row(i, scratch), scales[i], width_);
-  }
+void Design::scale_rows(const Design& parent, const Mask& rows, const double* scales) {
+  team_.run(segments(), [&](Index segment, int) {
+    visit_segment(rows, segment, [&](const Tile& tile) {
+      for (Index i = 0; !parent.cached() && i < tile.count; ++i)
+        pack(nullptr, source_.caller_row(tile.picks[i]), 1, &cache_[tile.picks[i] * width_]);
+      loops().scale_rows((parent.cached() ? parent.cache_ : cache_).data(), tile.picks, tile.count,
+                         width_, scales, cache_.data());
+    });
+  });
 }
 
 const double* Design::row(Index row, Buffer& scratch) const {
@@ -166,6 +168,8 @@ Tile Design::tile(const Row* rows, Index count, Buffer& scratch) const {
 }
 
 void Design::multiply(const double* coefficients, double* out) const {
+  const bool is_centred = scaling_.standardised && source_.intercept && !source_.root_weights;
+  Mask outer(!cached() && is_centred && !is_read_.exchange(true) ? n() : 0);
   team_.run(segments(), [&](Index segment, int) {
     const Index start = segment * segment_size_, end = std::min(n(), start + segment_size_);
     if (cached()) {
@@ -175,13 +179,22 @@ void Design::multiply(const double* coefficients, double* out) const {
     // Short bursts of reading let memory work while the products are formed.
     constexpr Index kBurst = 32;
     Buffer packed(kBurst * width_);
+    Mask inner(kBurst * width_);
     for (Index first = start; first < end; first += kBurst) {
       if (first % (32 * kTile) == 0) team_.watch().check();
       const Index count = std::min(kBurst, end - first);
       pack(source_.rows ? source_.rows + first : nullptr, first, count, packed.data());
       loops().dot_rows(packed.data(), count, width_, coefficients, out + first);
+      if (outer.n() == 0) continue;
+      for (Index i = 0; i < count; ++i) packed[i * width_ + p_] = 0;  // the response
+      loops().mask(packed.data(), count * width_, 0, kOuterMads, inner.words());
+      inner.invert();
+      inner.for_each([&](Index cell) {
+        if (cell < count * width_) outer.set(first + cell / width_);
+      });
     }
   });
+  if (outer.n()) outer_rows_ = std::move(outer);
 }
 
 Buffer Design::fitted_values(const double* params) const {

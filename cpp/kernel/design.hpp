@@ -11,6 +11,9 @@ namespace lstkern {
 // Rows are handled this many at a time: row i of a tile starts at rows + picks[i] * width.
 constexpr Index kTile = 128;
 
+// Few Gaussian values lie this many MADs from their median, and the screen needs no nearer ones.
+constexpr double kOuterMads = 5;
+
 struct Tile {
   const double* rows;
   const Row* picks;
@@ -44,8 +47,8 @@ class Design {
   // Packs a design of middling size once, which pays after a few passes.
   void cache_if_affordable();
 
-  // Makes each row that of `parent` times its scale. This is a cached copy of all its rows.
-  void scale_rows(const Design& parent, const double* scales);
+  // Makes these rows those of `parent` times their scales. This is a cached copy of all its rows.
+  void scale_rows(const Design& parent, const Mask& rows, const double* scales);
 
   // `scratch` backs the result where the design is not cached.
   const double* row(Index row, Buffer& scratch) const;
@@ -53,6 +56,10 @@ class Design {
 
   // out = [W y] * coefficients, which has width() entries. `out` lies in a Buffer.
   void multiply(const double* coefficients, double* out) const;
+
+  // The rows that have a predictor beyond kOuterMads. Null until a product has read an uncached
+  // design, and where its rows are weighted or not centred.
+  const Mask* outer_rows() const { return outer_rows_.n() ? &outer_rows_ : nullptr; }
 
   // y - W * params, and W * params.
   Buffer residuals(const double* params) const;
@@ -99,6 +106,8 @@ class Design {
   PackPlan plan_{};
   Buffer cache_;
   std::vector<Level> levels_;
+  mutable std::atomic<bool> is_read_{false};
+  mutable Mask outer_rows_;
 };
 
 // `size` random rows, at most n, and on top of them some rows of each rare level.

@@ -21,8 +21,8 @@ constexpr Index kRowsToClearAColumn = 64;
 // square of the bar grows by this much per factor of e, which leaves two suspects in a simulation.
 constexpr Index kManyColumns = 64;
 constexpr double kChanceGrowth = 4;
-// Half of a small first-level cache.
-constexpr Index kCachedDoubles = 2048;
+// An axis that outliers make stands out, so the power method finds it within this many rounds.
+constexpr int kPowerRounds = 6;
 
 const double* buffered(const Eigen::Ref<const VectorXd>& values, Buffer& buffer) {
   Eigen::Map<VectorXd>(buffer.reserve(values.size()), values.size()) = values;
@@ -84,6 +84,7 @@ HalfSamples::HalfSamples(const Design& design, const double* residuals, Index co
   const Index last = points_.cols() - 1;
   if (residuals) halved_.push_back(last);
   for (Index k = 0; k < std::min(last, columns); ++k) halved_.push_back(k);
+  if (columns < 0) opposites_ = opposites(selector);
 }
 
 Mask HalfSamples::lowest(const VectorXd& scores, Selector& selector) const {
@@ -94,7 +95,19 @@ Mask HalfSamples::lowest(const VectorXd& scores, Selector& selector) const {
   return selector.lowest(buffered(scores, buffer), n, size);
 }
 
+std::vector<Mask> HalfSamples::opposites(Selector& selector) const {
+  const auto residuals = points_.rightCols<1>();
+  const VectorXd in_predictors = points_.leftCols(points_.cols() - 1).rowwise().squaredNorm();
+  const VectorXd weights = (in_predictors + residuals.cwiseAbs2()).cwiseMax(1e-18).cwiseInverse();
+  VectorXd along = points_.col(0);
+  for (int round = 0; round < kPowerRounds; ++round)
+    along = points_ * (points_.transpose() * along.cwiseProduct(weights)).normalized();
+  return {lowest(residuals, selector), lowest(-residuals, selector), lowest(along, selector),
+          lowest(-along, selector), lowest(in_predictors, selector)};
+}
+
 std::vector<Mask> HalfSamples::group(Index index) const {
+  if (!opposites_.empty()) return {opposites_[index]};
   Selector selector(design_.team());
   if (index == 0) return along_spatial_sign_axes(selector);
   if (index == 1) {
@@ -122,17 +135,13 @@ std::vector<Mask> HalfSamples::along_spatial_sign_axes(Selector& selector) const
       scatter.topLeftCorner(size, size).transpose());
   if (solver.info() != Eigen::Success) return {};
 
-  // Column k of `axes` is an axis, and of `projected` the rows' places along it. A few rows at a
-  // time meet all axes, so that they stay in the cache.
-  const Index rows_at_a_time = padded(std::max<Index>(16, kCachedDoubles / width));
-  MatrixXd axes = MatrixXd::Zero(width, size), projected(padded(n), size);
-  axes.topRows(size) = solver.eigenvectors();
-  for (Index first = 0; first < n; first += rows_at_a_time) {
+  RowMajor axes = RowMajor::Zero(size, width), projected(padded(n), width);
+  axes.leftCols(size) = solver.eigenvectors();
+  std::iota(picks, picks + kTile, 0);
+  for (Index first = 0; first < n; first += kTile) {
     design_.team().watch().check();
-    for (Index k = 0; k < size; ++k) {
-      loops().dot_rows(&signs(first, 0), std::min(rows_at_a_time, n - first), width, &axes(0, k),
-                       &projected(first, k));
-    }
+    loops().multiply_rows(&signs(first, 0), picks, std::min(kTile, n - first), width, size,
+                          axes.data(), width, &projected(first, 0));
   }
   VectorXd distances = VectorXd::Zero(n), along(n);
   Buffer buffer;

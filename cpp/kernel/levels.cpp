@@ -58,13 +58,10 @@ void add_level(std::vector<Level>& levels, const Mask& members, const Vector& di
   Random random;
   const Rows wanted = stratified_rows(level.size, std::min(level.size, kListedRows), random);
   Index seen = 0;
-  for (Index w = 0; w < members.word_count(); ++w) {
-    for (Word word = members.words()[w]; word; word &= word - 1, ++seen) {
-      if (level.rows.size() < wanted.size() && seen == wanted[level.rows.size()]) {
-        level.rows.push_back(static_cast<Row>(w * Mask::kWordBits + lowest_bit(word)));
-      }
-    }
-  }
+  members.for_each([&](Index i) {
+    if (level.rows.size() < wanted.size() && seen++ == wanted[level.rows.size()])
+      level.rows.push_back(static_cast<Row>(i));
+  });
 }
 
 // Adjacent dummies that share no row. The rows that none of them marks are the reference level.
@@ -73,15 +70,10 @@ class DummyGroup {
   // `lift` raises every fitted value by 1.
   DummyGroup(Index n, const Vector& lift) : marked_(n), lift_(lift), direction_(lift) {}
 
-  bool overlaps(const Mask& rows) const {
-    for (Index w = 0; w < rows.word_count(); ++w) {
-      if (rows.words()[w] & marked_.words()[w]) return true;
-    }
-    return false;
-  }
+  bool overlaps(const Mask& rows) const { return !(rows.without(marked_) == rows); }
 
   void add(const Mask& rows, const Vector& indicator, Index column) {
-    for (Index w = 0; w < rows.word_count(); ++w) marked_.words()[w] |= rows.words()[w];
+    marked_ = marked_.with(rows);
     for (std::size_t j = 0; j < indicator.size(); ++j) direction_[j] -= indicator[j];
     columns_.push_back(column);
   }
@@ -169,7 +161,7 @@ double median_shift(Vector& shifts) {
   const auto drowning = [](double shift) { return !(std::abs(shift) < 1e11); };
   shifts.erase(std::remove_if(shifts.begin(), shifts.end(), drowning), shifts.end());
   if (shifts.empty()) return 0;
-  std::sort(shifts.begin(), shifts.end());
+  shifts = sorted(std::move(shifts));
   return (shifts[(shifts.size() - 1) / 2] + shifts[shifts.size() / 2]) / 2;
 }
 

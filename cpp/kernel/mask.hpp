@@ -54,7 +54,12 @@ class Mask {
   template <class Test>
   static Mask where(Index n, Test&& test) {
     Mask mask(n);
-    for (Index i = 0; i < n; ++i) mask.words_[i / kWordBits] |= Word{test(i)} << i % kWordBits;
+    for (Index first = 0; first < n; first += kWordBits) {
+      Word word = 0;
+      for (Index i = first; i < std::min(n, first + kWordBits); ++i)
+        word |= Word{test(i)} << (i - first);
+      mask.words_[first / kWordBits] = word;
+    }
     return mask;
   }
 
@@ -127,8 +132,7 @@ class Mask {
   }
 
   void read_flags(const std::uint8_t* flags) {
-    std::fill(words_.begin(), words_.end(), 0);
-    for (Index i = 0; i < n_; ++i) words_[i / kWordBits] |= Word{flags[i] != 0} << i % kWordBits;
+    *this = where(n_, [=](Index i) { return flags[i] != 0; });
   }
 
   void write_flags(std::uint8_t* flags) const {

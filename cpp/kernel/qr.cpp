@@ -165,20 +165,13 @@ bool clearly_full_rank(const Design& design) {
     rows.insert(rows.end(), level.rows.begin(),
                 level.rows.begin() + std::min<std::size_t>(level.rows.size(), 4));
   }
-  Buffer gram(width * width), factor(width * width), block(kTile * width), scratch;
-  gram.fill(0);
-  Row picks[kTile];
-  for (std::size_t first = 0; first < rows.size(); first += kTile) {
-    design.team().watch().check();
-    const auto count = static_cast<Index>(std::min<std::size_t>(kTile, rows.size() - first));
-    for (Index i = 0; i < count; ++i) {
-      Eigen::Map<VectorXd> row(block.data() + i * width, width);
-      row = RowView(design.row(rows[first + i], scratch), width);
-      normalise(row, p);
-      picks[i] = static_cast<Row>(i);
-    }
-    loops().add_outer(block.data(), picks, count, width, 1, gram.data());
-  }
+  Design sample(design, rows, Design::Use::kResiduals);
+  Vector scales(sample.n());
+  Buffer gram(width * width), factor(width * width), scratch;
+  for (Index i = 0; i < sample.n(); ++i)
+    scales[i] = 1 / std::max(RowView(sample.row(i, scratch), p).cwiseAbs().maxCoeff(), 1e-300);
+  sample.scale_rows(sample, Mask::all(sample.n()), scales.data());
+  sum_gram(sample, Mask::all(sample.n()), gram.data(), scratch);
   return cholesky(design, gram.data(), 1e-6, factor.data()) > 0;
 }
 

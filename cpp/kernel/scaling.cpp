@@ -54,9 +54,8 @@ ColumnScale measure(const Source& source, Index column, const double* survey, In
     scale.unit = usable_unit(scale.spread);
     return scale;
   }
-  Vector sizes = departures(source, column, scale.center, survey, size);
+  const Vector sizes = sorted(departures(source, column, scale.center, survey, size));
   if (sizes.empty()) return scale;
-  std::sort(sizes.begin(), sizes.end());
   scale.unit = usable_unit(std::min(sizes[(sizes.size() - 1) / 2], 1e12 * sizes.front()));
   // The response's spread sets the tolerance of an exact fit, which no outlier may widen.
   if (column == source.predictors()) scale.spread = sizes.front();

@@ -13,6 +13,15 @@ RankPair select_by_heap(double* values, Index count, Index rank, double above) {
   return {values[rank], rank + 1 < count ? values[rank + 1] : above};
 }
 
+Vector sorted(Vector values) {
+  const auto count = static_cast<Index>(values.size());
+  Buffer room(3 * (count + kLanes));
+  std::copy(values.begin(), values.end(), room.data());
+  loops().sort(room.data(), count, &room[count + kLanes], &room[2 * (count + kLanes)]);
+  std::copy_n(room.data(), count, values.begin());
+  return values;
+}
+
 RankPair Selector::select(const double* values, Index count, Index rank, Around around) {
   if (count < kBandFrom) return select_directly(values, count, rank, around);
   const Band band = collect_band(values, count, guess_bracket(values, count, rank, around), around);
@@ -69,11 +78,7 @@ Band Selector::collect_band(const double* values, Index count, RankPair bracket,
 Mask Selector::lowest(const double* values, Index count, Index size) {
   double limit = select(values, count, size - 1).at;
   limit += 1e-9 * (1 + std::abs(limit));  // so that rounding splits no tie
-  Mask rows(count);
-  for (Index i = 0; i < count; ++i) {
-    rows.words()[i / Mask::kWordBits] |= Word{values[i] <= limit} << i % Mask::kWordBits;
-  }
-  return rows;
+  return Mask::where(count, [=](Index i) { return values[i] <= limit; });
 }
 
 }  // namespace lstkern

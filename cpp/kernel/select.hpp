@@ -11,6 +11,9 @@ namespace lstkern {
 // Passes over long vectors go to the threads in chunks of this many values.
 constexpr Index kChunk = 16384;
 
+// The values hold no NaN.
+Vector sorted(Vector values);
+
 // Values hold no NaN, are left unchanged, and lie in a Buffer. With `around`, which is finite,
 // the statistics are those of |value - around|.
 class Selector {

@@ -15,10 +15,8 @@ struct SpreadTerm {
   double anchor, unit, low, high;
   double slope = 0;
 
-  double at(double value) const {
-    const double place = (std::clamp(value, low, high) - anchor) / unit;
-    return logarithmic ? std::log(1 + std::abs(place)) : place;
-  }
+  // For rows first .. first + count. `out` has room for a whole number of packs.
+  void of_rows(const Source& source, Index first, Index count, double* out) const;
 };
 
 // Rows farther than `reach` from `center` in one predictor are set aside: their spread is 0.

@@ -57,8 +57,7 @@ void Stepper::concentrate(Candidate& candidate, Rule rule, Index steps,
     if (hash == previous) break;
   }
   candidate.tight_standing = Standing(depth, hash);
-  candidate.depth = evaluator.reevaluate(rule);
-  candidate.standing = Standing(candidate.depth, evaluator.mask().hash());
+  score(candidate, rule);
   candidate.cycle_length = 0;
 }
 
@@ -83,7 +82,7 @@ void Stepper::settle(Candidate& candidate, Rule rule, Accuracy accuracy,
   visits_.clear();
   visited_params_.clear();
   candidate.cycle_length = 0;
-  int bands_left = design_.n() >= kBandFrom && !rule.spread ? kMostBands : 0;
+  int bands_left = design_.n() >= kBandFrom ? kMostBands : 0;
   for (Index turn = 0;; ++turn) {
     const auto now = static_cast<Index>(visits_.size());
     score(candidate, rule);

@@ -129,7 +129,7 @@ std::vector<Vector> ThreadProblem::half_sample_starts(Index columns) {
   if (!overall.empty()) residuals(overall[0].data(), overall_residuals.data());
 
   const HalfSamples halves(design_, overall.empty() ? nullptr : overall_residuals.data(), columns);
-  const Index tails = overall.empty() ? 0 : 2;
+  const Index tails = overall.empty() || columns < 0 ? 0 : 2;
   std::vector<std::vector<Vector>> starts(halves.groups() + tails);
   for_each(halves.groups() + tails, [&](Index group, int worker) {
     if (group > 1 && job_.out_of_time()) return;
@@ -141,7 +141,7 @@ std::vector<Vector> ThreadProblem::half_sample_starts(Index columns) {
       fit(*tail, worker, starts[group]);
     }
   });
-  starts.push_back(std::move(overall));
+  if (columns >= 0) starts.push_back(std::move(overall));
   std::vector<Vector> all;
   for (auto& group : starts) std::move(group.begin(), group.end(), std::back_inserter(all));
   return all;

@@ -30,15 +30,16 @@ void Triangle::leverages(const Tile& tile, Buffer& block, double* out) const {
 }
 
 Buffer Triangle::leverages(const Mask& rows) const {
-  Buffer result(design_->n()), block;
+  Buffer result(design_->n());
   result.fill(0);
-  for (Index segment = 0; segment < design_->segments(); ++segment) {
+  design_->team().run(design_->segments(), [&](Index segment, int) {
+    Buffer block;
     design_->visit_segment(rows, segment, [&](const Tile& tile) {
       double squares[kTile];
       leverages(tile, block, squares);
       for (Index i = 0; i < tile.count; ++i) result[tile.numbers[i]] = squares[i];
     });
-  }
+  });
   return result;
 }
 

@@ -31,7 +31,7 @@ Depth Trimmer::trim(Rule rule, double slack, bool with_mad) {
 }
 
 double Trimmer::center_of(const double* values, const double* spread) {
-  const Index count = remaining_rows(spread, n_);
+  const Index count = remaining_ = remaining_rows(spread, n_);
   if (count == n_ || count == 0) return selector_.median(values, n_);
   double* const remaining = in_spreads_.reserve(n_);
   for (Index i = 0, k = 0; i < n_; ++i) {
@@ -45,9 +45,9 @@ Depth Trimmer::trim_around(double center, Rule rule, double slack, bool with_mad
     return cut(residuals(), center, rule, slack, with_mad);
   double* const deviations = in_spreads_.reserve(n_);
   team_.run(static_cast<Index>(chunks_.size()), [&](Index chunk, int) {
-    for (Index i = chunk * kChunk; i < std::min(n_, (chunk + 1) * kChunk); ++i) {
-      deviations[i] = in_spreads(residuals_[i] - center, rule.spread[i]);
-    }
+    const double *values = residuals(), *spread = rule.spread, middle = center;
+    for (Index i = chunk * kChunk, end = std::min(n_, i + kChunk); i < end; ++i)
+      deviations[i] = in_spreads(values[i] - middle, spread[i]);
   });
   Depth depth = cut(deviations, 0, rule, slack, with_mad);
   depth.center = center;
@@ -65,7 +65,7 @@ Depth Trimmer::cut(const double* values, double center, Rule rule, double slack,
   Kept kept{0, 0};
   if (with_mad || rule.alpha > 1 || rule.min_kept <= n_ / 2) {
     // Rows that are set aside are infinitely far, and so rank last.
-    const Index count = std::max<Index>(remaining_rows(rule.spread, n_), 1);
+    const Index count = std::max<Index>(remaining_, 1);
     depth.mad = Selector::middle(selector_.select(values, n_, (count - 1) / 2, center), count);
     depth.cutoff = rule.cutoff(depth.mad);
     kept = keep(values, center, depth.cutoff * (1 + slack));
@@ -82,7 +82,7 @@ Depth Trimmer::cut(const double* values, double center, Rule rule, double slack,
 Depth Trimmer::recognise_exact_fit(const Depth& depth, Rule rule, double rounding) {
   const double width = depth.mad > 0 ? depth.mad : depth.cutoff;
   if (rule.least_cutoff > 0 || depth.kept == 0 || width > rounding) return depth;
-  const Index needed = std::max(rule.min_kept, remaining_rows(rule.spread, n_) / 2 + 1);
+  const Index needed = std::max(rule.min_kept, remaining_ / 2 + 1);
   if (selector_.select(residuals(), n_, needed - 1, depth.center).at > rounding) return depth;
   const double cutoff = kExactMargin * rounding;
   const Kept kept = keep(residuals(), depth.center, cutoff);
@@ -124,18 +124,20 @@ Depth Evaluator::evaluate(const double* params, Rule rule, bool with_mad) {
   design_.multiply(coefficients_.data(), residuals());
   last_ = allow_for_rounding(trim(rule, slack(), with_mad), rule);
   rule_ = rule;
-  current_ = with_mad;
+  current_ = true;
+  has_mad_ = with_mad;
   return last_;
 }
 
-Depth Evaluator::reevaluate(Rule rule) {
-  current_ = false;
-  return allow_for_rounding(trim_around(last_.center, rule, slack(), true), rule);
-}
-
 Depth Evaluator::ensure(const double* params, Rule rule) {
-  const bool same = current_ && rule == rule_ && std::equal(params_.begin(), params_.end(), params);
-  return same ? last_ : evaluate(params, rule);
+  if (!current_ || rule.spread != rule_.spread ||
+      !std::equal(params_.begin(), params_.end(), params))
+    return evaluate(params, rule);
+  if (rule == rule_ && has_mad_) return last_;
+  current_ = false;
+  last_ = allow_for_rounding(trim_around(last_.center, rule_ = rule, slack(), true), rule);
+  current_ = has_mad_ = true;
+  return last_;
 }
 
 double Evaluator::rounding_of_typical_row(const double* params) const {

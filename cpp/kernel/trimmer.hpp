@@ -53,6 +53,8 @@ class Trimmer {
   Trimmer(Index n, Team& team);
 
   double* residuals() { return residuals_.data(); }
+  // After a trim under a spread: the distances from the centre, in spreads.
+  const double* deviations() const { return in_spreads_.data(); }
   const Mask& mask() const { return mask_; }
   Buffer release_residuals() { return std::move(residuals_); }
 
@@ -63,17 +65,16 @@ class Trimmer {
   // The median of the values of the rows that remain.
   double center_of(const double* values, const double* spread);
 
-  // The same residuals under another rule, given their centre.
-  Depth trim_around(double center, Rule rule, double slack, bool with_mad);
-
   // `depth`, or the exact fit if a majority and min_kept rows lie within `rounding` of its centre.
   Depth recognise_exact_fit(const Depth& depth, Rule rule, double rounding);
 
  protected:
+  // The same residuals and spread under another rule, given their centre.
+  Depth trim_around(double center, Rule rule, double slack, bool with_mad);
   Kept keep(const double* values, double center, double cutoff);
   Depth cut(const double* values, double center, Rule rule, double slack, bool with_mad);
 
-  Index n_;
+  Index n_, remaining_ = 0;  // the rows that the last spread did not set aside
   Team& team_;
   Selector selector_;
   Buffer residuals_, in_spreads_;
@@ -88,10 +89,7 @@ class Evaluator : public Trimmer {
 
   Depth evaluate(const double* params, Rule rule, bool with_mad = true);
 
-  // The last parameters under another rule.
-  Depth reevaluate(Rule rule);
-
-  // Like evaluate, but free if that was the last call.
+  // Like evaluate, but free if that was the last call, and cheap if it had these parameters.
   Depth ensure(const double* params, Rule rule);
 
   // How far rounding may move a typical row's residual: the tolerance of an exact fit.
@@ -112,7 +110,7 @@ class Evaluator : public Trimmer {
   double rounding_limit_;
   Rule rule_{};
   Depth last_{};
-  bool current_ = false;
+  bool current_ = false, has_mad_ = false;
 };
 
 }  // namespace lstkern

@@ -2,7 +2,6 @@
 
 #include <iterator>
 
-#include "kernel/select.hpp"
 #include "screen/tail.hpp"
 #include "screen/thresholds.hpp"
 
@@ -14,25 +13,27 @@ namespace {
 // where it is no longer a tail.
 constexpr double kMostBeyond = 8;
 
+// These three are for ascending values.
+Vector::const_iterator first_beyond(const Vector& values, double limit) {
+  return std::upper_bound(values.begin(), values.end(), limit);
+}
+
 Index count_between(const Vector& values, double low, double high) {
-  return std::count_if(values.begin(), values.end(),
-                       [=](double v) { return low < v && v <= high; });
+  return first_beyond(values, high) - first_beyond(values, low);
 }
 
 Vector distinct_between(const Vector& values, double low, double high) {
   Vector found;
-  std::copy_if(values.begin(), values.end(), std::back_inserter(found),
-               [=](double value) { return low < value && value <= high; });
-  std::sort(found.begin(), found.end());
-  found.erase(std::unique(found.begin(), found.end()), found.end());
+  std::unique_copy(first_beyond(values, low), first_beyond(values, high),
+                   std::back_inserter(found));
   return found;
 }
 
 // A walk outward through distances from a centre. It starts on a survey of them, each of which
-// stands for `weight` rows, and can go on through all the distances that lie farther out.
+// stands for `weight` rows, and can go on through all that lie farther out, in ascending order.
 class Walk {
  public:
-  Walk(Vector survey, double weight, Selector& selector);
+  Walk(Vector survey, double weight);
 
   double edge() const { return edge_; }
   double squares() const { return squares_; }
@@ -55,18 +56,15 @@ class Walk {
 
 // It starts past half of the rows. Where many lie at the centre, as the zeros of a dummy or of a
 // spline's basis do, it starts past most of the other values too.
-Walk::Walk(Vector survey, double weight, Selector& selector)
-    : survey_(std::move(survey)), weight_(weight) {
+Walk::Walk(Vector survey, double weight) : survey_(sorted(std::move(survey))), weight_(weight) {
   const auto size = static_cast<Index>(survey_.size());
   const Index others = count_between(survey_, 0, kInfinity);
   if (others == 0) return;
-  Buffer values(size);
-  std::copy(survey_.begin(), survey_.end(), values.data());
-  double start = selector.select(values.data(), size, size / 2).at;
+  double start = survey_[size / 2];
   if (4 * others < 3 * size) {
     const Vector distinct = distinct_between(survey_, 0, kInfinity);
     const auto last = static_cast<Index>(distinct.size()) - 1;
-    const double middle = selector.select(values.data(), size, size - 1 - others / 2).at;
+    const double middle = survey_[size - 1 - others / 2];
     start = std::max(
         start, last < kFewValues ? std::min(middle, distinct[last / 2]) : distinct[4 * last / 5]);
   }
@@ -77,18 +75,13 @@ Walk::Walk(Vector survey, double weight, Selector& selector)
 
 // Passes the distances up to `limit`, and returns the next one.
 double Walk::pass(const Vector& distances, double weight, double limit) {
-  double next = kInfinity, last = edge_, count = 0, squares = 0;
-  for (const double distance : distances) {
-    const double passed = edge_ < distance && distance <= limit ? distance : 0;
-    count += passed > 0;
-    squares += passed * passed;
-    last = std::max(last, passed);
-    next = std::min(next, distance > limit ? distance : kInfinity);
+  auto next = first_beyond(distances, edge_);
+  for (; next != distances.end() && *next <= limit; ++next) {
+    edge_ = *next;
+    count_ += weight;
+    squares_ += weight * edge_ * edge_;
   }
-  edge_ = last;
-  count_ += weight * count;
-  squares_ += weight * squares;
-  return next;
+  return next == distances.end() ? kInfinity : *next;
 }
 
 double Walk::advance(const Vector& distances, double weight, double limit, double least_gap) {
@@ -135,14 +128,14 @@ struct Column {
 
 // No gap in the survey can open before the column's limit, which most columns do not pass.
 Column surveyed(const Source& source, const Scaling& scaling, Index index, const Rows& rows,
-                Selector& selector) {
+                Team& team) {
   const auto size = static_cast<Index>(rows.size());
   const ColumnScale& scale = scaling.columns[index];
   Buffer values(size);
   for (Index i = 0; i < size; ++i) values[i] = source.finite_value(rows[i], index);
   Column column{index, scale.sparse ? scale.mode : scale.center, scale.unit, Vector(size), 1};
   const bool is_centred = source.intercept || scale.sparse;
-  if (!is_centred) column.center = selector.median(values.data(), size);
+  if (!is_centred) column.center = Selector(team).median(values.data(), size);
   for (Index i = 0; i < size; ++i) values[i] = column.survey[i] = column.distance(values[i]);
   if (!is_centred || scale.sparse) {
     column.limit = 0;
@@ -157,22 +150,29 @@ Column surveyed(const Source& source, const Scaling& scaling, Index index, const
 }
 
 // For each column, the rows that lie beyond its limit, from one pass over the data.
-std::vector<Rows> rows_beyond(const Source& source, const std::vector<Column>& columns,
-                              Team& team) {
+std::vector<Rows> rows_beyond(const Source& source, const std::vector<Column>& columns, Team& team,
+                              const Mask* outer) {
   std::vector<std::vector<Rows>> parts(divide_up(source.n, kChunk),
                                        std::vector<Rows>(columns.size()));
   team.run(static_cast<Index>(parts.size()), [&](Index chunk, int) {
     const Index end = std::min(source.n, (chunk + 1) * kChunk);
     for (Index first = chunk * kChunk; first < end; first += kTile) {
       if (first % (32 * kTile) == 0) team.watch().check();
+      Row listed[kTile];
+      const Index count = outer ? outer->list(first, std::min(end, first + kTile), listed) : 0;
       for (std::size_t j = 0; j < columns.size(); ++j) {
         const double center = columns[j].center, limit = columns[j].limit * columns[j].unit;
         Row found[kTile + 1], *next = found;  // without a branch, which outliers would mislead
-        source.visit_column(columns[j].index, first, std::min(end, first + kTile),
-                            [=, &next](Index i, double value) {
-                              *next = static_cast<Row>(i);
-                              next += std::abs(value - center) > limit;
-                            });
+        const auto take = [=, &next](Index i, double value) {
+          *next = static_cast<Row>(i);
+          next += std::abs(value - center) > limit;
+        };
+        if (const Index index = columns[j].index;
+            outer && index < source.predictors() && columns[j].limit > kOuterMads) {
+          for (Index k = 0; k < count; ++k) take(listed[k], source.value(listed[k], index));
+        } else {
+          source.visit_column(index, first, std::min(end, first + kTile), take);
+        }
         parts[chunk][j].insert(parts[chunk][j].end(), found, next);
       }
     }
@@ -197,16 +197,17 @@ void add_groups(const Source& source, const Column& column, Walk& walk, double w
   const Tail tail(is_response ? Vector() : walk.survey());
   Vector distances;
   for (const Row row : rows) distances.push_back(column.distance(source.value(row, column.index)));
+  const Vector ascending = sorted(distances);
   std::vector<Tail::Cut> cuts;
   for (double start = 0; start < kInfinity;) {
-    const double next = walk.through(distances, std::max(start, walk.edge()), start ? kWideGap : 0);
+    const double next = walk.through(ascending, std::max(start, walk.edge()), start ? kWideGap : 0);
     const double edge = walk.edge();
     if (Tail::Cut valley = tail.valley(start, edge); valley.evidence > least_evidence) {
       valley.squares *= weight;
       cuts.push_back(valley);
     }
     if ((start = next) == kInfinity) break;
-    const Index beyond = count_between(distances, edge, kInfinity);
+    const Index beyond = count_between(ascending, edge, kInfinity);
     cuts.push_back({edge, next, walk.squares(), tail.evidence_for_gap(edge, next, beyond)});
   }
   for (auto cut = cuts.begin(); cut != cuts.end(); ++cut) {
@@ -243,23 +244,21 @@ FarColumn FarGroup::summary(const Source& source) const {
   return far;
 }
 
-double edge_before_gap(const Vector& distances, double least_gap, Team& team) {
-  Selector selector(team);
-  Walk walk(distances, 1, selector);
+double edge_before_gap(Vector distances, double least_gap) {
+  Walk walk(std::move(distances), 1);
   return walk.through_survey(least_gap) < kInfinity ? walk.edge() : kInfinity;
 }
 
 std::vector<FarGroup> far_groups(const Source& source, const Scaling& scaling, Team& team,
-                                 double least_evidence) {
+                                 double least_evidence, const Mask* outer) {
   Rows rows = survey_rows(source);
-  Selector selector(team);
   std::vector<Column> columns, suspects;
   for (Index j = 0; j <= source.predictors(); ++j) {
     team.watch().check();
-    Column column = surveyed(source, scaling, j, rows, selector);
+    Column column = surveyed(source, scaling, j, rows, team);
     (column.limit > 0 ? columns : suspects).push_back(std::move(column));
   }
-  std::vector<Rows> beyond = rows_beyond(source, columns, team);
+  std::vector<Rows> beyond = rows_beyond(source, columns, team, outer);
   for (std::size_t j = 0; j < columns.size(); ++j) {
     double sum = 0;
     for (const Row row : beyond[j]) sum += columns[j].distance(source.value(row, columns[j].index));
@@ -273,19 +272,20 @@ std::vector<FarGroup> far_groups(const Source& source, const Scaling& scaling, T
   Random random;
   rows = stratified_rows(source.n, std::min(source.n, kMostRows), random);
   const double weight = real(source.n) / static_cast<double>(rows.size());
-  std::vector<Walk> walks;
-  for (Column& column : suspects) {
+  const auto count = static_cast<Index>(suspects.size());
+  std::vector<std::optional<Walk>> walks(count);
+  team.run(count, [&](Index j, int) {
     team.watch().check();
-    column = surveyed(source, scaling, column.index, rows, selector);
-    Walk& walk = walks.emplace_back(std::move(column.survey), weight, selector);
+    Column& column = suspects[j] = surveyed(source, scaling, suspects[j].index, rows, team);
+    Walk& walk = walks[j].emplace(std::move(column.survey), weight);
     walk.through_survey(0);
     // A valley can end within the limit, which is one for gaps.
     column.limit = walk.edge() > 0 ? std::min(walk.edge(), column.limit / kGapRatio) : kInfinity;
-  }
-  beyond = rows_beyond(source, suspects, team);
+  });
+  beyond = rows_beyond(source, suspects, team, outer);
   std::vector<FarGroup> groups;
-  for (std::size_t j = 0; j < suspects.size(); ++j)
-    add_groups(source, suspects[j], walks[j], weight, least_evidence, beyond[j], groups);
+  for (Index j = 0; j < count; ++j)
+    add_groups(source, suspects[j], *walks[j], weight, least_evidence, beyond[j], groups);
   return groups;
 }
 

@@ -33,11 +33,11 @@ struct FarGroup {
 };
 
 // Those of each predictor in turn and then of the response, from the inside out. A valley needs
-// more than `least_evidence`.
+// more than `least_evidence`. `outer` is null, or the outer rows of a design.
 std::vector<FarGroup> far_groups(const Source& source, const Scaling& scaling, Team& team,
-                                 double least_evidence);
+                                 double least_evidence, const Mask* outer);
 
 // The last of the `distances` before the first gap whose ratio is over `least_gap`, or infinity.
-double edge_before_gap(const Vector& distances, double least_gap, Team& team);
+double edge_before_gap(Vector distances, double least_gap);
 
 }  // namespace lstkern

@@ -151,13 +151,13 @@ Index judge_groups(const Source& source, const Scaling& scaling, Team& team, Ind
 }  // namespace
 
 std::vector<FarGroup> screen(const Source& source, const Scaling& scaling, Team& team,
-                             Index min_kept, Index fitted) {
+                             Index min_kept, Index fitted, const Mask* outer) {
   std::vector<FarGroup> groups;
   const auto spoiled_columns = [&](Index known) {
     // Laplace's odds against one more spoiled column, of a table that has so many.
     const double odds = real(source.predictors() - known) / real(known + 1);
     const double least_evidence = std::max((known ? kClear : kLeastEvidence) + std::log(odds), 1.0);
-    groups = far_groups(source, scaling, team, least_evidence);
+    groups = far_groups(source, scaling, team, least_evidence, outer);
     return judge_groups(source, scaling, team, min_kept, fitted, least_evidence, groups);
   };
   if (const Index known = spoiled_columns(0); 1 < known && known < source.predictors())

@@ -15,9 +15,9 @@ constexpr int kMostScreens = 3;
 
 // The far groups of each column from the inside out, each with its verdict. Gross groups leave at
 // least `min_kept` rows. Narrow gaps, which chance also opens, leave two rows for each of `fitted`
-// parameters.
+// parameters. The `outer` rows of a design spare it a pass.
 std::vector<FarGroup> screen(const Source& source, const Scaling& scaling, Team& team,
-                             Index min_kept, Index fitted);
+                             Index min_kept, Index fitted, const Mask* outer = nullptr);
 
 // The rows that have a gross cell, and for each column the distance beyond which they lie.
 struct GrossRows {

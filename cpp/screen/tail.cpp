@@ -1,15 +1,13 @@
 #include "screen/tail.hpp"
 
-#include <iterator>
 #include <utility>
 
 namespace lstkern {
 
-Tail::Tail(const Vector& distances) : logs_(1) {
-  std::copy_if(distances.begin(), distances.end(), std::back_inserter(distances_),
-               [](double distance) { return distance > 0; });
-  std::sort(distances_.begin(), distances_.end());
-  zeros_ = static_cast<Index>(distances.size() - distances_.size());
+Tail::Tail(const Vector& ascending)
+    : distances_(std::upper_bound(ascending.begin(), ascending.end(), 0.0), ascending.end()),
+      logs_(1),
+      zeros_(static_cast<Index>(ascending.size() - distances_.size())) {
   double last = 0, log = 0;
   for (const double distance : distances_) {
     if (std::exchange(last, distance) < distance) {

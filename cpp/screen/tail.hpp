@@ -10,7 +10,7 @@ namespace lstkern {
 
 class Tail {
  public:
-  explicit Tail(const Vector& distances);
+  explicit Tail(const Vector& ascending);
 
   // In nats, against one rate for an empty stretch that `count` rows lie beyond, and for its sides.
   double evidence_for_gap(double edge, double next, Index count) const;

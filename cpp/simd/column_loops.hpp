@@ -1,7 +1,7 @@
 // Loops over whole columns. Include a pack_*.hpp first.
 #pragma once
 
-#include "simd/loops.hpp"
+#include "simd/order_loops.hpp"
 
 namespace lstkern {
 namespace {
@@ -16,9 +16,18 @@ double dot(const double* a, const double* b, Index width) {
     }
   }
   for (; i < width; i += kLanes) sum[0] = multiply_add(load(a + i), load(b + i), sum[0]);
-  double lanes[kLanes];
-  store(lanes, (sum[0] + sum[1]) + (sum[2] + sum[3]));
-  return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+  return total((sum[0] + sum[1]) + (sum[2] + sum[3]));
+}
+
+Moments moments(const double* values, const double* weights, const double* others, Index width) {
+  Pack sum = splat(0), squares = sum, product = sum;
+  for (Index i = 0; i < width; i += kLanes) {
+    const Pack value = load(values + i), weighted = value * load(weights + i);
+    sum = sum + weighted;
+    squares = multiply_add(weighted, value, squares);
+    product = multiply_add(load(others + i), value, product);
+  }
+  return {total(sum), total(squares), total(product)};
 }
 
 void add_centred(double* target, const double* values, double center, double factor,

@@ -19,6 +19,7 @@ constexpr Loops loop_table(const char* name) {
           add_scaled,
           deviations,
           quickselect<PackSelection>,
+          quicksort,
           band,
           mask,
           cholesky<PackStrip>,
@@ -26,6 +27,7 @@ constexpr Loops loop_table(const char* name) {
           downdate,
           solved_squares,
           dot,
+          moments,
           add_centred,
           take_logs,
           take_exponentials};

@@ -50,6 +50,10 @@ struct Kept {
   double sum_of_squares;
 };
 
+struct Moments {
+  double sum, squares, product;
+};
+
 struct Loops {
   const char* name;
 
@@ -81,6 +85,9 @@ struct Loops {
   // The values of rank `rank` and `rank + 1`, from 0, by quickselect. `left` may be `values`.
   RankPair (*select)(const double* values, Index count, Index rank, double* left, double* right);
 
+  // By quicksort. `left` and `right` are room to work in.
+  void (*sort)(double* values, Index count, double* left, double* right);
+
   // Copies the values in [low, high] to `out`, and counts those below.
   Band (*band)(const double* values, Index count, double low, double high, double* out);
 
@@ -104,6 +111,10 @@ struct Loops {
                          double* block, double* out);
 
   double (*dot)(const double* a, const double* b, Index width);
+
+  // The sums of weights * values, of weights * values^2 and of others * values.
+  Moments (*moments)(const double* values, const double* weights, const double* others,
+                     Index width);
 
   // target += factor * (values - center) * weights
   void (*add_centred)(double* target, const double* values, double center, double factor,

@@ -128,6 +128,30 @@ RankPair quickselect(const double* values, Index count, Index rank, double* left
   return Selection::count(values, count, rank, above);
 }
 
+// Ties with a pivot are done at once, so a column of few values takes a few passes.
+void quicksort(double* values, Index count, double* left, double* right) {
+  constexpr Index kInserted = 8;  // up to this many values, insertion is faster
+  for (Index budget = 8 * count; count > kInserted;) {
+    if ((budget -= count) < 0) return void(select_by_heap(values, count, count - 1, kFar));
+    const double pivot = choose_pivot(values, count, count / 2);
+    double *left_end = left, *right_end = right;
+    PackSelection::partition(values, count, pivot, left_end, right_end);
+    const Index below = left_end - left, above = right_end - right, tied = count - above;
+    for (Index i = 0; i < below; ++i) values[i] = left[i];
+    for (Index i = below; i < tied; ++i) values[i] = pivot;
+    for (Index i = 0; i < above; ++i) values[tied + i] = right[i];
+    quicksort(values + (below < above ? 0 : tied), below < above ? below : above, left, right);
+    values += below < above ? tied : 0;
+    count = below < above ? above : below;
+  }
+  for (Index i = 1; i < count; ++i) {  // without a branch on the data
+    const double value = values[i];
+    values[i] = kFar;
+    for (Index k = i; k > 0; --k) values[k] = max2(values[k - 1], min2(values[k], value));
+    values[0] = min2(values[0], value);
+  }
+}
+
 Band band(const double* values, Index count, double low, double high, double* out) {
   Index below = 0;
   double* end = out;

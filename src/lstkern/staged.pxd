@@ -29,6 +29,7 @@ cdef inline void search_in_stages(
 cdef Index sample_size(Problem& problem) noexcept nogil
 
 # Adds the half-sample starts and `count` elemental ones, or as many as suit the problem if it is 0.
+# In that case an empty pool gets just one settled fit, where the answer is clear.
 cdef void add_resistant_starts(
     Problem& problem, Random& random, Index count, Pool& pool
 ) noexcept nogil

@@ -221,3 +221,16 @@ def test_wide_public_tables_seldom_break_and_their_cells_are_named():
         fits, broken, _, rows, named = np.sum([outcomes(table, rate) for table in tables], axis=0)
         assert broken / fits <= most
         assert named / rows >= 0.98
+
+
+@pytest.mark.parametrize("law", ["normal", "uniform", "lognormal"])
+def test_the_rows_that_a_search_has_read_give_the_screen_of_all_rows(law):
+    """Equal weights change no fit, but make the screen read the rows itself."""
+    rng, n = np.random.default_rng(0), 70_001
+    X = np.c_[getattr(rng, law)(size=(n, 6)), rng.random(n) < 0.1]
+    y = X.sum(axis=1) + rng.standard_normal(n)
+    X[:300, 0], X[300:900, 3], X[-40:, 5], X[1000:1100, 6] = 9999, -40, 1e6, 99
+    plain, weighted = (lstkern.solve(X, y, weights=weights) for weights in (None, np.ones(n)))
+    assert {group["column"] for group in plain.info["far_values"]} >= {0, 5, 6}
+    assert plain.info["far_values"] == weighted.info["far_values"]
+    assert np.array_equal(plain.inlier_mask, weighted.inlier_mask)

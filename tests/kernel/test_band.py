@@ -43,3 +43,17 @@ def test_a_band_gives_the_steps_of_all_rows_for_fewer_passes():
     expected = reference.settle(reference.design(X), y, start, 2, fit.info["min_kept"])[1]
     np.testing.assert_allclose(fit.params, expected, rtol=1e-9)
     assert fit.info["n_band_steps"] >= 3
+
+
+@pytest.mark.parametrize(("seed", "coded"), [(0, 0), (1, 500)])
+def test_a_band_under_a_spread_ends_where_steps_on_all_rows_stay(seed, coded):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((100_000, 3))
+    y = X.sum(axis=1) + np.exp(X[:, 0] / 2) * rng.lognormal(size=len(X))
+    X[:coded, 1] = 999
+    one, three = (lstkern.solve(X, y, n_jobs=k) for k in (1, 3))
+    assert (np.ptp(one.spread) > 0.5, one.info["n_set_aside"]) == (True, coded)
+    reference.assert_settled(one, X, y)
+    assert (one.params.tolist(), one.info) == (three.params.tolist(), three.info)
+    if not coded:  # otherwise the band is that of a fit of the other rows
+        assert one.info["n_band_steps"] > lstkern.solve(X, y, alpha=4.5).info["n_band_steps"]

@@ -153,3 +153,22 @@ def test_every_layout_and_thread_count_gives_the_same_bits(n, k, strategy):
         assert_array_equal(fit.params, first.params)
         assert_array_equal(fit.residuals, first.residuals)
         assert fit.info == first.info
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_sorting_equals_numpys(shape):
+    rng = np.random.default_rng(2)
+    for n in [0, *SIZES]:
+        values = SHAPES[shape](rng, n)
+        values[rng.random(n) < 0.02] = np.inf
+        assert_array_equal(_core.sorted(values), np.sort(values))
+
+
+@pytest.mark.parametrize("n", [1, 7, 256, 257, 20_001])
+def test_a_spread_has_the_logarithms_and_exponentials_of_numpy(n):
+    rng = np.random.default_rng(n)
+    X = np.c_[10 ** rng.uniform(-20, 100, n), rng.uniform(-60, 60, n)]
+    terms = [(0, True, 0, 1, 0, 1e99, -0.7), (1, False, 1, 2, -50, 50, 3)]
+    found = _core.Data(X, np.zeros(n), None, None, True).spread((terms, 0.3, 0, np.inf, []))
+    logs = 0.3 - 0.7 * np.log1p(np.minimum(X[:, 0], 1e99)) + 3 * (X[:, 1].clip(-50, 50) - 1) / 2
+    assert_allclose(found, np.exp(logs), rtol=1e-12)

@@ -175,7 +175,8 @@ class Problem : public Checked {
 
   Pool* new_pool() { return checked(do_new_pool()); }
   // Least squares on all rows and on half-samples that outliers are likely to miss, among them
-  // the low, high and inner half along each of the `columns` least Gaussian columns.
+  // the low, high and inner half along each of the `columns` least Gaussian columns. With -1, just
+  // the five half-samples that differ most.
   void add_half_sample_starts(Pool& pool, Index columns) {
     do_add_half_sample_starts(pool, columns), check();
   }

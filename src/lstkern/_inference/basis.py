@@ -56,16 +56,10 @@ class Basis(NamedTuple):
         return np.asarray(self.matrix @ shifted)
 
 
-def typical_row(data: Data, rows: Ints) -> Floats:
-    """Shifts for a design with an intercept: the medians of some of these rows."""
+def basis_by_qr(data: Data, rows: Ints, redundant: Sequence[int]) -> Basis:
     shifts = np.zeros(data.p)
     if data.intercept and len(some := rows[:: 1 + len(rows) // _SHIFT_ROWS]):
         shifts[1:] = np.partition(data.X[some], len(some) // 2, axis=0)[len(some) // 2]
-    return shifts
-
-
-def basis_by_qr(data: Data, rows: Ints, redundant: Sequence[int]) -> Basis:
-    shifts = typical_row(data, rows)
     triangle: Floats = np.empty((0, data.p))
     for block in row_blocks(len(rows), data.p):
         design = design_of(data.X[rows[block]], data.intercept) - shifts

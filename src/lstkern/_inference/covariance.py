@@ -9,6 +9,7 @@ from lstkern import _core
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
+from lstkern._inference.classical import classical_root
 from lstkern._inference.dependence import (
     Meat,
     cluster_meat,
@@ -19,7 +20,6 @@ from lstkern._inference.dependence import (
 )
 from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Noise, Residuals, sample_of
-from lstkern._inference.roots import classical_root, sandwich_root
 from lstkern._inference.sums import Cut, FittedRows, Sums, basis_and_sums, row_scores
 
 
@@ -62,11 +62,11 @@ def covariance_of_rows(
 ) -> Covariance:
     """`kind` is resolved."""
     basis, sums = basis_and_sums(rows, redundant)
-    if rows.data.factors:  # swept predictors have no mean, so this total is noise
-        sums = sums._replace(central_total=np.zeros(len(basis.used)))
+    if rows.data.factors:  # swept predictors have no mean, so their central total is noise
+        sums.rows[:-2, -1] = 0
     n, kept = len(rows.kept), int(np.count_nonzero(rows.kept))
     if kind.cov_type == "classical":
-        return Covariance(basis, classical_root(sums.total, kept, n, noise))
+        return Covariance(basis, classical_root(sums.rows[:-2, -2], kept, n, noise))
     meat, effective = Meat(sums.meat), None
     if kind.maxlags is not None and rows.data.panel:
         meat = panel_meat(rows, basis, kind.maxlags)
@@ -80,4 +80,6 @@ def covariance_of_rows(
 
 
 def sandwich(basis: Basis, sums: Sums, meat: Meat, cut: Cut, n: int, noise: Noise) -> Covariance:
-    return Covariance(basis, sandwich_root(sums, meat.matrix, cut, n, noise), meat.n_clusters)
+    width, gain = cut.window[2] if cut.window else 0.0, noise.median_error / cut.unit / n
+    root = _core.sandwich_root(*sums._replace(meat=meat.matrix), width, gain)
+    return Covariance(basis, root * (cut.unit * noise.widening), meat.n_clusters)

@@ -63,20 +63,12 @@ class FittedRows:
 
 
 class Sums(NamedTuple):
-    """Every field adds up over rows."""
+    """Every field adds up over rows. `cpp/inference/scores.hpp` defines them."""
 
-    # Over the kept rows:
-    gram: Floats  # u u'
-    total: Floats  # u
-    # Over the kept rows within one MAD of the centre:
-    central_total: Floats  # u
-    central_count: float
-    # Over the rows near the cut-off, with their kernel weights w:
-    crossing_gram: Floats  # w u u'
-    crossing_total: Floats  # w u
-    crossing_noise: Floats  # w**2 h u u', which bounds the variance of crossing_gram
-    # Over all rows:
-    meat: Floats  # the outer products of the scores, with r over 1 - h
+    rows: Floats
+    meat: Floats  # the outer products of the scores
+    crossing: Floats
+    crossing_noise: Floats
 
     @staticmethod
     def merge(parts: Sequence[Sums]) -> Sums:
@@ -84,9 +76,9 @@ class Sums(NamedTuple):
 
     def gram_error(self) -> float:
         """How far the coordinates are from orthonormal."""
-        if not np.isfinite(self.gram).all():
+        if not np.isfinite(gram := self.rows[:-2, :-2]).all():
             return np.inf
-        return float(np.abs(np.linalg.eigvalsh(self.gram) - 1).max(initial=0))
+        return float(np.abs(np.linalg.eigvalsh(gram) - 1).max(initial=0))
 
 
 def leverages(coordinates: Floats) -> Floats:
@@ -94,8 +86,8 @@ def leverages(coordinates: Floats) -> Floats:
 
 
 def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
-    rank, cut = len(basis.used), rows.cut
-    plain, scores, crossing, noise = _core.sum_scores(
+    cut = rows.cut
+    plain, scores, *near = _core.sum_scores(
         rows.data.for_kernel(),
         basis.shifts,
         basis.matrix,
@@ -109,12 +101,8 @@ def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
         rows.threads,
         on_main_thread(),
     )
-    # Beside the Gram matrix of u stand a column for all kept rows, and one for the central ones.
-    meat = scores[: rank + 1, : rank + 1]
-    meat[-1, -1] = len(rows.residuals)
-    totals = plain[:rank, rank], plain[:rank, rank + 1], plain[rank, rank + 1]
-    near = crossing[:rank, :rank], crossing[:rank, rank], noise[:rank, :rank]
-    return Sums(plain[:rank, :rank], *totals, *near, meat)
+    scores[-2, -2] = len(rows.residuals)  # trimmed rows have a side too
+    return Sums(plain, scores[:-1, :-1], *near)
 
 
 def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, Sums]:

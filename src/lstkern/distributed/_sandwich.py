@@ -91,7 +91,7 @@ def sandwich_of_sample(rows: FittedRows, basis: Basis, n: int, noise: Noise) -> 
     size = rows.data.n
     if size < n and (size < _SAMPLE_ROWS or n < _MANY_ROWS):
         return None
-    sums = Sums(*(field * (n / size) for field in sum_rows(rows, basis)))  # type: ignore[arg-type]
+    sums = Sums(*(field * (n / size) for field in sum_rows(rows, basis)))
     if size < n and not sums.gram_error() < _SHAPE_ERROR:
         return None
     return sandwich(basis, sums, Meat(sums.meat), rows.cut, n, noise)

@@ -1,14 +1,12 @@
-"""Roots of the covariance of a settled fit, in the coordinates of a `Basis`.
+"""The root of the classical covariance of a settled fit, in the coordinates of a `Basis`.
 
 `cpp/inference/sandwich.hpp` derives the sandwich, and K.
 """
 
 import numpy as np
 
-from lstkern import _core
 from lstkern._base.types import Floats
 from lstkern._inference.noise import Noise
-from lstkern._inference.sums import Cut, Sums
 
 # The mean |r| over the root mean square, among kept rows: between the Gaussian and uniform values.
 _MEAN_SIZE = 0.83
@@ -28,12 +26,3 @@ def classical_root(total: Floats, kept: int, n: int, noise: Noise) -> Floats:
     if share > 1e-12:
         root += (along - across) * np.outer(mean, mean) / (mean @ mean)
     return np.asarray(root * noise.widening)
-
-
-def sandwich_root(sums: Sums, meat: Floats, cut: Cut, n: int, noise: Noise) -> Floats:
-    """`meat` is the variance of the summed scores."""
-    central_row = sums.central_total / max(sums.central_count, 1)
-    crossing = sums.crossing_gram, sums.crossing_total, sums.crossing_noise
-    width, gain = cut.window[2] if cut.window else 0.0, noise.median_error / cut.unit / n
-    root = _core.sandwich_root(central_row, *crossing, meat, width, gain)
-    return np.asarray(root * (cut.unit * noise.widening))
