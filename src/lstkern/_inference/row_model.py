@@ -36,6 +36,15 @@ class Trimmed(NamedTuple):
     deviations: Floats  # of the errors
 
 
+def _quantile(values: Floats, share: float) -> float:
+    """On few values, NumPy's own takes ten times as long."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
+
+
+def _beside(matrix: Floats, column: Floats) -> Floats:
+    return np.concatenate([matrix, column[:, None]], axis=1)
+
+
 def _term_of(values: Floats, terms: Floats) -> int | None:
     """The first column of `terms` that only rises with the values, or only falls."""
     order = np.argsort(values)
@@ -62,12 +71,12 @@ def _changes(inverse: Floats, pulls: Floats, gradient: Floats, bad: Bools) -> Fl
     A row's P is `inverse` plus the outer product of its `pulls`, and `gradient` is P (z - m).
     """
     changes, counts = np.zeros(bad.shape), bad.sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
+    for count in set(counts.tolist()) - {0}:
         rows = np.flatnonzero(counts == count)[:, None]
         at = np.nonzero(bad[rows[:, 0]])[1].reshape(-1, count)
         own = pulls[rows, at]
         block = inverse[at[:, :, None], at[:, None]] + own[:, :, None] * own[:, None]
-        block[:, range(count), range(count)] *= 1 + _RIDGE
+        block *= 1 + _RIDGE * np.eye(count)
         changes[rows, at] = np.linalg.solve(block, gradient[rows, at, None])[..., 0]
     return changes
 
@@ -80,27 +89,25 @@ class RowModel:
         self.sample = kept[some_of(len(kept), max(_SAMPLE_ROWS, _ROWS_PER_COLUMN * data.p))]
         self._fit, self._own, linear = fit, own, self._linear(fit, self.sample)
         self._offset = np.zeros(len(data.y)) if data.offset is None else data.offset
-        self._intercept = np.median((fit.fitted - self._offset)[self.sample] - linear)
-        self._level, linear = linear.mean(), linear - linear.mean()
-
-        def strength(predictor: tuple[int, Floats]) -> float:
-            values = predictor[1][self.sample]
-            return float(abs(np.sign(linear) @ (values - values.mean())) / values.std())
-
-        scored = [(strength(each), each) for each in _predictors(fit, own, self.sample)]
-        scored = sorted((each for each in scored if each[0] < np.inf), key=lambda each: -each[0])
-        self._used = [each for _, each in scored[: len(kept) // _ROWS_PER_COLUMN]]
+        self._intercept = _quantile((fit.fitted - self._offset)[self.sample] - linear, 0.5)
+        self._level, self._used = linear.mean(), _predictors(fit, own, self.sample)
+        linear, values = linear - self._level, self._values(self.sample)
+        means, units = values.mean(axis=0), values.std(axis=0)
+        z = (values - means) / units
+        strengths = np.abs(np.sign(linear) @ z)
+        order = np.argsort(-strengths, kind="stable")
+        order = order[strengths[order] < np.inf][: len(kept) // _ROWS_PER_COLUMN]
+        self._used, z = [self._used[k] for k in order], z[:, order]
+        self._means, self._units = means[order], units[order]
         self.places = np.array([j for j, _ in self._used] + [own.X.shape[1]])
-        values = self._values(self.sample)
-        self._means, self._units = values.mean(axis=0), values.std(axis=0)
-        z = (values - self._means) / self._units
-        self._range = z.min(axis=0), z.max(axis=0)
+        ordered = np.sort(z, axis=0)
+        self._range = ordered[0], ordered[-1]
         self._inverse = np.linalg.inv(z.T @ z / len(z) + _RIDGE * np.eye(len(z.T)))
         self._slopes = np.nan_to_num(self._inverse @ (linear @ z) / len(z))
-        self._usual = np.quantile(np.sum(z @ self._inverse * z, axis=1), _USUAL)
+        self._usual = _quantile((z @ self._inverse * z).sum(axis=1), _USUAL)
         # Where a dummy is wrong, the response is wrong for it.
-        is_varied = (np.diff(np.sort(z, axis=0), axis=0) > 0).sum(axis=0) > 1
-        self._may_be_odd = np.r_[is_varied & (self.places[:-1] >= 0), True]
+        is_varied = (ordered[1:] > ordered[:-1]).sum(axis=0) > 1
+        self._may_be_odd = np.append(is_varied & (self.places[:-1] >= 0), True)
 
     @staticmethod
     def _linear(fit: Trimmed, rows: Ints) -> Floats:
@@ -144,24 +151,25 @@ class RowModel:
         least = np.sqrt(_RIDGE) * (np.std(y[self.sample]) or 1)
         deviations = np.fmax(self._fit.deviations[rows], least)
         errors = np.where(far[:, -1], 0, y[rows] - fitted) / deviations
-        inverse, ones = np.pad(self._inverse, (0, 1)), np.ones(len(rows))
-        pulls, of_z = np.c_[-self._slopes / deviations[:, None], ones], z @ self._inverse
-        gradient = np.c_[of_z, 0 * ones] + pulls * errors[:, None]
+        inverse, ones = np.zeros((len(self.places),) * 2), np.ones(len(rows))
+        inverse[:-1, :-1] = self._inverse
+        pulls, of_z = _beside(-self._slopes / deviations[:, None], ones), z @ self._inverse
+        gradient = _beside(of_z, 0 * ones) + pulls * errors[:, None]
         diagonal = np.diag(inverse) + pulls**2
         squares = gradient**2 / diagonal
 
         mends = self._may_be_odd & (np.abs(errors[:, None] - pulls * gradient / diagonal) < _MENDED)
         scores = np.where(mends, squares - _BENEFIT, -np.inf)
-        scores[:, -1] = np.nan_to_num(squares[:, -1])
+        scores[:, -1] = np.fmax(squares[:, -1], 0)
         worst = scores.argmax(axis=1)
         explained = squares[each, worst]
         left = np.sum(z * of_z, axis=1) + errors**2 - explained
         bad = far.copy()
         bad[each, worst] |= ~far.any(axis=1)
-        mended = np.c_[z, errors] - _changes(inverse, pulls, np.nan_to_num(gradient), bad)
-        expected = np.c_[
+        mended = _beside(z, errors) - _changes(inverse, pulls, np.nan_to_num(gradient), bad)
+        expected = _beside(
             self._means + np.clip(mended[:, :-1], *self._range) * self._units,
             fitted + mended[:, -1] * deviations,
-        ]
+        )
         worst[left > np.maximum(explained, self._usual + _MENDED**2)] = -1
         return worst, np.sqrt(explained), self._in_own_units(expected, rows)

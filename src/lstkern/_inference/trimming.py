@@ -54,18 +54,16 @@ def is_one_sided(above: int, count: int) -> bool:
 
 def _region(X: Floats, trimmed: Floats) -> Region | None:
     """`X` is a sample of all rows, and `trimmed` one of the trimmed rows."""
-    best, least = None, math.log(_LEVEL / max(2 * X.shape[1], 1))
-    for column in range(X.shape[1]):
-        for sign, relation in ((1, ">="), (-1, "<=")):
-            values, chosen = sign * X[:, column], sign * trimmed[:, column]
-            start = np.sort(chosen)[int((1 - _MOST) * len(chosen))]
-            hits, share = int(np.sum(chosen >= start)), float(np.mean(values >= start))
-            if not 0 < 2 * share <= hits / len(chosen):
-                continue
-            if (chance := _log_chance(hits, len(chosen), share)) < least:
-                is_one_value = start >= max(values.max(), chosen.max())
-                place = "=" if is_one_value else relation, float(sign * start)
-                best, least = Region(column, *place, hits / len(chosen), share), chance
+    best, least, count = None, math.log(_LEVEL / max(2 * X.shape[1], 1)), len(trimmed)
+    for sign, relation in ((1, ">="), (-1, "<=")):
+        values, chosen = sign * X, np.sort(sign * trimmed, axis=0)
+        starts = chosen[int((1 - _MOST) * count)]
+        hits, shares = (chosen >= starts).sum(axis=0), (values >= starts).sum(axis=0) / len(X)
+        for j in np.flatnonzero((shares > 0) & (2 * shares <= hits / count)).tolist():
+            if (chance := _log_chance(hits[j], count, shares[j])) < least:
+                is_one_value = starts[j] >= max(values[:, j].max(), chosen[-1, j])
+                place = "=" if is_one_value else relation, float(sign * starts[j])
+                best, least = Region(j, *place, float(hits[j] / count), float(shares[j])), chance
     return best
 
 

@@ -65,9 +65,10 @@ def _groupings(data: Data, kept: Bools, names: tuple[str, ...]) -> Iterator[Labe
     yield from (*data.factors, *data.clusters, *(data.sources.factors if data.sources else ()))
     X = data.X if data.sources is None else data.sources.values[:, :-1]
     rows = np.flatnonzero(kept)
+    rows = rows[some_of(len(rows), _ROWS_TO_SHOW_THEM)]
     for name, column in zip(names, X.T, strict=False):
-        values = np.unique(column[rows[some_of(len(rows), _ROWS_TO_SHOW_THEM)]])
-        if len(values) <= _FEW_VALUES:
+        if len(distinct := set(column[rows].tolist())) <= _FEW_VALUES:
+            values = np.array(sorted(distinct))
             codes = np.minimum(np.searchsorted(values, column), len(values) - 1)
             levels = np.array([f"{value:g}" for value in values])
             yield Labels(np.where(values[codes] == column, codes, -1), levels, name)

@@ -44,10 +44,13 @@ def as_text(parts: Parts) -> str:
         lines.append("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]))
     lines.append("")
     for name, value in facts:
-        lead = f"{name}:".ljust(_FACT_INDENT)
-        lines += textwrap.wrap(
-            value, _TEXT_WIDTH, initial_indent=lead, subsequent_indent=" " * _FACT_INDENT
-        )
+        lead, indent = f"{name}:".ljust(_FACT_INDENT), " " * _FACT_INDENT
+        if len(lead + value) <= _TEXT_WIDTH:
+            lines.append(lead + value)
+        else:
+            lines += textwrap.wrap(
+                value, _TEXT_WIDTH, initial_indent=lead, subsequent_indent=indent
+            )
     return "\n".join(lines + notes)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 from lstkern._report.markup import Parts, as_html, as_latex, as_markdown, as_text
 
 
@@ -18,19 +20,25 @@ class Summary(str):
 
     __module__ = "lstkern"
 
-    _html: str
-    _latex: str
-    _markdown: str
+    # A stored summary has none, but has its other forms. In format 1 those are only its HTML.
+    _parts: Parts | None = None
 
-    def __new__(
-        cls, text: str = "", _html: str = "", _latex: str = "", _markdown: str = ""
-    ) -> Summary:
-        summary = super().__new__(cls, text)
-        # A summary that was stored in format 1 has only its text and its HTML.
-        summary._html = _html
-        summary._latex = _latex or f"\\begin{{verbatim}}\n{text}\n\\end{{verbatim}}\n"
-        summary._markdown = _markdown or "".join(f"    {line}\n" for line in text.splitlines())
-        return summary
+    def __getstate__(self) -> dict[str, str]:
+        return {"_html": self._html, "_latex": self._latex, "_markdown": self._markdown}
+
+    @cached_property
+    def _html(self) -> str:
+        return as_html(self._parts) if self._parts else ""
+
+    @cached_property
+    def _latex(self) -> str:
+        plain = f"\\begin{{verbatim}}\n{self}\n\\end{{verbatim}}\n"
+        return as_latex(self._parts) if self._parts else plain
+
+    @cached_property
+    def _markdown(self) -> str:
+        plain = "".join(f"    {line}\n" for line in self.splitlines())
+        return as_markdown(self._parts) if self._parts else plain
 
     def __repr__(self) -> str:
         return str.__str__(self)
@@ -72,4 +80,6 @@ class Summary(str):
 
 
 def summary_of(parts: Parts) -> Summary:
-    return Summary(as_text(parts), as_html(parts), as_latex(parts), as_markdown(parts))
+    summary = Summary(as_text(parts))
+    summary._parts = parts
+    return summary

@@ -382,7 +382,12 @@ class LeastSquares(Estimate, Tabulated):
         return self._covariance.unknown(*map(self._parameters_of, keys))
 
     def _root_of_params(self) -> Floats:
-        root = self._valid_covariance().root(np.eye(len(self.params)))
+        self._valid_covariance()
+        return self._root
+
+    @cached_property
+    def _root(self) -> Floats:
+        root = self._covariance.root(np.eye(len(self.params)))
         root[self._unknown()] = np.nan
         return root
 

@@ -29,7 +29,7 @@ class SpreadFit(NamedTuple):
 
 def _beyond_gap(sizes: Floats, kept: Bools) -> Bools:
     """The rows beyond the first gap in the sizes of the trimmed residuals."""
-    ordered = np.r_[sizes.max(where=kept, initial=0), np.sort(sizes[~kept])]
+    ordered = np.append(sizes.max(where=kept, initial=0), np.sort(sizes[~kept]))
     edges = np.maximum.accumulate(ordered)[:-1]
     return np.asarray(~(sizes <= edges[~(ordered[1:] < _GAP * edges)].min(initial=np.inf)))
 
