@@ -28,3 +28,7 @@ REAL_DATA = {
         "nycflights13", "flights", "arr_delay", ["dep_delay", "air_time", "distance", "carrier"]
     ),
 }
+
+
+def as_arrays(name):
+    return [np.asarray(each, dtype=float) for each in REAL_DATA[name]()]

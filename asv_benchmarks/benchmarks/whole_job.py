@@ -13,8 +13,8 @@ import numpy as np
 import lstkern
 
 from . import panels
-from .plain import REST, Call, least_squares, median_seconds
-from .real_data import REAL_DATA, ames
+from .plain import REST, Call, median_seconds
+from .real_data import REAL_DATA, as_arrays
 from .scenarios import draw
 from .sizes import SMALL
 from .slips import public_tables
@@ -32,25 +32,13 @@ def _with_threads(n, p):
     return solve, partial(solve, n_jobs=1)
 
 
-def _real(name):
-    return [np.asarray(each, dtype=float) for each in REAL_DATA[name]()]
-
-
-def _beside_least_squares(name):
-    X, y = _real(name)
-    return partial(lstkern.solve, X, y), least_squares(X, y)
+def _aa1(n, p):
+    solve = partial(lstkern.solve, *draw("vertical", n, p)[:2])
+    return partial(solve, "aa1"), solve
 
 
 def _beside_fixed_alpha(X, y):
     return partial(lstkern.solve, X, y), partial(lstkern.solve, X, y, alpha=4.5)
-
-
-def _ames(step):
-    from sklearn.linear_model import LassoCV
-
-    X, y = ames(step)
-    standardised = (X - X.mean(axis=0)) / X.std(axis=0)
-    return partial(lstkern.solve_sparse, X, y), partial(LassoCV(cv=10).fit, standardised, y)
 
 
 def _panel():
@@ -77,13 +65,12 @@ def cases(small: bool) -> dict[str, Callable[[], tuple[Call, Call]]]:
         f"default threads at {n:,} x {p} / `n_jobs=1`": partial(_with_threads, n, p)
         for n, p in SIZES
     }
-    found["diamonds, 24 parameters / `lstsq`"] = partial(_beside_least_squares, "ggplot2/diamonds")
+    found |= {f"`aa1` at {n:,} x {p} / `auto`": partial(_aa1, n, p) for n, p in SIZES}
     found |= {
-        f"{name} / `alpha=4.5`": lambda name=name: _beside_fixed_alpha(*_real(name))
+        f"{name} / `alpha=4.5`": lambda name=name: _beside_fixed_alpha(*as_arrays(name))
         for name in REAL_DATA
     }
     found |= {
-        "`solve_sparse` on Ames / `LassoCV(cv=10)`": partial(_ames, 4),
         "a panel of 1,000 units / pyfixest": _panel,
         "`import lstkern` / `import numpy`": partial(_start_up, "import lstkern"),
         "`from lstkern import solve` / `import numpy`": partial(

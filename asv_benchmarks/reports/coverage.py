@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 import lstkern
-from reports.methods import in_r, installed
+from benchmarks.robustbase import in_r
+from reports.methods import installed
 from reports.samples import Design, samples_of
 from reports.tables import print_table
 

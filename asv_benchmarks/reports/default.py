@@ -9,10 +9,10 @@ import numpy as np
 
 import lstkern
 from benchmarks.laws import LAW_CELLS, SEEDS, LawCell, slope_ratio
+from benchmarks.robustbase import R_PEERS
 from benchmarks.scenarios import error_ratio
 from benchmarks.sweep import GRID, GRID_SEEDS, ORDINARY, ORDINARY_SEEDS, Cell
 from reports.methods import Method, installed, ours
-from reports.peers import R_PEERS
 from reports.tables import figure, print_table
 
 DRAWN = {

@@ -2,28 +2,17 @@
 
 import functools
 import importlib
-import shutil
-import subprocess
-import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import lstkern
+from benchmarks.robustbase import Results, Table, in_r, is_installed
 
-Table = Sequence[np.ndarray]  # begins with X and y
 Fitter = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-class Results(NamedTuple):
-    seconds: np.ndarray
-    params: np.ndarray
-
-
 Method = Callable[[Sequence[Table]], Results]
 
 
@@ -41,22 +30,6 @@ def in_python(fit: Fitter) -> Method:
     return run
 
 
-def in_r(name: str, tables: Sequence[Table]) -> Results:
-    """Timed inside R, so that its start and the transfer do not count."""
-    k = tables[0][0].shape[1]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "tables")
-        with path.open("wb") as file:
-            for X, y, *_ in tables:
-                file.write(np.float64(len(y)).tobytes())
-                file.write(np.column_stack([X, y]).tobytes(order="F"))
-        script = Path(__file__).with_name("robustbase.R")
-        command = ["Rscript", script, name, str(k + 1), str(len(tables)), path]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    rows = np.loadtxt(printed.splitlines(), ndmin=2)
-    return Results(rows[:, 0], rows[:, 1:])
-
-
 def ours(strategy: str, **arguments: Any) -> Method:
     lstkern.solve(None, np.sin(np.arange(9)), strategy)  # loads the strategy
     return in_python(lambda X, y: lstkern.solve(X, y, strategy, **arguments).params)
@@ -67,8 +40,7 @@ def _with_intercept(X: np.ndarray) -> np.ndarray:
 
 
 def _robustbase(name: str) -> Method:
-    probe = ["Rscript", "-e", "library(robustbase)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+    if not is_installed():
         raise ImportError("R's robustbase is not installed")
     return functools.partial(in_r, name)
 

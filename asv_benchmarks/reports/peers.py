@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import lstkern
+from benchmarks.robustbase import R_PEERS
 from benchmarks.scenarios import ACCURACY_TARGETS, draw, error_ratio
 from reports.methods import Method, in_python, installed
 from reports.tables import figure, markdown
@@ -19,7 +20,6 @@ SPEED_ROWS = [
 # A method that has taken this many seconds on one size is not run on the next, unless it is the
 # faster of the R peers.
 PATIENCE = 2
-R_PEERS = ("ltsReg", "lmrob")
 # R's times include the covariance, so ours are given with it too.
 OURS = ("auto", "auto with `stderr`")
 

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 import lstkern
-from benchmarks.plain import REST, cases, measure, median_seconds
+from benchmarks.plain import REST, cases, measure, median_seconds, on_public_tables
 from benchmarks.scenarios import draw
 from reports.peers import SPEED_ROWS
 from reports.tables import figure, print_table
@@ -30,11 +30,14 @@ def check_blas() -> None:
 
 
 def beside_least_squares(quick: bool) -> dict[str, float]:
-    found = {name: measure(name, quick) for name in cases(quick)}
+    found = {name: measure(name, quick) for name in cases(quick) if not (quick and "Ames" in name)}
     rows = [
         [name, figure(1e3 * ours), figure(1e3 * peer), f"{ours / peer:.2f}"]
         for name, (ours, peer) in found.items()
     ]
+    ours, peer = on_public_tables(2 if quick else 200).T
+    medians = (figure(np.median(each)) for each in (1e3 * ours, 1e3 * peer, ours / peer))
+    rows.append(["the median public table, with `fit.stderr`, beside OLS with HC3", *medians])
     print_table(["case", "lstkern, ms", "peer, ms", "ratio"], rows)
     return {name: ours for name, (ours, _) in found.items()}
 

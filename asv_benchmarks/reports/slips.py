@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import lstkern
+from benchmarks.robustbase import R_PEERS
 from benchmarks.slips import SHARES, SLIPS, Table, broken_fits, public_tables
 from reports.methods import Method, installed, ours
-from reports.peers import R_PEERS
 from reports.tables import print_table
 
 FOLDS, CLEARLY_WORSE = 5, 1.25

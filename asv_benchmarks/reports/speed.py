@@ -23,12 +23,13 @@ import sys, numpy as np, lstkern
 rng = np.random.default_rng(0)
 X, y = rng.standard_normal((int(sys.argv[1]), 9)), rng.standard_normal(int(sys.argv[1]))
 y[::5] += 15
-lstkern.solve(X[:99], y[:99])
+solve = getattr(lstkern, sys.argv[2])
+solve(X[:99], y[:99])
 def peak():
     with open("/proc/self/status") as status:
         return next(1024 * int(line.split()[1]) for line in status if line.startswith("VmHWM"))
 before = peak()
-lstkern.solve(X, y)
+solve(X, y)
 print((peak() - before) / X.nbytes)
 """
 
@@ -76,8 +77,9 @@ def largest_case(n: int, seconds: float) -> None:
     ours = median_seconds(calls, seconds)
     rows = [["time over that of a tenth of the rows", f"{ours['whole'] / ours['tenth']:.1f}"]]
     if sys.platform == "linux":
-        peak = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, str(n)])
-        rows.append(["peak memory beyond the input, over the size of X", f"{float(peak):.2f}"])
+        for name in ("solve", "solve_sparse"):
+            peak = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, str(n), name])
+            rows.append([f"peak memory of `{name}` beyond the input, over X", f"{float(peak):.2f}"])
     print_table([f"n = {n:,}, p = 10", "ratio"], rows)
 
 
