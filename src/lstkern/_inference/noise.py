@@ -1,5 +1,6 @@
 """What the residuals say about the errors, leaving the predictors aside."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -44,9 +45,12 @@ def some_of(count: int, most: int) -> Ints:
     return edges[:-1] + (np.random.default_rng(0).random(most) * np.diff(edges)).astype(np.int64)
 
 
+_sampled_rows = functools.lru_cache(maxsize=1)(some_of)  # a covariance asks twice
+
+
 def sample_of(residuals: Residuals) -> Floats:
     n = len(values := residuals.values)
-    return values if n <= _SAMPLE_ROWS else values[some_of(n, _SAMPLE_ROWS)]
+    return values if n <= _SAMPLE_ROWS else values[_sampled_rows(n, _SAMPLE_ROWS)]
 
 
 def kept_deviation(residuals: Residuals) -> float:

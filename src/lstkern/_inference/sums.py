@@ -108,12 +108,9 @@ def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
 def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, Sums]:
     """Two passes of the kernel, or QR before the second where the design is ill-conditioned."""
     data, used = rows.data, [j for j in range(rows.data.p) if j not in redundant]
-    if found := _core.basis_by_gram(
-        data.for_kernel(), rows.kept, used, rows.threads, on_main_thread()
-    ):
-        basis = Basis(*found)
-    else:
-        basis = basis_by_qr(data, data.used.at(rows.kept_positions), redundant)
+    found = _core.basis_by_gram(data.for_kernel(), rows.kept, used, rows.threads, on_main_thread())
+    basis = found and Basis(*found)
+    basis = basis or basis_by_qr(data, data.used.at(rows.kept_positions), redundant)
     return basis, sum_rows(rows, basis)
 
 
