@@ -19,7 +19,8 @@ SHAPES = [(100, 5), (500, 10), (400, 40), (10_000, 10), (100_000, 10), (1_000_00
 
 # In a process of its own, whose high-water mark of memory nothing else has raised.
 PEAK_MEMORY = """
-import sys, numpy as np, lstkern
+import sys, warnings, numpy as np, lstkern
+warnings.simplefilter("ignore")
 rng = np.random.default_rng(0)
 X, y = rng.standard_normal((int(sys.argv[1]), 9)), rng.standard_normal(int(sys.argv[1]))
 y[::5] += 15
