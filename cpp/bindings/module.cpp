@@ -20,7 +20,8 @@ PYBIND11_MODULE(_core, module) {
 
   // glibc returns freed memory to the system, and faults it in again for each fit, until it has
   // once freed a block this large.
-  if (void* volatile block = std::malloc(16 << 20)) std::free(block);
+  constexpr std::size_t kRetainedBytes = 16 << 20;
+  if (void* volatile block = std::malloc(kRetainedBytes)) std::free(block);
   register_data(module);
   register_depth(module);
   register_problem(module);

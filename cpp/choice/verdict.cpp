@@ -111,8 +111,9 @@ Choice judge_rows(Stage& whole, const Settled& usual) {
   if (verdict && &sample != &whole && !serves(*verdict, evaluator.residuals(), design.n()) &&
       !job.late()) {
     whole.cache_if_affordable();
-    if (!design.cached() || 2 * design.n() > 3 * kMostRows)
-      larger.emplace(design, sample_of(design, kMostRows), Design::Use::kResiduals);
+    const Rows more = sample_of(design, kMostRows);
+    if (!design.cached() || static_cast<Index>(more.size()) < design.n())
+      larger.emplace(design, more, Design::Use::kResiduals);
     verdict = judge(larger ? *larger : design, best, rounding);
   }
   if (!verdict) return {usual};

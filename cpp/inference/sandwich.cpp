@@ -18,12 +18,11 @@ constexpr double kFewCrossing = 2;
 // Up to this size, a call of LAPACK costs more than it saves.
 constexpr Index kSmallMatrix = 48;
 
-// Of one direction, whose count has this `doubt`. `mean` is the count of the typical direction.
-double crossing_rate(double counted, double doubt, double mean, double width) {
+// Of one direction, whose count has this `doubt`. `pooled` is the rate that suits all rows.
+double crossing_rate(double counted, double doubt, double pooled, double width) {
   // A rate that is too low costs more coverage than one that is too high gives back, the more so
   // the nearer it is to 1. So each is raised for its noise, and a high one further.
   const double own = unsmoothed(counted + doubt / 2, width) * (1 + doubt / 2);
-  const double pooled = counted * unsmoothed(mean, width) / mean;
   const double rows = doubt > 0 ? square(counted / doubt) : 0;
   return std::min(own + (pooled - own) * square(kFewCrossing / std::max(rows, kFewCrossing)),
                   1 - std::clamp(doubt / 2, kLeastSlack, kMostSlack));
@@ -49,10 +48,11 @@ MatrixXd sandwich_root(const MatrixXd& rows, const MatrixXd& meat, const MatrixX
     const VectorXd variances =
         axes.cwiseProduct(MatrixXd(noise.topLeftCorner(rank, rank)) * axes).colwise().sum();
     const VectorXd totals = axes.transpose() * crossing.col(rank).head(rank);
+    const double mean = counted.mean(), mean_rate = unsmoothed(mean, window_width);
     VectorXd gains(rank);
     for (Index k = 0; k < rank; ++k) {
       const double rate = crossing_rate(counted[k], std::sqrt(std::abs(variances[k])),
-                                        counted.mean(), window_width);
+                                        counted[k] * mean_rate / mean, window_width);
       gains[k] = 1 / (1 - rate);
       if (counted[k] > 0) pull += rate / counted[k] * totals[k] * axes.col(k);
     }

@@ -37,12 +37,8 @@ class Trimmed(NamedTuple):
 
 
 def _quantile(values: Floats, share: float) -> float:
-    """On few values, NumPy's own takes ten times as long."""
+    """On few values, NumPy's own is far slower."""
     return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
-
-
-def _beside(matrix: Floats, column: Floats) -> Floats:
-    return np.concatenate([matrix, column[:, None]], axis=1)
 
 
 def _term_of(values: Floats, terms: Floats) -> int | None:
@@ -153,8 +149,11 @@ class RowModel:
         errors = np.where(far[:, -1], 0, y[rows] - fitted) / deviations
         inverse, ones = np.zeros((len(self.places),) * 2), np.ones(len(rows))
         inverse[:-1, :-1] = self._inverse
-        pulls, of_z = _beside(-self._slopes / deviations[:, None], ones), z @ self._inverse
-        gradient = _beside(of_z, 0 * ones) + pulls * errors[:, None]
+        pulls, of_z = (
+            np.column_stack([-self._slopes / deviations[:, None], ones]),
+            z @ self._inverse,
+        )
+        gradient = np.column_stack([of_z, 0 * ones]) + pulls * errors[:, None]
         diagonal = np.diag(inverse) + pulls**2
         squares = gradient**2 / diagonal
 
@@ -166,10 +165,9 @@ class RowModel:
         left = np.sum(z * of_z, axis=1) + errors**2 - explained
         bad = far.copy()
         bad[each, worst] |= ~far.any(axis=1)
-        mended = _beside(z, errors) - _changes(inverse, pulls, np.nan_to_num(gradient), bad)
-        expected = _beside(
-            self._means + np.clip(mended[:, :-1], *self._range) * self._units,
-            fitted + mended[:, -1] * deviations,
-        )
+        mended = np.column_stack([z, errors])
+        mended -= _changes(inverse, pulls, np.nan_to_num(gradient), bad)
+        predictors = self._means + np.clip(mended[:, :-1], *self._range) * self._units
+        expected = np.column_stack([predictors, fitted + mended[:, -1] * deviations])
         worst[left > np.maximum(explained, self._usual + _MENDED**2)] = -1
         return worst, np.sqrt(explained), self._in_own_units(expected, rows)

@@ -6,7 +6,6 @@ cross-validates the mask along the path, and trims the held-out residuals at the
 
 import math
 from collections.abc import Callable
-from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -79,21 +78,22 @@ class _Search:
 
     def _validated(self, mask: Bools) -> Validation:
         """Along the whole path only if no mask nearby has shown the penalty."""
-        for seen in self._seen:
-            if np.mean(seen.mask != mask) <= SAME_MASK:
-                return seen
-        self._on_step()
-        along_path = partial(validate, self._nets, mask, self._folds, _PER_DECADE)
         paths = [seen for seen in self._seen if len(seen.penalties) > 1]
-        near, found = min(paths, key=lambda seen: np.mean(seen.mask != mask), default=None), None
+        near = min(paths, key=lambda seen: np.mean(seen.mask != mask), default=None)
+        arguments = self._nets, mask, self._folds, _PER_DECADE
         if near and np.mean(near.mask != mask) <= _NEAR_MASK:
-            found = along_path(pilot=near.penalties[near.best])
+            found = validate(*arguments, pilot=near.penalties[near.best])
             low, high = sorted([found.squares[0, 0], near.squares[near.best, 0]])
-        self._seen.append(found if found and high <= _SAME_NOISE * low else along_path())
-        return self._seen[-1]
+            if high <= _SAME_NOISE * low:
+                return found
+        return validate(*arguments)
 
     def _step(self, mask: Bools, rule: _Rule) -> Judgement:
-        return self.judge(self._validated(mask), rule)
+        same = (seen for seen in self._seen if np.mean(seen.mask != mask) <= SAME_MASK)
+        if (evidence := next(same, None)) is None:
+            self._on_step()
+            self._seen.append(evidence := self._validated(mask))
+        return self.judge(evidence, rule)
 
     def settle(self, mask: Bools, rule: _Rule) -> Judgement:
         first = self._step(mask, rule)
