@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 import lstkern
-from benchmarks import curves, planes
+from benchmarks import assays, curves, planes
 from benchmarks.plain import median_seconds
 from reports.tables import figure, print_table
 
@@ -54,6 +54,18 @@ def curve_table(quick: bool) -> None:
     )
 
 
+def assay_table(quick: bool) -> None:
+    seeds, rows = range(2 if quick else 100), []
+    for name in assays.DESIGNS:
+        plain, weighted = (
+            np.array([assays.score(name, each, seeds, weights=weights) for each in (False, True)]).T
+            for weights in (None, "auto")
+        )
+        pairs = plain[0], weighted[0], *100 * plain[1:]
+        rows.append([name, *(" / ".join(map(figure, pair)) for pair in pairs)])
+    print_table(["design", "error", "with weights", "coverage", "of HC3", "trimmed (%)"], rows)
+
+
 def plane_table(quick: bool) -> None:
     rows = []
     for kind in planes.KINDS:
@@ -76,6 +88,12 @@ def plane_table(quick: bool) -> None:
             f"Coverage of the slope on {kind}: "
             f"{np.mean([covers(fit, [0, 1])[1] for fit in fits]):.1%}"
         )
+    for n in (20, 40, 100):
+        rng = np.random.default_rng(n)
+        shape = (2 if quick else 500, n)
+        samples = 10 ** rng.uniform(0, 3, (*shape, 1)) * rng.normal(1, 0.07, (*shape, 2))
+        share = np.mean([covers(lstkern.fit_plane(each), [0, 1])[1] for each in samples])
+        print(f"Coverage of the slope on {n} points with errors of 7%: {share:.1%}")
     points = planes.draw("clutter", 0, 10_000 if quick else 1_000_000).points
     calls = {
         "ours": lambda: lstkern.fit_plane(points),
@@ -91,4 +109,5 @@ def plane_table(quick: bool) -> None:
 def run(quick: bool, _output: Path) -> None:
     warnings.simplefilter("ignore")
     curve_table(quick)
+    assay_table(quick)
     plane_table(quick)

@@ -1,5 +1,6 @@
 // The depth mask of any residuals, for the models that Python steps.
 #include "bindings/bindings.hpp"
+#include "choice/growth.hpp"
 #include "choice/separation.hpp"
 #include "choice/ties.hpp"
 #include "kernel/stepper.hpp"
@@ -9,10 +10,11 @@ namespace {
 
 // NaN counts as infinity. A majority within `rounding` of the centre makes an exact fit.
 py::tuple trim(const Array<double>& residuals, double alpha, Index min_kept,
-               const std::optional<Array<double>>& spread, double rounding, int threads) {
+               const std::optional<Array<double>>& spread, double least_cutoff, double rounding,
+               int threads) {
   const Index n = residuals.size();
   require(n > 0 && min_kept <= n && (!spread || spread->size() == n), "the sizes differ");
-  const Rule rule{alpha, min_kept, spread ? spread->data() : nullptr};
+  const Rule rule{alpha, min_kept, spread ? spread->data() : nullptr, least_cutoff};
   const double* values = residuals.data();
   Mask mask;
   const Depth depth = without_gil([&] {
@@ -29,6 +31,29 @@ py::tuple trim(const Array<double>& residuals, double alpha, Index min_kept,
                         depth.exact);
 }
 
+using PlainGrowth = std::tuple<double, bool, Array<bool>, PlainSpread, double>;
+
+// `data` are residuals on orthonormal columns, which need no scaling.
+std::optional<PlainGrowth> growth_of(const Data& data, const Data& heights, const Array<bool>& say,
+                                     const Array<bool>& kept, Index min_kept, double rounding,
+                                     double gain, bool is_line) {
+  const Index n = data.source.n;
+  require(heights.source.n == n && say.size() == n && kept.size() == n, "the sizes differ");
+  Watch watch;
+  Team team(1, watch);
+  const Design design(data.source, Scaling(data.source, false, team), team,
+                      Design::Use::kResiduals);
+  const auto found = without_gil([&]() -> std::optional<Growth> {
+    const std::optional<Split> start = Split::of(design, mask_of(kept.data(), n));
+    if (!start) return {};
+    return fit_growth(
+        {heights.source, mask_of(say.data(), n), *start, min_kept, rounding, gain, is_line});
+  });
+  if (!found) return {};
+  return PlainGrowth{found->nats, found->is_clear, as_array(found->split.kept()),
+                     as_plain(found->model), found->cutoff};
+}
+
 }  // namespace
 
 void register_depth(py::module_& module) {
@@ -39,6 +64,8 @@ void register_depth(py::module_& module) {
   module.def("trim", &trim);
   // The parts of the default rule, for absorbed effects and for tests.
   module.def("pile_of", [](const Data& data) { return as_array(find_ties(data.source).pile); });
+  module.def("fit_growth", &growth_of);
+  module.def("unit_of", [](const Data& data) { return response_unit(data.source); });
   module.def("separating_distance", &separating_distance);
 }
 

@@ -16,6 +16,7 @@ std::vector<std::string> names_of(const Doubts& doubts) {
   if (doubts.misfit) names.emplace_back("misfit");
   if (doubts.pile) names.emplace_back("pile");
   if (doubts.few_values) names.emplace_back("few_values");
+  if (doubts.growth) names.emplace_back("growth");
   return names;
 }
 

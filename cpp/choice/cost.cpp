@@ -171,13 +171,28 @@ double Judge::own_plane_cost(const Mask& trimmed, const Split& split, double to_
   return least;
 }
 
+double Judge::bulk_cost(const Split& split) const {
+  const double spare = real(split.spare_rows());
+  return spare / 2 * std::log(kPi * spare * variance(split)) - log_gamma(spare / 2) +
+         split.triangle().log_volume();
+}
+
+double Judge::cost(const Split& split, const double* scales) const {
+  if (split.spare_rows() < 1) return kInfinity;
+  const Mask trimmed = Mask::all(design_.n()).without(split.kept());
+  double stretch = 0;
+  split.kept().for_each([&](Index i) { stretch += std::log(scales[i]); });
+  const double typical = variance(split) * std::exp(2 * stretch / real(split.count()));
+  Vector plain(design_.n());
+  trimmed.for_each([&](Index i) { plain[i] = split.residuals()[i] * scales[i]; });
+  return bulk_cost(split) + stretch + label_cost(trimmed.count(), design_.n()) +
+         distance_cost(trimmed, plain.data(), typical);
+}
+
 Cost Judge::cost(const Split& split) {
   if (split.spare_rows() < 1) return {};
   const Index n = design_.n(), trimmed_count = n - split.count();
-  const double spare = real(split.spare_rows());
-  Cost cost;
-  cost.nats = spare / 2 * std::log(kPi * spare * variance(split)) - log_gamma(spare / 2) +
-              split.triangle().log_volume();
+  Cost cost{bulk_cost(split), {}};
   const Mask all = Mask::all(n), trimmed = all.without(split.kept());
   double rest = cheapest_label_cost(trimmed, split);
   if (trimmed_count > 0) {

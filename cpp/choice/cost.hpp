@@ -28,12 +28,16 @@ class Judge {
   Judge(const Design& design, Index rank, double rounding);
 
   Cost cost(const Split& split);
+  // Of rows that were divided by `scales`, in their own units. The trimmed rows go by their plain
+  // distances, so that they have no say between one set of scales and another.
+  double cost(const Split& split, const double* scales) const;
 
   // Of the bulk's errors, and at least what rounding leaves.
   double variance(const Split& split) const;
   double least_variance() const { return least_variance_; }
 
  private:
+  double bulk_cost(const Split& split) const;
   OwnPlane share_rows(const Split& split, const double* residuals, const Mask& members) const;
   double own_plane_cost(const Mask& trimmed, const Split& split, double to_beat, OwnPlane& plane);
 

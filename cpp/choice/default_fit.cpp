@@ -1,6 +1,7 @@
 #include "choice/default_fit.hpp"
 
 #include "choice/far_rows.hpp"
+#include "choice/growth.hpp"
 #include "choice/settling.hpp"
 #include "choice/ties.hpp"
 #include "choice/verdict.hpp"
@@ -194,6 +195,7 @@ Choice decide(Job& job, const Plan& plan) {
   }
   Choice choice = found ? std::move(*found) : judge_rows(whole, usual);
   choice.doubts.far_cells |= has_gross;
+  if (settings.screening == Screening::kFull) choice = with_growth(whole, std::move(choice));
   choice.far = far.columns(choice);
   return choice;
 }

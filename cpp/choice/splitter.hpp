@@ -20,6 +20,9 @@ class Splitter {
   // The split with just these rows, or null if they have no finite fit. Pointers stay valid.
   const Split* add(const Mask& kept);
 
+  // Adds where a clip from these rows ends. Null if it has no finite fit.
+  const Split* clip(Mask kept, double deviations);
+
   // Adds all rows, what `usual` readmits, and what grows from `leads` and from least squares.
   void explore(const Split& usual, const Leads& leads, const std::function<bool()>& late);
 
@@ -30,7 +33,6 @@ class Splitter {
   const std::deque<Split>& splits() const { return splits_; }
 
  private:
-  const Split* clip(Mask kept, double deviations);
   const Split* widen(Mask core);
   std::vector<Vector> tightest_first(std::vector<Vector> planes);
   bool grow_from(Vector params, int steps);

@@ -86,12 +86,10 @@ Ties find_ties(const Source& source) {
 
 // Euclid's algorithm finds the largest unit of which all differences are multiples. It carries a
 // bound on each value's error. Rounding shows in any few rows, and only matters where rows are few.
-double response_rounding(const Design& design) {
+double response_unit(const Source& source) {
   Random random;
   const Vector values =
-      Tally(design.source(),
-            stratified_rows(design.n(), std::min(design.n(), 2 * kFewValues), random))
-          .values;
+      Tally(source, stratified_rows(source.n, std::min(source.n, 2 * kFewValues), random)).values;
   std::vector<std::pair<double, double>> gaps;
   for (std::size_t k = 1; k < values.size(); ++k) {
     const double gap = values[k] - values[k - 1];
@@ -109,7 +107,11 @@ double response_rounding(const Design& design) {
           gap, {std::abs(unit.first - times * gap.first), unit.second + times * gap.second});
     }
   }
-  return unit.first / design.scaling().columns.back().unit / std::sqrt(12.0);  // uniform errors
+  return unit.first;
+}
+
+double response_rounding(const Design& design) {  // as uniform errors
+  return response_unit(design.source()) / design.scaling().columns.back().unit / std::sqrt(12.0);
 }
 
 }  // namespace lstkern

@@ -14,6 +14,9 @@ struct Ties {
 
 Ties find_ties(const Source& source);
 
+// The largest unit of which the differences of the responses are multiples, or about 0.
+double response_unit(const Source& source);
+
 // The deviation of the responses' rounding errors, in the design's units.
 double response_rounding(const Design& design);
 

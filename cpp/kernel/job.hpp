@@ -45,6 +45,7 @@ struct Doubts {
   bool pile = false;        // many responses share a floor or a ceiling, and were kept
   bool far_cells = false;   // rows with a far cell were not set aside, and pull the fit
   bool few_values = false;  // the response takes so few values that none is an outlier
+  bool growth = false;      // the noise grows with the signal
 
   bool need_warning() const { return near_tie || two_planes || far_cells; }
 };

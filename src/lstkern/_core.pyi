@@ -175,10 +175,23 @@ def trim(
     alpha: float,
     min_kept: int,
     spread: Floats | None,
+    least_cutoff: float,
     rounding: float,
     threads: int,
     /,
 ) -> tuple[float, float, float, float, Bools, bool]: ...
+def fit_growth(
+    data: Data,
+    heights: Data,
+    say: Bools,
+    kept: Bools,
+    min_kept: int,
+    rounding: float,
+    gain: float,
+    is_line: bool,
+    /,
+) -> tuple[float, bool, Bools, SpreadModel, float] | None: ...
+def unit_of(data: Data, /) -> float: ...
 def fit_spread(data: Data, kept: Bools, /) -> tuple[SpreadModel, list[float]] | None: ...
 def fit_law(
     errors: Floats, most_skew: float, most_tails: float, law: Sequence[float], /

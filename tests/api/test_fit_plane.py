@@ -116,10 +116,8 @@ def test_a_second_wall_is_a_rival():
 
 
 def test_the_summary_compares_two_methods():
-    assert (
-        "slope 1 lies inside its interval, and intercept 0 inside"
-        in lstkern.fit_plane(ASSAYS).notes[0]
-    )
+    assert lstkern.fit_plane(ASSAYS).notes[0].endswith("no sign that the two columns differ")
+    assert "exactly on the line of equal" in lstkern.fit_plane(ASSAYS[:, [0, 0]]).notes[0]
     assert "slope 1 lies outside" in lstkern.fit_plane(ASSAYS * [1, 1.5], [1, 1.5]).notes[0]
 
 
@@ -153,6 +151,7 @@ def test_warnings(points, message):
     [
         (ROUND[:, :1] * [1, 2, 3], None, "lie on a line"),
         (np.ones((9, 2)), None, "at one place"),
+        (np.array([[0, 1e200], [1, 1e200], [2, 1], [3, 2]]), None, "overflow"),
         (ROUND[:3], None, "too few points"),
         (ROUND[:, 0], None, "two columns or more"),
         (ROUND, [1, -1, 1], "not be negative, but column 'y'"),

@@ -140,6 +140,9 @@ def test_a_stored_fit_names_its_cells_and_knows_its_codes(folder):
 def test_the_models_of_format_3_open_whole(name):
     fit = pickle.loads((DATA / "format_3" / f"{name}.pickle").read_bytes())
     assert_allclose(fit.to_frame(), REPORTS[f"format_3/{name}"]["table"], rtol=1e-5)
-    assert [note for note in fit.notes if "borderline" not in note] == REPORTS[f"format_3/{name}"][
-        "notes"
-    ]
+    # The test of two columns' agreement is no stored part of a plane.
+    ours, theirs = (
+        [note for note in notes if "borderline" not in note and not note.startswith("slope 1 lies")]
+        for notes in (fit.notes, REPORTS[f"format_3/{name}"]["notes"])
+    )
+    assert ours == theirs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from typing import Any
@@ -11,13 +12,15 @@ import numpy as np
 from lstkern._base.arguments import true_or_false, whole_number
 from lstkern._base.errors import TooFewRows, warn_of
 from lstkern._base.extras import require
+from lstkern._base.memory import check_parameters
 from lstkern._base.overflow import quietly
 from lstkern._base.threads import SharingCores, thread_count
 from lstkern._base.types import Alpha, Floats, RandomState
 from lstkern._inference.kinds import Kind, check_kind, check_kind_suits
+from lstkern._inputs.arrays import check_same_rows
 from lstkern._inputs.data import Data, as_vector, check_data
 from lstkern._inputs.frames import index_of
-from lstkern._models.curve.function import Curve, as_xdata, parameter_names
+from lstkern._models.curve.function import Curve, as_floats, is_series, parameter_names
 from lstkern._models.curve.run import find_curve
 from lstkern._results.assemble import fit_fields
 from lstkern._results.curve import CurveFit
@@ -31,9 +34,11 @@ def curve_fit(
     p0: Any = None,
     sigma: Any = None,
     absolute_sigma: bool = False,
-    *,
+    check_finite: bool | None = None,
     bounds: Any = (-np.inf, np.inf),
+    method: None = None,
     jac: Callable[..., Any] | str | None = None,
+    *,
     nan_policy: str | None = None,
     maxfev: int | None = None,
     alpha: Alpha = "auto",
@@ -65,11 +70,15 @@ def curve_fit(
         The standard deviation of each response, up to a common factor.
     absolute_sigma : bool, default=False
         Whether that factor is 1. It affects only the covariance, which is then "classical".
+    check_finite : bool, optional
+        It changes nothing: the data are always checked.
     bounds : (low, high) or scipy.optimize.Bounds, optional
         Each is a number, or one for each parameter.
+    method : None
+        Any other value is refused.
     jac : callable, optional
         Returns the derivatives of `f`, of shape (n, p). They serve the covariance and the choice of
-        rows. By default they are central differences.
+        rows. By default they are differences.
     nan_policy : {"raise", "omit"}, optional
         Whether a NaN in `xdata` or `ydata` is an error, as by default, or leaves its row out.
     maxfev : int, optional
@@ -106,8 +115,8 @@ def curve_fit(
     """
     require("scipy.optimize", "inference", "curve_fit")
     maxfev = others.pop("max_nfev", maxfev)
-    for name, value in others.items():
-        if value is not {"method": None, "full_output": False, "check_finite": True}.get(name, ...):
+    for name, value in {**others, "method": method}.items():
+        if value or name not in ("method", "full_output"):
             raise TypeError(f"lstkern.curve_fit does not support the argument {name!r}")
     if not callable(f):
         raise TypeError(f"f must be a function, not {type(f).__name__}")
@@ -117,17 +126,22 @@ def curve_fit(
     request = check_request("auto", {}, alpha, min_kept, random_state, time_limit)
     request = request.weighting(weights, None)
     kind = check_kind(cov_type, clusters, maxlags)
-    if is_absolute := true_or_false("absolute_sigma", absolute_sigma):
+    is_flag = absolute_sigma in (0, 1, None)
+    if is_absolute := true_or_false(
+        "absolute_sigma", bool(absolute_sigma) if is_flag else absolute_sigma
+    ):
         kind = kind if kind.cov_type else Kind("classical")
 
     names = parameter_names(f, None if p0 is None else np.size(p0))
+    check_parameters(len(names))
     low, high = _bounds(bounds, len(names))
+    maxfev = int(maxfev) if isinstance(maxfev, float) and maxfev.is_integer() else maxfev
     most = None if maxfev is None else whole_number("maxfev", maxfev, 0)
     if not (jac is None or callable(jac) or jac in ("2-point", "3-point", "cs")):
         raise TypeError(f"jac must be a function, not {jac!r}")
     jac = jac if callable(jac) else None
-    curve = Curve(f, jac, as_xdata(xdata), _start(p0, low, high), low, high, most)
-    data = _responses(curve.xdata, ydata, sigma, nan_policy, clusters)
+    curve = _with_xdata(Curve(f, jac, xdata, _start(p0, low, high), low, high, most))
+    data = _responses(xdata, ydata, sigma, nan_policy, clusters)
     data = dataclasses.replace(data, names=names)
     _check_at_start(curve, data, request.counted(data.n).min_kept)
     check_kind_suits(kind, data)
@@ -135,11 +149,25 @@ def curve_fit(
     with SharingCores():
         found = find_curve(curve, data, request, thread_count(n_jobs))
     is_absolute &= kind.cov_type == "classical"
-    fit = CurveFit(**fit_fields(found, kind), _stored_curve=curve, _is_absolute=is_absolute)
+    own = {"_stored_curve": curve, "_is_absolute": is_absolute, "_x_name": _name_of(xdata, "x")}
+    fit = CurveFit(**fit_fields(found, kind) | own)
     for rival in fit._near_rivals():  # now, since a stored fit may lack the function
         fit._rival_facts.append((rival.outcome.params, rival.outcome.kept / data.n, False))
     warn_of(fit._warnings)
     return fit
+
+
+def _name_of(values: Any, otherwise: str) -> str:
+    return str(getattr(values, "name", None) or otherwise) if is_series(values) else otherwise
+
+
+@quietly
+def _with_xdata(curve: Curve) -> Curve:
+    """As in SciPy only sequences become arrays, but so does what `f` cannot take as it is."""
+    given = curve.xdata
+    if isinstance(given, (list, tuple, np.ndarray)) or np.isnan(curve.values(curve.start)).all():
+        return curve._replace(xdata=as_floats(given))
+    return curve._replace(xdata=copy.copy(given)) if is_series(given) else curve
 
 
 def _bounds(bounds: Any, count: int) -> tuple[Floats, Floats]:
@@ -173,6 +201,10 @@ def _responses(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, clusters:
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be 'raise' or 'omit', not {nan_policy!r}")
     y, weights = as_vector(ydata, "ydata").values, None
+    for name, other in (("xdata", xdata), ("sigma", sigma)):
+        if (index := index_of(other)) is not None and len(index) == len(y):
+            check_same_rows("ydata", len(y), index_of(ydata), name, len(y), index)
+    xdata = as_floats(xdata)
     if sigma is not None:
         if np.ndim(sigma) == 2 and np.shape(sigma)[1] > 1:
             raise ValueError("sigma must be one number for each row: a matrix is not supported")
@@ -198,7 +230,8 @@ def _responses(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, clusters:
     data = check_data(
         None, np.where(used, y, np.nan), weights, False, nan_policy == "omit", clusters=clusters
     )
-    return dataclasses.replace(data, row_labels=index_of(ydata)).narrowed(nan_policy == "omit")
+    labels = {"row_labels": index_of(ydata), "response_names": (_name_of(ydata, "y"),)}
+    return dataclasses.replace(data, **labels).narrowed(nan_policy == "omit")
 
 
 @quietly

@@ -49,6 +49,9 @@ def _errors(errors: Any, names: tuple[str, ...], n: int, row_labels: Any) -> Flo
             raise ValueError(
                 f"each column's errors must be one number, or one for each of {n} rows"
             )
+        for name, each in zip(names, errors, strict=True):
+            check_same_rows("points", n, row_labels, f"the errors of {name}", n, index_of(each))
+            row_labels = index_of(each) if row_labels is None else row_labels
         errors = np.column_stack(np.broadcast_arrays(*errors))
     table = to_floats(np.full(len(names), errors) if np.isscalar(errors) else errors, "errors")
     values = np.array(table.values, dtype=float, ndmin=2)

@@ -149,14 +149,14 @@ def _absorption_notes(info: Mapping[str, Any]) -> list[str]:
 
 
 def _spread_notes(fit: LeastSquares) -> list[str]:
-    names, spreads = fit._predictor_names, fit._spreads
+    names, spreads = (*fit._predictor_names, "the fitted values"), fit._spreads
     follows = fit.info.get("spread_by", []) + [names[j] for j in spread_columns(fit._spread_model)]
     if spreads is not None and follows:
         ratio = spreads.max() / spreads[spreads > 0].min()
         follows = follows if ratio > LEAST_RATIO else []
         effect = f"each row is judged against its own, which varies {ratio:.3g}-fold"
     else:
-        follows = ["the fitted values" if j < 0 else names[j] for j in fit._uneven_columns()]
+        follows = [names[j] for j in fit._uneven_columns()]
         effect = "the noisier rows can be trimmed although they are good, and intervals can be "
         effect += "too short"
     cause = "the place on the curve" if fit._IS_CURVE else " and ".join(follows)
@@ -200,7 +200,7 @@ def notes_of(fit: LeastSquares) -> list[str]:
         notes.append("the fit is not settled, so it has no standard errors; use the bootstrap")
     of_trimmed = far_notes(far)
     if (trimming := fit._describe_trimming()) is not None:
-        names = fit.param_names, ("x",) if fit._IS_CURVE else fit._predictor_names
+        names = fit.param_names, fit._plotted_names
         stderr, told = fit.stderr if settled else None, [group.name for group in far]
         of_trimmed += trimming_notes(trimming, *names, fit.params, stderr, told)
     notes += of_trimmed

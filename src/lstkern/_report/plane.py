@@ -8,7 +8,9 @@ import numpy as np
 
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
+from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
+from lstkern._inference.distributions import f_pvalue, t_interval
 from lstkern._inference.trimming import is_one_sided
 from lstkern._report.canvas import Subplot, plain_text
 from lstkern._report.findings import (
@@ -28,22 +30,45 @@ if TYPE_CHECKING:
     from lstkern._results.plane import PlaneFit
 
 _INCHES = (5.6, 5.2)
+# Values that differ by less than this share are equal but for rounding.
+_SAME = 1e-9
 
 
 def _listed(values: Floats) -> str:
     return ", ".join(f"{value + 0:.6g}" for value in values)
 
 
-def _agreement(intervals: Floats) -> str:
-    offset, slope = (
-        "inside" if low <= at <= high else "outside" for at, (low, high) in enumerate(intervals)
+@quietly
+def _agreement(fit: PlaneFit, level: float) -> str:
+    """Of two columns that measure one thing. Intercept and slope are tested together, since each
+    one's interval can hold the line of equal values while the points all lie off it."""
+    # At the centroid the bias is nearly independent of the slope.
+    at_centroid = np.array([[1, fit.centroid[0]], [0, 1]])
+    departures, root = at_centroid @ (fit._params - [0, 1]), at_centroid @ fit._root_of_params()
+    errors, freedom = column_lengths(root.T), fit._freedom
+    intervals = t_interval(departures, errors, freedom, level)
+    low, high = intervals[0]
+    if not errors.all():
+        x, y = (fit._centred[fit._outcome.mask] + fit._origin).T
+        line = "the" if np.allclose(x, y, _SAME, 0) else "a line, which is not the"
+        return f"the kept points lie exactly on {line} line of equal values"
+    sizes = np.linalg.lstsq(root / errors[:, None], departures / errors, rcond=None)[0]
+    pvalue = f_pvalue(float(sizes @ sizes) / 2, 2, freedom, np.inf)
+    has_bias, has_slope = (np.sign(intervals).prod(axis=1) > 0).tolist()
+    verdict = "no sign that the two columns differ"
+    if pvalue < 1 - level:
+        verdict = (
+            "the two columns differ"
+            + " in proportion" * has_slope
+            + " by a constant" * (has_bias and not has_slope)
+        )
+    elif has_bias or has_slope:
+        verdict = "the two columns may differ"
+    return (
+        f"slope 1 lies {'outside' if has_slope else 'inside'} its interval, and at the centroid "
+        f"{fit.names[1]} less {fit.names[0]} is {departures[0]:.4g} ({low:.4g} to {high:.4g}); "
+        f"a joint test of slope 1 and intercept 0 gives p = {pvalue:.2g}: {verdict}"
     )
-    verdict = {
-        ("inside", "inside"): "no sign that the two columns differ",
-        ("outside", "inside"): "the two columns differ by a constant",
-        ("inside", "outside"): "the two columns differ in proportion",
-    }.get((offset, slope), "the two columns differ in both ways")
-    return f"slope 1 lies {slope} its interval, and intercept 0 {offset}: {verdict}"
 
 
 def plane_notes(fit: PlaneFit, level: float) -> list[str]:
@@ -54,7 +79,7 @@ def plane_notes(fit: PlaneFit, level: float) -> list[str]:
             "normal and the centroid give it"
         )
     elif len(fit.names) == 2:
-        notes.append(_agreement(fit.conf_int(level)))
+        notes.append(_agreement(fit, level))
     if is_one_sided(above := int(np.count_nonzero(fit.distances[fit.outliers] > 0)), trimmed):
         most = max(above, trimmed - above)
         notes.append(f"{most:,} of the {trimmed:,} trimmed points lie on one side")
@@ -93,7 +118,7 @@ def plane_summary(fit: PlaneFit, level: float) -> Summary:
 
 @quietly
 def plot_plane(fit: PlaneFit, ax: Any, n_labels: int) -> Any:
-    centred, kept = fit._columns[1:].T + (fit._origin - fit.centroid), fit._outcome.mask
+    centred, kept = fit._centred + (fit._origin - fit.centroid), fit._outcome.mask
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot", "plot()")
         ax = pyplot.figure(figsize=_INCHES, layout="constrained").add_subplot()

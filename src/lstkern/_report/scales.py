@@ -15,6 +15,8 @@ _FARTHEST = 1e290
 _BEND = 0.25
 # In units of the font's size: the room that a tick's label needs along each axis.
 _TICK_ROOM = {"x": 4.0, "y": 1.8}
+# So many doses, over this ratio, may be a series of dilutions.
+_FEWEST_DOSES, _DECADES = 3, 100
 
 
 class Compression(NamedTuple):
@@ -85,6 +87,19 @@ def _compress(axes: Any, axis: str, values: Floats, inner: Floats) -> None:
     getattr(axes, f"set_{axis}lim")(*limits)
 
 
+def set_log_scale(axes: Any, x: Floats) -> None:
+    """For doses that span decades, and are spaced more evenly in their logs. 0 gets a place too."""
+    doses = np.unique(x[x > 0])
+    if x.min() < 0 or len(doses) < _FEWEST_DOSES or doses[-1] < _DECADES * doses[0]:
+        return
+    if np.median(doses) > (np.sqrt(doses[0] * doses[-1]) + doses[-1] / 2) / 2:
+        return
+    if x.min() > 0:
+        axes.set_xscale("log")
+    else:
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(doses[0])), linscale=0.5)
+
+
 def fit_scale(axes: Any, axis: str, values: Floats, ordinary: Floats) -> tuple[Floats, str]:
     """Set the axis's scale for `values`, of which those within the range of `ordinary` are usual.
 
@@ -94,6 +109,8 @@ def fit_scale(axes: Any, axis: str, values: Floats, ordinary: Floats) -> tuple[F
         np.clip(np.nan_to_num(v), -_FARTHEST, _FARTHEST) for v in (values, ordinary)
     )
     low, high = ordinary.min(), ordinary.max()
+    if getattr(axes, f"get_{axis}scale")() in ("log", "symlog"):
+        return values, ""
     if high > low and np.abs(values - (low + high) / 2).max() / _WILD > (high - low) / 2:
         locator = require("matplotlib.ticker", "plot", "plot()").MaxNLocator(5, steps=[1, 2, 5])
         inner = locator.tick_values(low, high)

@@ -10,6 +10,7 @@ from lstkern._base.extras import require
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.row_spread import judged
 from lstkern._report.canvas import Subplot, plain_text
+from lstkern._report.scales import set_log_scale
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
@@ -87,17 +88,20 @@ class Subplots:
 
     def data(self, axes: Any) -> None:
         x, y = self._column(0), self._data.y[self._rows]
+        if (curve := self._fit._plotted_curve()) is not None:
+            set_log_scale(axes, x)
         subplot = Subplot(axes, x, y, x[self._kept], y[self._kept])
         self._by_mask(subplot)
-        if (curve := self._fit._plotted_curve()) is not None:
-            return self._curve(subplot, *curve)
+        response = (self._data.response_names or ("y",))[0]
+        response += "" if self._data.offset is None else " less its offset"
+        names = plain_text(self.names[0]), plain_text(response)
+        if curve is not None:
+            self._curve(subplot, *curve)
+            return subplot.finish("Data and fitted curve", *names, self._labels(self._worst))
         subplot.line(self._fit.intercept, self._fit.coef[0], color="0.1", label="LST")
         if (params := self._fit._without_trimming()[1]) is not None:
             line = params[0] * self._data.intercept, params[-1]
             subplot.line(*line, color="0.1", linestyle=":", label="least squares")
-        response = (self._data.response_names or ("y",))[0]
-        response += "" if self._data.offset is None else " less its offset"
-        names = plain_text(self.names[0]), plain_text(response)
         subplot.finish("Data and fitted lines", *names, self._labels(self._worst))
 
     def _curve(self, subplot: Subplot, x: Floats, y: Floats, band: Floats | None) -> None:
@@ -108,7 +112,6 @@ class Subplots:
                 x, *band.T, color="0.85", zorder=0, label="95% band of the curve"
             )
             subplot.axes.set_ylim(limits)
-        subplot.finish("Data and fitted curve", "x", "y", self._labels(self._worst))
 
     def partial(self, column: int, axes: Any) -> None:
         """The residuals plus one predictor's part of the fit, against that predictor."""

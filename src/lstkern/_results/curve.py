@@ -18,7 +18,8 @@ from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Noise
 from lstkern._inference.row_model import Trimmed
 from lstkern._inputs.data import Data
-from lstkern._models.curve.function import Curve, as_xdata
+from lstkern._models.curve.derivatives import jacobian
+from lstkern._models.curve.function import Curve, as_floats, is_series
 from lstkern._models.curve.run import find_curve
 from lstkern._report.notes import RivalFacts
 from lstkern._results.fit import Fit
@@ -29,6 +30,8 @@ from lstkern._search.screen import FarGroup
 
 # So many points draw a smooth curve.
 _DRAWN_POINTS = 400
+# This share of the curve's height does not show.
+_UNSEEN = 1e-3
 
 
 def _pickled(value: object) -> bytes | None:
@@ -81,6 +84,7 @@ class CurveFit(Fit):
 
     _stored_curve: Curve | list[bytes | None]
     _x: Floats | None  # the one predictor, if there is one
+    _x_name: str
     _is_absolute: bool  # whether the weights are the true inverse variances
     _unused: list[int]  # the parameters that add nothing to those before them
     _least_squares: Floats | None
@@ -173,11 +177,20 @@ class CurveFit(Fit):
     def _predicted(self, X: Any, offset: Any) -> tuple[Floats, Floats]:
         if offset is not None:
             raise TypeError("a curve has no offset: add it in f")
-        curve = self._curve._replace(xdata=as_xdata(X))
-        fitted = np.ravel(np.asarray(curve.f(curve.xdata, *self.params), dtype=float))
+        curve = self._curve._replace(xdata=self._as_xdata(X))
+        fitted = np.ravel(np.array(curve.f(curve.xdata, *self.params), dtype=float))
         if len(fitted) == 1 and self._x is not None:
             fitted = np.full(np.size(curve.xdata), fitted[0])
-        return curve.jacobian(self.params, len(fitted)), fitted
+        return jacobian(curve, self.params, len(fitted)), fitted
+
+    def _as_xdata(self, X: Any) -> Any:
+        """New rows are given to `f` as the fitted ones were."""
+        if is_series(fitted := self._curve.xdata):
+            return X if is_series(X) else type(fitted)(as_floats(X))
+        return X if np.isscalar(fitted) else as_floats(X)
+
+    def _spread_columns(self, rows: Floats, fitted: Floats) -> Floats:
+        return np.column_stack([rows, fitted])
 
     def _find(
         self, data: Data, request: Request, threads: int, start: Floats | None = None
@@ -185,7 +198,7 @@ class CurveFit(Fit):
         if (curve := self._curve).xdata is None:
             raise ValueError("this fit was stored without its xdata: call curve_fit again")
         found = find_curve(curve._replace(start=self.params), data, request, threads, start)
-        own = {"_stored_curve": curve, "_is_absolute": self._is_absolute}
+        own = {"_stored_curve": curve, "_is_absolute": self._is_absolute, "_x_name": self._x_name}
         return found._replace(own={**found.own, **own})
 
     @cached_property
@@ -217,9 +230,13 @@ class CurveFit(Fit):
     def _has_no_errors(self) -> bool:
         return super()._has_no_errors and not self._is_absolute
 
+    @property
+    def _plotted_names(self) -> tuple[str, ...]:
+        return (self._x_name,)
+
     def _plotted_data(self) -> Data:
         X = np.empty((len(self._data.y), 0)) if self._x is None else self._x[:, None]
-        return dataclasses.replace(self._data, X=X, names=("x",) * X.shape[1])
+        return dataclasses.replace(self._data, X=X, names=(self._x_name,) * X.shape[1])
 
     def _without_trimming(self) -> tuple[Data, Floats | None]:
         return self._plotted_data(), self._least_squares
@@ -229,8 +246,13 @@ class CurveFit(Fit):
 
     def _plotted_curve(self) -> tuple[Floats, Floats, Floats | None]:
         rows = self._data.used.index
-        if not len(x := self._plotted_data().X[rows].ravel()) or self._known_curve.f is None:
-            return np.sort(x), self.fittedvalues[rows][np.argsort(x)], None
-        shares = np.linspace(0, 1, _DRAWN_POINTS)
-        x = np.union1d(np.linspace(x.min(), x.max(), _DRAWN_POINTS), np.quantile(x, shares))
-        return x, self.predict(x), self.predict_interval(x, kind="mean")
+        x, fitted = self._plotted_data().X[rows].ravel(), self.fittedvalues[rows]
+        if len(x) and self._known_curve.f is not None:
+            places = np.quantile(np.unique(x), np.linspace(0, 1, _DRAWN_POINTS))  # for a log axis
+            drawn = np.r_[x, np.linspace(x.min(), x.max(), _DRAWN_POINTS), places]
+            # A function may depend on all of its rows, and then has no values between them.
+            with contextlib.suppress(Exception):
+                y, order = self.predict(drawn), np.unique(drawn, return_index=True)[1]
+                if np.allclose(y[: len(x)], fitted, 0, _UNSEEN * np.ptp(fitted)):
+                    return drawn[order], y[order], self.predict_interval(drawn, kind="mean")[order]
+        return np.sort(x), fitted[np.argsort(x)], None

@@ -91,8 +91,8 @@ class Fit(LeastSquares):
           or other object. If it was given one, ``repeatable`` is false, and the strategy "auto"
           searches for its `bootstrap`, `alpha_path` and `rivals`.
         - ``alpha_chosen`` is true under ``alpha="auto"``. ``doubts`` then lists what the choice
-          noticed, among "near_tie", "two_planes", "far_cells", "bend", "misfit", "pile" and
-          "few_values".
+          noticed, among "near_tie", "two_planes", "far_cells", "bend", "misfit", "pile",
+          "few_values" and "growth", which is noise that grows with the signal.
           ``rivals`` holds the parameters and alpha of a different fit that is nearly as well
           supported, if there is one.
         - ``far_values`` has a dict for each group of rows beyond a gap in a ``column``, which is -1

@@ -66,6 +66,10 @@ class LeastSquares(Estimate, Tabulated):
     def _uneven_columns(self) -> list[int]:
         """The predictors that the spread changes with, though the rows were judged by one."""
 
+    @property
+    def _plotted_names(self) -> tuple[str, ...]:
+        return self._predictor_names
+
     def _in_memory(self) -> Any:
         """The `Fit` that has its rows, if any."""
 
@@ -186,7 +190,8 @@ class LeastSquares(Estimate, Tabulated):
         root = self._valid_covariance().root(design_of(rows, self.fit_intercept))
         spread = column_lengths(root.T)
         if kind == "observation":
-            spread = np.hypot(spread, self._new_deviations(rows, weights))
+            own = self._new_deviations(self._spread_columns(rows, fitted), weights)
+            spread = np.hypot(spread, own)
         return t_interval(fitted, spread, self.df_resid, level)
 
     @quietly
@@ -221,9 +226,9 @@ class LeastSquares(Estimate, Tabulated):
             )
         (rows, fitted), response = self._predicted(X, offset), as_vector(y, "y")
         common_row_labels({"X": as_matrix(rows), "y": response})
-        roots = self._root_weights(weights, rows)
+        roots = self._root_weights(weights, columns := self._spread_columns(rows, fitted))
         residuals = (response.values - fitted) * roots
-        cutoffs = self.cutoff * spread_of_new_rows(rows, self._spread_model)
+        cutoffs = self.cutoff * spread_of_new_rows(columns, self._spread_model)
         kept = np.where(np.abs(residuals - self.center) > cutoffs, 0.0, residuals)
         design = design_of(rows, self.fit_intercept) * roots[:, None]
         gain = self._n_remaining / (1 - self._noise.rate)
@@ -394,6 +399,10 @@ class LeastSquares(Estimate, Tabulated):
     def _rounding(self) -> float:
         """The length of a change in the residuals that an exact fit cannot tell from none."""
         return float(self.cutoff * np.sqrt(self._n_remaining))
+
+    def _spread_columns(self, rows: Floats, fitted: Floats) -> Floats:
+        """What a model of the spread reads of new rows."""
+        return rows
 
     def _new_deviations(self, rows: Floats, weights: Any) -> Floats:
         deviations = self.scale * spread_of_new_rows(rows, self._spread_model)

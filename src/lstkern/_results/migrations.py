@@ -95,6 +95,11 @@ def _curve_fit_from_3(state: State) -> None:
     with contextlib.suppress(Exception):
         parts = pickle.loads(state["_stored_curve"])
     state["_stored_curve"] = Curve(*parts)
+    state["_x_name"] = "x"
+
+
+def _plane_fit_from_3(state: State) -> None:
+    state["_units"] = np.ones(len(state["normal"]))
 
 
 def _distributed_fit_from_3(state: State) -> None:
@@ -123,6 +128,7 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], None] | State]] = {
         "Estimate": _estimate_from_3,
         "Fit": _fit_from_3,
         "CurveFit": _curve_fit_from_3,
+        "PlaneFit": _plane_fit_from_3,
         "SparseFit": {"_cells": None, "_fitted_values": None},
         "DistributedFit": _distributed_fit_from_3,
     },

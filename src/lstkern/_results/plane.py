@@ -18,6 +18,7 @@ from lstkern._inference.kinds import DEFAULT_KIND
 from lstkern._inputs.points import Points
 from lstkern._inputs.rows import Rows
 from lstkern._models.plane.cloud import Cloud
+from lstkern._models.plane.frame import Frame
 from lstkern._models.plane.run import find_plane
 from lstkern._models.refit import own_plane, request_again
 from lstkern._report.plane import plane_notes, plane_summary, plot_plane
@@ -79,9 +80,10 @@ class PlaneFit(Stored, Tabulated):
     intrinsic_scatter: float
     alpha: float
     info: dict[str, Any]
-    _columns: Floats  # these three are those of the cloud
+    _columns: Floats  # these two are those of the cloud, and the next two its frame
     _variances: Floats
     _origin: Floats
+    _units: Floats
     _given_scatter: float | None
     _rows: Ints | None
     _row_labels: Any
@@ -128,13 +130,17 @@ class PlaneFit(Stored, Tabulated):
         return self._local.scale
 
     @cached_property
+    @quietly
     def rivals(self) -> tuple[PlaneFit, ...]:
         """Planes that are nearly as well supported, and last any that the trimmed points lie on."""
-        values, errors = self._columns[1:].T + self._origin, np.sqrt(self._variances.T)
+        values, errors = self._centred + self._origin, np.sqrt(self._variances.T) * self._units
         rows, local = (self._row_labels, self._used), self._local
         points = Points(values, errors, True, self._given_scatter, self.names, *rows)
+        given = Frame(self._origin, self._units).plane_of
         found = [
-            find_plane(points, request_again(local.info, alpha), default_threads(), np.array(plane))
+            find_plane(
+                points, request_again(local.info, alpha), default_threads(), given(np.array(plane))
+            )
             for plane, alpha in self._outcome.rivals
         ]
         beyond = (local.outlyingness * local.mad - local.cutoff)[local.outliers]
@@ -173,7 +179,7 @@ class PlaneFit(Stored, Tabulated):
         return plot_plane(self, ax, whole_number("n_labels", n_labels, 0))
 
     def _intervals(self, level: float) -> Floats:
-        return t_interval(self._params, self.stderr, self._local.df_resid, level)
+        return t_interval(self._params, self.stderr, self._freedom, level)
 
     def _columns_of_table(self) -> dict[str, Floats]:
         return {"coefficient": self.params, "stderr": self.stderr}
@@ -186,7 +192,17 @@ class PlaneFit(Stored, Tabulated):
 
     @property
     def _cloud(self) -> Cloud:
-        return Cloud(self._columns, self._variances, self._given_scatter)
+        given = self._given_scatter
+        return Cloud(self._columns, self._variances, given and given / self._units[-1])
+
+    @property
+    def _scatter(self) -> float:
+        return float(self.intrinsic_scatter / self._units[-1])
+
+    @property
+    def _centred(self) -> Floats:
+        """The points less the origin."""
+        return np.asarray(self._columns[1:].T * self._units)
 
     @property
     def _used(self) -> Rows:
@@ -196,7 +212,7 @@ class PlaneFit(Stored, Tabulated):
     @quietly
     def _local(self) -> Fit:
         """The regression of the distances on the places along the plane, whose slopes are 0."""
-        data = self._cloud.regression(self._outcome.params, self.intrinsic_scatter)[0]
+        data = self._cloud.regression(self._outcome.params, self._scatter)[0]
         rows, labels = self._used.positions, self._row_labels
         data = dataclasses.replace(data, row_labels=rows if labels is None else labels[rows])
         outcome = self._outcome._replace(
@@ -204,26 +220,40 @@ class PlaneFit(Stored, Tabulated):
             residuals=data.y * data.roots,
             rivals=(),
             far=(),
-            spread_model=None,
         )
         request = check_request("auto", {}, "auto", None, 0, None)
         return Fit(**fit_fields(Found(data, request, outcome), DEFAULT_KIND))
+
+    @cached_property
+    def _freedom(self) -> int:
+        """Where the noise grows, a few far points give the slope's error. Satterthwaite's count."""
+        data, (_, kept, *_), spread = self._local._data, self._outcome, self._outcome.spread
+        if "growth" not in self.info["doubts"] or spread is None:
+            return self._local.df_resid
+        places = data.X[:, 0] - np.average(
+            data.X[kept, 0], weights=None if data.weights is None else data.weights[kept]
+        )
+        variances = np.square(places * data.roots * spread)[kept]
+        return min(
+            round(float(variances.sum() ** 2 / (variances @ variances))) + 1, self._local.df_resid
+        )
 
     @cached_property
     @quietly
     def _root(self) -> Floats:
         """L such that L L' is the covariance of the offset and the normal."""
         plane, kept = self._outcome[:2]
-        to_plane = self._cloud.response(plane, self.intrinsic_scatter, kept)
+        to_plane = self._cloud.response(plane, self._scatter, kept)
         return np.asarray(to_plane @ self._local._root_of_params())
 
     @cached_property
     @quietly
     def _is_upright(self) -> bool:
-        scaled = self.normal * np.sqrt(self._variances.mean(axis=1))
+        normal = self._outcome.params[1:]
+        scaled = normal * np.sqrt(self._variances.mean(axis=1))
         is_steep = abs(scaled[-1]) < _UPRIGHT * np.linalg.norm(scaled) and self._variances[-1].any()
         doubt = _UNSEEN * np.linalg.norm(self._root[-1]) + 1e-12
-        return bool(self.normal[-1] == 0 or (is_steep and not abs(self.normal[-1]) > doubt))
+        return bool(normal[-1] == 0 or (is_steep and not abs(normal[-1]) > doubt))
 
     @cached_property
     @quietly
@@ -235,5 +265,6 @@ class PlaneFit(Stored, Tabulated):
     def _root_of_params(self) -> Floats:
         plane, root = self._outcome.params, self._root
         about_origin = (np.outer(plane[:-1] / plane[-1], root[-1]) - root[:-1]) / plane[-1]
+        about_origin *= self._units[-1] / np.r_[1, self._units[:-1]][:, None]
         about_origin[0] -= self._origin[:-1] @ about_origin[1:]
         return np.asarray(about_origin * (np.nan if self._is_upright else 1))

@@ -20,7 +20,7 @@ from lstkern._search.settling import Settled, settle
 from lstkern.plugin import Depth
 
 # Each choice changes the fit that it was made near. It seldom changes more than twice.
-_MOST_CHOICES = 4
+MOST_CHOICES = 4
 # Masks that differ in at most this share of the rows give about the same fit.
 SAME_MASK = 0.005
 # Trimmed rows within this many cut-offs are a tail, which a wider spread might explain.
@@ -36,12 +36,15 @@ _MOST_LOSS_IN_ALL = 5.0
 _CAP = 1.5
 # A spread that a few rows have shown is uncertain by about this factor, so its cut-off is wider.
 _FOR_ESTIMATED_SPREADS = 4 / 3
+# A MAD below this share of the cut-off is that of ties.
+_TIED = 1e-3
 
 
 class Rule(NamedTuple):
     alpha: float
     min_kept: int
     spread: Floats | None = None
+    least_cutoff: float = 0.0
 
     def step(
         self, params: Floats, kept: Bools | None, residuals: Floats, rounding: float, own: Any
@@ -98,6 +101,7 @@ class ModelFit(NamedTuple):
     # Under the default: the kernel's last choice, in the model's terms, and the data that it saw.
     choice: Outcome | None = None
     linear: Linearised | None = None
+    growth: _core.SpreadModel | None = None  # in place of those: the noise, by a row's height
 
 
 class Model(Protocol):
@@ -106,9 +110,6 @@ class Model(Protocol):
     n: int
     p: int
 
-    def starts(self, driver: Driver) -> Sequence[Start]:
-        """The first one gives the alpha and the spread that all are settled with."""
-
     def judge(self, start: Start, rule: Rule) -> Step:
         """Trims the residuals of a start."""
 
@@ -116,6 +117,10 @@ class Model(Protocol):
         """Least squares on the kept rows, from a step near it, and then trims its residuals."""
 
     def linearise(self, step: Step, rule: Rule) -> Linearised: ...
+
+    def unit(self, step: Step) -> float:
+        """Of its residuals, where that differs between steps."""
+        return 1.0
 
     def squares(self, step: Step, among: Step) -> float:
         """Q of one step's parameters, on the rows of another."""
@@ -178,16 +183,12 @@ class Driver:
         self._steps += settled.steps
         return ModelFit(settled, rule)
 
-    def _best_start(self, model: Model, sample: Model | None = None) -> ModelFit:
+    def best_start(self, model: Model, starts: Sequence[Start]) -> ModelFit:
         """For a number as alpha, that of lowest Q. But Q cannot see how many rows a fit has given
-        up, so the default compares the squares of all rows, each up to a cap."""
-        starts: Sequence[Start] = []
-        if found := sample and self._best_start(sample):
-            step, (alpha, _, spread) = found.settled.step, found.rule
-            # Gross rows that could pass for a tail must be sought among all rows.
-            if spread is None or spread[np.abs(step.residuals) < TAIL * step.depth.cutoff].all():
-                starts = [Start(step.params, alpha)]
-        starts = starts or model.starts(self)
+        up, so the default compares the squares of all rows, each up to a cap.
+
+        The first start gives the alpha and the spread that all are settled with.
+        """
         alpha = self.request.alpha or min(starts[0].alpha, _core.USUAL_ALPHA)
         rule = self.rule(model, alpha, starts[0].spread)
         fits: list[ModelFit] = []
@@ -196,11 +197,19 @@ class Driver:
             if all(move > start.close for move in moves):
                 fits.append(self.settle(model, start, rule))
         steps = [fit.settled.step for fit in fits]
-        costs = [step.objective for step in steps]
+        units = [model.unit(step) for step in steps]
+        costs = squares = [
+            step.objective * unit**2 for step, unit in zip(steps, units, strict=True)
+        ]
         if self.request.alpha is None and len(fits) > 1 and rule.min_kept < model.n:
-            cap = _CAP * min(np.sqrt(np.mean(s.residuals[s.kept] ** 2)) for s in steps) or 1.0
-            costs = [np.sum(np.fmin(np.abs(s.residuals) / cap, 1) ** 2) for s in steps]
-        best, lowest = int(np.argmin(costs)), int(np.argmin([step.objective for step in steps]))
+            sizes = [np.abs(step.residuals) * unit for step, unit in zip(steps, units, strict=True)]
+            cap = (
+                _CAP
+                * min(np.sqrt(np.mean(r[s.kept] ** 2)) for r, s in zip(sizes, steps, strict=True))
+                or 1.0
+            )
+            costs = [np.sum(np.fmin(each / cap, 1) ** 2) for each in sizes]
+        best, lowest = int(np.argmin(costs)), int(np.argmin(squares))
         return fits[lowest if model.has_lost_signal(steps[lowest], steps[best]) else best]
 
     def from_start(self, model: Model, params: Floats) -> ModelFit:
@@ -208,11 +217,10 @@ class Driver:
         rule = self.rule(model, self.request.alpha or _core.USUAL_ALPHA)
         return self.settle(model, Start(params), rule)
 
-    def fit(self, model: Model, sample: Model | None = None) -> ModelFit:
-        """The starts are sought on the `sample`, if there is one."""
-        first = found = self._best_start(model, sample)
+    def fit(self, model: Model, starts: Sequence[Start]) -> ModelFit:
+        first = found = self.best_start(model, starts)
         may_trim = self.request.alpha is None and found.rule.min_kept < model.n
-        for _ in range(_MOST_CHOICES * may_trim):
+        for _ in range(MOST_CHOICES * may_trim):
             if self.late:
                 break
             last = found.settled.step
@@ -244,7 +252,7 @@ class Driver:
 
     def extend(self, model: Model, of_sample: ModelFit) -> ModelFit:
         """Settles the whole fit of a sample on all rows, with its alpha and its model of spread."""
-        step, (alpha, _, spread) = of_sample.settled.step, of_sample.rule
+        step, (alpha, _, spread, _) = of_sample.settled.step, of_sample.rule
         start = Start(step.params, own=step.own)
         spread_model = of_sample.choice and of_sample.choice.spread_model
         if spread_model and spread is not None:
@@ -256,11 +264,20 @@ class Driver:
 
     def outcome(self, fit: ModelFit, unit: float = 1.0) -> Outcome:
         """As the kernel would report it, for residuals in `unit`."""
-        (params, kept, depth, exact, *_), (alpha, min_kept, spread) = fit.settled.step, fit.rule
+        (params, kept, depth, exact, *_), (alpha, min_kept, spread, _) = fit.settled.step, fit.rule
+        # Where a majority all but ties, no multiple of the MAD is a cut-off, but a count is.
+        if fit.rule.least_cutoff and depth.mad < _TIED * depth.cutoff:
+            alpha, min_kept = _core.USUAL_ALPHA, int(kept.sum())
+        elif fit.rule.least_cutoff:
+            alpha = depth.cutoff / depth.mad
         check_finite(params, objective := depth.objective * unit * unit)
         limits = alpha, min_kept, depth.center * unit, depth.mad * unit, depth.cutoff * unit, exact
         work = fit.settled.cycle_length, self._candidates, self._steps, self.late, self._reports
         found = Outcome(params, kept, int(kept.sum()), objective, *limits, *work, spread=spread)
+        if fit.growth and fit.growth[0]:
+            return found._replace(doubts=["growth"], spread_model=fit.growth).with_columns(
+                [len(params)]
+            )
         if (choice := fit.choice) is None or fit.linear is None:
             return found
         model = None if spread is None else choice.with_columns(fit.linear.columns).spread_model

@@ -11,7 +11,7 @@ from lstkern._models.absorbed.far import gross_rows
 from lstkern._models.absorbed.spreads import level_spreads
 from lstkern._models.absorbed.start import first_step, in_near_pairs
 from lstkern._models.absorbed.table import Table
-from lstkern._search.driver import SAME_MASK, TAIL, Driver, Linearised, Rule, Start, Step
+from lstkern._search.driver import SAME_MASK, TAIL, Driver, Linearised, Model, Rule, Start, Step
 
 # Slopes lead to the same fit if no predictor's typical value moves it by more than this many MADs.
 _SMALL_MOVE = 0.25
@@ -30,7 +30,7 @@ class Swept(NamedTuple):
     determined: list[int]  # the columns whose slopes the kept rows determine
 
 
-class AbsorbedModel:
+class AbsorbedModel(Model):
     """Its parameters are slopes in the units of the table."""
 
     def __init__(self, table: Table) -> None:

@@ -20,7 +20,7 @@ from lstkern._models.absorbed.model import AbsorbedModel
 from lstkern._models.absorbed.sample import sample_of
 from lstkern._models.absorbed.table import Sweep, Table
 from lstkern._models.weighted.reweigh import reweigh
-from lstkern._search.driver import TAIL, Driver, Step
+from lstkern._search.driver import TAIL, Driver, Start, Step
 from lstkern._search.outcome import Found, Linear, Reweighted
 from lstkern._search.request import Request
 
@@ -85,6 +85,17 @@ def _trimmed_among(data: Data, driver: Driver, rows: Ints) -> Ints:
     return found.data.used_rows()[~found.outcome.mask]
 
 
+def _starts(model: AbsorbedModel, table: Table, driver: Driver) -> Sequence[Start]:
+    """They are sought on a sample, if the table is large."""
+    if some := sample_of(table):
+        found = driver.best_start(sample := AbsorbedModel(some), sample.starts(driver))
+        step, (alpha, _, spread, _) = found.settled.step, found.rule
+        # Gross rows that could pass for a tail must be sought among all rows.
+        if spread is None or spread[np.abs(step.residuals) < TAIL * step.depth.cutoff].all():
+            return [Start(step.params, alpha)]
+    return model.starts(driver)
+
+
 def _reweighted(table: Table, step: Step, smooth: bool) -> tuple[Floats, Sweep, Reweighted | None]:
     """The slopes under sample weights and smooth trimming, and the sweep that they belong to."""
     data, slopes, weights, counts = table.data, step.params, table.weights, None
@@ -130,7 +141,7 @@ def search_absorbed(
         elif request.alpha is None and (tied := keeping_ties(model, driver, among)):
             fit = tied
         else:
-            fit = driver.fit(model, AbsorbedModel(some) if (some := sample_of(table)) else None)
+            fit = driver.fit(model, _starts(model, table, driver))
         outcome, step = driver.outcome(fit, table.residual_unit), fit.settled.step
         slopes, sweep, record = _reweighted(table, step, request.is_smooth and outcome.has_noise)
         plain, _, lost = table.residuals(sweep, slopes)

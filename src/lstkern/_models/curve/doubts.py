@@ -7,10 +7,11 @@ import numpy as np
 from lstkern._base.triangle import column_lengths, independent_columns, merge_triangles
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._models.curve.function import Curve
+from lstkern._models.curve.linear import ROUNDING
 
 # Differences give a derivative to about a hundredth of this share, so less is no effect.
 _NEGLIGIBLE = 1e-8
-# A parameter is on its bound within this share of its size.
+# A parameter is on its bound within this share of its scale.
 _NEAR_BOUND = 1e-6
 # A run of this many trimmed rows is a feature, if it departs by this share of the curve's height.
 _SHORTEST_RUN, _FEATURE_HEIGHT = 3, 0.6
@@ -18,16 +19,16 @@ _SHORTEST_RUN, _FEATURE_HEIGHT = 3, 0.6
 _LEAST_INFORMATION = 0.1
 
 
-def undetermined(jacobian: Floats, params: Floats, size: float) -> tuple[list[int], list[int]]:
+def undetermined(jacobian: Floats, kept: Bools, is_exact: bool) -> tuple[list[int], list[int]]:
     """The parameters that add nothing to those before them, and all that they are confounded with.
 
-    `jacobian` is of the kept rows, whose responses have the length `size`.
+    `jacobian` is for parameters in units of their scales. It `is_exact` for a linear function.
     """
-    triangle = merge_triangles([jacobian])
-    lengths = column_lengths(triangle)
-    is_idle = lengths * np.maximum(np.abs(params), 1) <= _NEGLIGIBLE**1.5 * size
-    used = independent_columns(triangle, np.where(is_idle, np.inf, _NEGLIGIBLE))
-    if not (unused := [j for j in range(len(params)) if j not in used]):
+    triangle = merge_triangles([jacobian[kept]])
+    lengths, least = column_lengths(triangle), ROUNDING if is_exact else _NEGLIGIBLE
+    is_idle = lengths <= _NEGLIGIBLE**1.5 * lengths.max()
+    used = independent_columns(triangle, np.where(is_idle, np.inf, least))
+    if not (unused := [j for j in range(len(lengths)) if j not in used]):
         return [], []
     units = np.where(is_idle, 0, triangle / np.where(lengths > 0, lengths, 1))
     shares = np.linalg.lstsq(units[:, used], units[:, unused], rcond=None)[0]
@@ -51,14 +52,14 @@ def _lost_feature(fitted: Floats, residuals: Floats, kept: Bools, order: Ints) -
 
 
 def parameter_warnings(
-    curve: Curve, params: Floats, names: Sequence[str], unknown: list[int]
+    curve: Curve, params: Floats, scales: Floats, names: Sequence[str], unknown: list[int]
 ) -> Iterator[str]:
     if unknown:
         yield (
             f"the data do not determine {', '.join(names[j] for j in unknown)}: other values give "
             "the same curve, so simplify f or try another p0"
         )
-    reach = _NEAR_BOUND * np.maximum(np.abs(params), np.abs(curve.start))
+    reach = _NEAR_BOUND * scales
     for j in np.flatnonzero(np.minimum(params - curve.low, curve.high - params) <= reach).tolist():
         yield f"{names[j]} is on its bound, at {params[j]:.6g}, so standard errors do not hold"
 

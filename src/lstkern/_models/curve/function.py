@@ -9,11 +9,6 @@ import numpy as np
 
 from lstkern._base.types import Floats
 
-# The relative step that balances the rounding and the error of a central difference.
-_STEP = np.finfo(float).eps ** (1 / 3)
-# A step must change the curve by this share of its size, or it shows only rounding.
-_LEAST_CHANGE = 1e-9
-
 
 class Curve(NamedTuple):
     f: Callable[..., Any]
@@ -29,42 +24,28 @@ class Curve(NamedTuple):
         return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
 
     def values(self, params: Floats) -> Floats:
-        """One NaN where the parameters are outside the function's domain."""
+        """A new array. It is one NaN where the parameters are outside the function's domain."""
         try:
-            found = np.asarray(self.f(self.xdata, *params))
-        except (ArithmeticError, ValueError):
+            found = np.array(self.f(self.xdata, *params))
+        except Exception:  # whatever the function says so with, an assertion too
             return np.full(1, np.nan)
         if found.dtype.kind == "c":
             found = np.where(found.imag == 0, found.real, np.nan)
         return found.astype(float, copy=False).ravel()
 
-    def jacobian(self, params: Floats, n: int) -> Floats:
-        """By the caller's `jac`, or by differences that stay within the bounds."""
-        if self.jac is not None:
-            return np.asarray(self.jac(self.xdata, *params), dtype=float).reshape(n, -1)
-        here, columns = self.values(params), np.zeros((len(params), n))
-        least = _LEAST_CHANGE * np.abs(here).max(where=np.isfinite(here), initial=0)
-        for j, size in enumerate(np.abs(params)):
-            # A parameter near 0 says nothing of its own scale.
-            scales = [size, max(size, abs(self.start[j]) or 1.0)][int(size == 0) :]
-            for step in _STEP * np.array(scales):
-                change, width = self._difference(params, j, step, here)
-                columns[j] = change / width
-                if np.abs(change).max() > least:
-                    break
-        return np.where(np.isfinite(columns), columns, 0.0).T
+    def holds(self, params: Floats) -> bool:
+        """Whether they are within the bounds."""
+        return bool(((self.low <= params) & (params <= self.high)).all())
 
-    def _difference(
-        self, params: Floats, j: int, step: float, here: Floats
-    ) -> tuple[Floats, float]:
-        ends = []
-        for side in (-step, step):
-            moved = params.copy()
-            moved[j] = min(max(params[j] + side, self.low[j]), self.high[j])
-            there = self.values(moved)
-            is_defined = np.count_nonzero(np.isfinite(there)) >= np.count_nonzero(np.isfinite(here))
-            ends.append((there, moved[j]) if is_defined else (here, params[j]))
-        return ends[1][0] - ends[0][0], ends[1][1] - ends[0][1]
+    def moved(self, params: Floats, j: int, step: float) -> Floats:
+        """Away from 0, which a rate or a width must not cross, unless a bound is nearer there."""
+        sides = {1: self.high[j] - params[j], -1: params[j] - self.low[j]}
+        side = 1 if params[j] >= 0 else -1
+        side = side if sides[side] >= min(2 * abs(step), sides[-side]) else -side
+        side = -side if step < 0 and sides[-side] > 0 else side  # the other way was asked for
+        found = params.copy()
+        found[j] += side * min(abs(step), sides[side] / 2)
+        return found
 
 
 def parameter_names(f: Callable[..., Any], count: int | None) -> tuple[str, ...]:
@@ -82,10 +63,18 @@ def parameter_names(f: Callable[..., Any], count: int | None) -> tuple[str, ...]
     return (*names[:count], *(f"{rest}{k}" for k in range(count - len(names))))
 
 
-def as_xdata(xdata: Any) -> Any:
-    """Numbers become a new array of floats, as in SciPy. Any other object is left to `f`."""
-    is_series = hasattr(xdata, "to_numpy") and not hasattr(xdata, "columns")
-    if isinstance(xdata, (list, tuple, np.ndarray)) or np.isscalar(xdata) or is_series:
+def as_floats(xdata: Any) -> Any:
+    """A new array, if `xdata` is a number, a sequence or a series of them."""
+    if isinstance(xdata, (list, tuple, np.ndarray)) or np.isscalar(xdata) or is_series(xdata):
         with contextlib.suppress(TypeError, ValueError):
             return np.array(xdata, dtype=float, ndmin=1)
     return xdata
+
+
+def sole_predictor(xdata: object, n: int) -> Floats | None:
+    x = as_floats(xdata)
+    return x.ravel() if isinstance(x, np.ndarray) and x.dtype.kind == "f" and x.size == n else None
+
+
+def is_series(xdata: Any) -> bool:
+    return hasattr(xdata, "to_numpy") and not hasattr(xdata, "columns")

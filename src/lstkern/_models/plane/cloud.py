@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lstkern._base.overflow import check_finite
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.data import Data, design_of
 
@@ -17,6 +18,8 @@ from lstkern._inputs.data import Data, design_of
 _MOST_ROUNDS, _SETTLED = 100, 1e-10
 # Errors are taken at their word unless the chi-squared is this many deviations too high (5%).
 _EXCESS = 1.645
+# A wall is at least this many times as tall as it is thick, in units of the errors.
+_THIN = 5.0
 
 
 class Axes(NamedTuple):
@@ -43,7 +46,7 @@ def principal_axes(scatter: Floats, errors: Floats) -> Axes:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Cloud:
-    columns: Floats  # a row of ones, and then one row per coordinate, about a typical point
+    columns: Floats  # a row of ones, and then one row per coordinate, in working units
     variances: Floats  # of the errors: one row per coordinate, with one entry or one per point
     scatter: float | None  # the intrinsic one of the last coordinate; None to fit it
 
@@ -72,7 +75,9 @@ class Cloud:
         return np.asarray(np.sqrt(np.maximum(found, 1e-24 * variances.max(axis=0))))
 
     def gram(self, kept: Bools) -> Floats:
-        return Data(self.columns[1:].T, self.columns[0], None, True).kept_gram(kept)
+        found = Data(self.columns[1:].T, self.columns[0], None, True).kept_gram(kept)
+        check_finite(found)
+        return found
 
     def plane_of(self, gram: Floats) -> Floats:
         """From the Gram matrix of some `columns`, as if all had the typical errors."""
@@ -87,13 +92,24 @@ class Cloud:
         freedom = max(self.n - len(plane) + 1, 1)
         spread = np.sqrt(2 / (9 * freedom))  # Wilson and Hilferty's quantile
         most = freedom * (1 - spread**2 + _EXCESS * spread) ** 3
-        if self.scatter is None and self._chi_squared(plane, 0) > most:
+        if (
+            self.scatter is None
+            and self._chi_squared(plane, 0) > most
+            and not self._is_wall(plane, freedom)
+        ):
             for _ in range(_MOST_ROUNDS):
                 last, scatter = scatter, self._scatter_for(plane, freedom)
                 plane = self._least_chi_squared(plane, scatter)
                 if abs(scatter - last) <= 1e-8 * scatter:
                     break
         return plane, scatter
+
+    def _is_wall(self, plane: Floats, freedom: int) -> bool:
+        """Whether the points lie thinly along the last axis. No scatter along it could explain
+        their distances, short of turning the plane across them."""
+        width, error = np.std(self.columns[-1]), np.sqrt(np.median(self.variances[-1]))
+        thickness = error * np.sqrt(self._chi_squared(plane, 0) / freedom)
+        return bool(width > _THIN * thickness and self._scatter_for(plane, freedom) > width)
 
     def _chi_squared(self, plane: Floats, scatter: float) -> float:
         return float(np.sum(np.square(plane @ self.columns / self.deviations(plane, scatter))))

@@ -11,8 +11,8 @@ from lstkern._models.plane.cloud import Cloud, principal_axes
 # A direction is thin if the next has this many times its variance, and more than chance would give
 # a round cloud of n points: the exponential of the second number over the root of n.
 _THIN, _CHANCE = 2.0, 5.0
-# Less than this share of the points' size, or of their widest extent, is rounding.
-_ROUNDING, _ROUNDING_OF_EXTENT = 1e-13, 1e-7
+# Less than this share of the points' widest extent is the rounding of their squares.
+_ROUNDING_OF_EXTENT = 1e-7
 # Columns of one unit seldom differ more in range.
 _MOST_RANGE_RATIO = 10.0
 # A column takes part in the plane if it moves the distances by this share of what any does.
@@ -20,17 +20,14 @@ _TAKES_PART = 0.3
 _SAMPLE_ROWS = 2000
 
 
-def shape_warnings(gram: Floats, errors: Floats, size: float) -> list[str]:
+def shape_warnings(gram: Floats, errors: Floats, rounding: float) -> list[str]:
     """From the Gram matrix of the kept points, and the variances of their errors."""
     count, d = gram[0, 0], len(errors)
     scatter = (gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:]) / count) / count
-    ranges = np.diag(scatter) / max(np.diag(scatter)[errors > 0].max(), 1e-300)
-    units = np.sqrt(np.where(errors > 0, errors, ranges))
-    units = np.where(units > 0, units / units.max(), 1)
-    extents = np.sqrt(np.abs(np.linalg.eigvalsh(scatter / np.outer(units, units))))
-    if not np.sort(extents)[1] > max(_ROUNDING * size, _ROUNDING_OF_EXTENT * extents.max()):
+    extents = np.sqrt(np.abs(np.linalg.eigvalsh(scatter)))
+    if not np.sort(extents)[1] > max(rounding, _ROUNDING_OF_EXTENT * extents.max()):
         shape = "at one place" if d <= 3 else f"in fewer than {d - 1} dimensions"
-        shape = "on a line" if extents.max() > _ROUNDING * size and d == 3 else shape
+        shape = "on a line" if extents.max() > rounding and d == 3 else shape
         raise ValueError(f"most of the points lie {shape}, so many planes pass through them")
     variances = principal_axes(scatter, errors).variances
     least = max(_THIN, np.exp(_CHANCE / np.sqrt(count))) * variances[0]
@@ -44,10 +41,10 @@ def shape_warnings(gram: Floats, errors: Floats, size: float) -> list[str]:
     ]
 
 
-def unit_warnings(cloud: Cloud, normal: Floats, names: Sequence[str]) -> list[str]:
+def unit_warnings(cloud: Cloud, normal: Floats, units: Floats, names: Sequence[str]) -> list[str]:
     sample = cloud.columns[1:, some_of(cloud.n, _SAMPLE_ROWS)]
     ranges = np.ptp(np.quantile(sample, [0.1, 0.9], axis=1), axis=0)
-    parts = np.abs(normal) * ranges
+    parts, ranges = np.abs(normal) * ranges, ranges * units
     involved = np.flatnonzero(parts >= _TAKES_PART * parts.max())
     narrow, wide = involved[ranges[involved].argmin()], involved[ranges[involved].argmax()]
     if not ranges[wide] > _MOST_RANGE_RATIO * ranges[narrow] > 0:

@@ -7,12 +7,12 @@ from lstkern._inputs.data import Data
 from lstkern._models.plane.cloud import Cloud, moved
 from lstkern._search.driver import Driver, Linearised, Model, Rule, Start, Step
 
-# Distances below this share of the points' size are rounding.
-_ROUNDING = 1e-13
 # Each start is a whole search, so only this many axes give one: the thinnest, and the widest.
 _AXES_PER_END = 6
 # Among many axes, outliers can hide the normal anywhere. So many steps shed them.
 _CONCENTRATIONS = 12
+# The variance of an axis along which the points tie.
+_THINNEST = 1e-26
 
 
 def _axes_of_central_half(points: Floats, axes: Floats, driver: Driver) -> Floats:
@@ -22,7 +22,7 @@ def _axes_of_central_half(points: Floats, axes: Floats, driver: Driver) -> Float
         if driver.late:
             break
         squares = np.square(axes @ (points - points[:, half].mean(axis=1, keepdims=True)))
-        distances = 1 / np.maximum(squares[:, half].mean(axis=1), _ROUNDING**2) @ squares
+        distances = 1 / np.maximum(squares[:, half].mean(axis=1), _THINNEST) @ squares
         half = np.argsort(distances)[:count]
         axes = np.linalg.eigh(np.cov(points[:, half]))[1].T
     return axes
@@ -31,11 +31,12 @@ def _axes_of_central_half(points: Floats, axes: Floats, driver: Driver) -> Float
 class PlaneModel(Model):
     """Its parameters are those of a `Cloud`'s plane, and a step's own is the intrinsic scatter.
 
-    `size` is that of the points as given.
+    `rounding` is how far arithmetic may have moved each column.
     """
 
-    def __init__(self, cloud: Cloud, size: float) -> None:
-        self.cloud, self.n, self.p, self.size = cloud, cloud.n, len(cloud.columns) - 1, size
+    def __init__(self, cloud: Cloud, rounding: Floats) -> None:
+        self.cloud, self.rounding = cloud, rounding
+        self.n, self.p = cloud.n, len(cloud.columns) - 1
 
     def _axes(self, driver: Driver) -> Floats:
         """Directions that turn with the points: the principal ones of the columns with errors."""
@@ -76,7 +77,7 @@ class PlaneModel(Model):
 
     def _judged(self, plane: Floats, scatter: float, kept: Bools | None, rule: Rule) -> Step:
         deviations = self.cloud.deviations(plane, scatter)
-        rounding = _ROUNDING * self.size / float(np.median(deviations))
+        rounding = float(np.abs(plane[1:]) @ self.rounding / np.median(deviations))
         return rule.step(plane, kept, plane @ self.cloud.columns / deviations, rounding, scatter)
 
     def judge(self, start: Start, rule: Rule) -> Step:
@@ -84,6 +85,18 @@ class PlaneModel(Model):
 
     def step(self, kept: Bools, near: Step, rule: Rule) -> Step:
         return self._judged(*self._fit(kept, near.params[1:]), kept, rule)
+
+    def deviation(self, step: Step) -> float:
+        """Of a typical point's distance."""
+        return float(np.median(self.cloud.deviations(step.params, step.own)))
+
+    def unit(self, step: Step) -> float:
+        """An intrinsic scatter makes any plane look as tight as its errors allow."""
+        return self.deviation(step) / self.deviation(step._replace(own=self.cloud.scatter or 0.0))
+
+    def heights(self, step: Step) -> Floats:
+        """The places along a line."""
+        return np.asarray(self.cloud.places(step.params, step.own)[0][0])
 
     def linearise(self, step: Step, rule: Rule) -> Linearised:
         data, turns = self.cloud.regression(step.params, step.own)

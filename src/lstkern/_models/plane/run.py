@@ -4,16 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
 from lstkern._inference.noise import some_of
 from lstkern._inputs.data import Data
 from lstkern._inputs.points import Points
 from lstkern._models.find import find
-from lstkern._models.plane.cloud import Cloud
 from lstkern._models.plane.doubts import shape_warnings, unit_warnings
+from lstkern._models.plane.frame import model_of
 from lstkern._models.plane.model import PlaneModel
 from lstkern._search.driver import Driver, ModelFit, Start
+from lstkern._search.growth import Signal, fit_growing, reading_unit
 from lstkern._search.outcome import Outcome
 from lstkern._search.request import Request
 from lstkern._search.warnings import doubt_warnings
@@ -25,22 +27,16 @@ _SAMPLE_ROWS = 3000
 _CROWDED, _NEAR_SHARE, _DEVIATIONS = 0.73, 0.01, 2.6
 # Below this, the sign of the normal's last entry may be that of noise.
 _UPRIGHT = 0.01
+# A smaller entry of an exact fit's normal is rounding.
+_LEVEL = 1e-9
+# A cut-off of this many steps of a grid keeps the next row to each side, and no further one.
+_GRID_STEPS = 1.9
 
 
 class Plane(NamedTuple):
     outcome: Outcome  # in units of the errors; its parameters are those of the cloud's plane
     is_determined: bool
     fields: dict[str, Any]  # of a `PlaneFit`
-
-
-def _model_of(points: Points) -> tuple[PlaneModel, Floats]:
-    """Also returns the origin of its cloud."""
-    values, some = points.values, some_of(len(points.values), _SAMPLE_ROWS)
-    origin = np.median(values[some], axis=0)
-    columns = np.ones((len(origin) + 1, len(values)))
-    np.subtract(values.T, origin[:, None], out=columns[1:])
-    size = float(np.abs(origin).max() + np.median(np.abs(columns[1:, some])))
-    return PlaneModel(Cloud(columns, np.square(points.errors.T), points.scatter), size), origin
 
 
 def _regression(model: PlaneModel, j: int, request: Request, threads: int) -> Outcome:
@@ -59,10 +55,10 @@ def _regression(model: PlaneModel, j: int, request: Request, threads: int) -> Ou
 def _fit(model: PlaneModel, driver: Driver) -> ModelFit:
     """Clutter and other walls pass right through the plane, and tilt it from within its cut-off."""
     if model.n > 2 * _SAMPLE_ROWS:
-        sample = PlaneModel(model.cloud.take(some_of(model.n, _SAMPLE_ROWS)), model.size)
+        sample = PlaneModel(model.cloud.take(some_of(model.n, _SAMPLE_ROWS)), model.rounding)
         return driver.extend(model, _fit(sample, driver))
-    found = driver.fit(model)
-    step, (alpha, _, spread) = found.settled.step, found.rule
+    found = driver.fit(model, model.starts(driver))
+    step, (alpha, _, spread, _) = found.settled.step, found.rule
     if not found.choice or spread is not None or step.exact or step.depth.mask.mean() > _CROWDED:
         return found
     reach = _DEVIATIONS * np.sqrt(step.objective / np.count_nonzero(step.depth.mask))
@@ -74,47 +70,83 @@ def _fit(model: PlaneModel, driver: Driver) -> ModelFit:
     return found._replace(settled=narrow.settled, rule=rule)
 
 
+def _with_rounded_points(
+    model: PlaneModel, driver: Driver, fit: ModelFit, grid: Floats
+) -> ModelFit:
+    """Rounded readings tie along a plane of their grid, and the next row of that is as good."""
+    step, normal = fit.settled.step, np.abs(fit.settled.step.params[1:])
+    spacing = min(size * each for size, each in zip(normal, grid, strict=True) if size > _LEVEL)
+    reach = _GRID_STEPS * spacing / model.deviation(step)
+    if (np.abs(step.residuals[~step.kept]) > reach).all():
+        return fit
+    rule = driver.rule(model, _core.USUAL_ALPHA)._replace(least_cutoff=reach)
+    return driver.settle(model, Start(step.params, own=step.own), rule)
+
+
+def _by_default(model: PlaneModel, driver: Driver, fit: ModelFit, grid: Floats) -> ModelFit:
+    step = fit.settled.step
+    if step.exact:
+        return _with_rounded_points(model, driver, fit, grid)
+    if model.p > 2:
+        return fit
+    # Of the two columns, the one that changes less along the line limits what noise can grow with.
+    normal = np.abs(step.params[1:]) / model.deviation(step)
+    rounding, gain = float(np.min(normal * grid)) / np.sqrt(12), float(normal.min())
+    signal = Signal(model.heights, np.ones(model.n, bool), rounding, gain, is_line=True)
+    return fit_growing(driver, model, signal, [step], lambda law: law.is_clear) or fit
+
+
 @quietly
 def find_plane(
     points: Points, request: Request, threads: int, start: Floats | None = None
 ) -> Plane:
-    (model, origin), scatter = _model_of(points), 0.0
+    (model, frame), scatter = model_of(points), 0.0
     cloud, with_errors = model.cloud, np.flatnonzero(model.cloud.variances.any(axis=1))
     if len(with_errors) == 1 and not cloud.is_per_cell and start is None:
         outcome = _regression(model, int(with_errors[0]), request, threads)
     else:
         driver = Driver(request, cloud.n, threads)
-        fit = _fit(model, driver) if start is None else driver.from_start(model, start)
+        fit = (
+            _fit(model, driver) if start is None else driver.from_start(model, frame.working(start))
+        )
+        if request.alpha is None and fit.rule.min_kept < cloud.n:
+            grid = np.array([*map(reading_unit, points.values.T)]) / frame.units
+            fit = _by_default(model, driver, fit, grid)
         outcome, scatter = driver.outcome(fit), fit.settled.step.own
     plane, kept = outcome.params, outcome.mask
     # The sign is that of the last column, or of the largest where the plane runs along that one.
-    if (plane[-1] if abs(plane[-1]) > _UPRIGHT else plane[1:][np.abs(plane[1:]).argmax()]) < 0:
+    is_upright = max(abs(plane[-1]), abs(frame.plane_of(plane)[-1])) <= _UPRIGHT
+    if (plane[-1] if not is_upright else plane[1:][np.abs(plane[1:]).argmax()]) < 0:
         outcome = outcome._replace(params=(plane := -plane), center=-outcome.center)
     gram = cloud.gram(kept)
     mean = gram[0, 1:] / gram[0, 0]
     if cloud.is_per_cell:
         weights = kept / np.square(cloud.deviations(plane, scatter))
         mean = np.where(kept, cloud.columns[1:], 0) @ weights / weights.sum()
-    warnings = shape_warnings(gram, cloud.with_scatter(scatter).mean(axis=1), model.size)
+    warnings = shape_warnings(gram, cloud.with_scatter(scatter).mean(axis=1), model.rounding.max())
     is_determined = not warnings
-    warnings += [] if points.has_errors else unit_warnings(cloud, plane[1:], points.names)
+    warnings += (
+        [] if points.has_errors else unit_warnings(cloud, plane[1:], frame.units, points.names)
+    )
     warnings += doubt_warnings(outcome.doubts, "fit.rivals")
     if outcome.timed_out or not outcome.cycle_length:
         warnings.append("the search was cut short; this is the best plane so far")
     info = {"n_rows": cloud.n, "n_kept": outcome.kept, "n_dropped": points.used.total - cloud.n}
     remarks = {"doubts": list(outcome.doubts), "warnings": warnings}
+    given = frame.plane_of(plane)
     fields = {
-        "normal": plane[1:],
-        "centroid": origin + mean,
-        "distances": points.used.aligned(plane @ cloud.columns, np.nan),
+        "normal": given[1:],
+        "centroid": frame.origin + mean * frame.units,
+        "distances": points.used.aligned((given * np.r_[1, frame.units]) @ cloud.columns, np.nan),
         "inlier_mask": points.used.aligned(kept, False),
         "names": points.names,
-        "intrinsic_scatter": scatter,
+        "intrinsic_scatter": float(scatter * frame.units[-1]),
         "alpha": outcome.alpha,
         "info": info | {"alpha_chosen": request.alpha is None} | remarks,
         "_columns": cloud.columns,
         "_variances": cloud.variances,
-        "_origin": origin,
+        "_origin": frame.origin,
+        "_units": frame.units,
         "_given_scatter": points.scatter,
         "_rows": points.used.given,
         "_row_labels": points.row_labels,

@@ -20,6 +20,8 @@ from lstkern._search.outcome import Found
 _SAMPLE_ROWS, _ROWS_PER_PARAMETER = 2000, 16
 # A residual that is this many times the next smaller one is no part of their tail.
 _GAP = 3.0
+# Under noise that grows, no row's spread counts as less than this share of a typical one.
+_QUIETEST = 0.05
 
 
 class SpreadFit(NamedTuple):
@@ -61,6 +63,11 @@ def with_spread_as_weights(
     data, outcome = plain.data, plain.outcome
     if not outcome.has_noise:
         return plain
+    if "growth" in outcome.doubts and outcome.spread_model and outcome.spread is not None:
+        terms, constant, floor, cap, fences = outcome.spread_model
+        variances = np.maximum(outcome.spread**2 - floor**2, 0) + _QUIETEST**2
+        weighted = find(replace(given, weights=data.used.aligned(1 / variances, 1)), None)
+        return weighted._replace(weight_model=(terms, constant, _QUIETEST, cap, fences))
     linear, known = plain.linear, None
     # The spread of another model is sought in its residuals.
     if linear is not None and plain.residuals is not None:
