@@ -130,6 +130,11 @@ def test_gaps_and_wild_values():
     assert re.search("Trimmed rows: *501,", fit.summary())
 
 
+def test_a_wild_value_that_must_be_kept():
+    with pytest.raises(ValueError, match="overflows"):
+        lstkern.fit_plane(np.r_[[[1, 1e200]], ASSAYS], min_kept=1.0)
+
+
 ROUND = np.random.default_rng(0).normal(size=(300, 3))
 
 
@@ -151,7 +156,6 @@ def test_warnings(points, message):
     [
         (ROUND[:, :1] * [1, 2, 3], None, "lie on a line"),
         (np.ones((9, 2)), None, "at one place"),
-        (np.array([[0, 1e200], [1, 1e200], [2, 1], [3, 2]]), None, "overflow"),
         (ROUND[:3], None, "too few points"),
         (ROUND[:, 0], None, "two columns or more"),
         (ROUND, [1, -1, 1], "not be negative, but column 'y'"),

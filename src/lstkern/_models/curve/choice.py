@@ -8,8 +8,8 @@ from lstkern._models.curve.descent import ROUGH
 from lstkern._models.curve.model import CurveModel
 from lstkern._models.curve.neighbours import is_smooth, spikes
 from lstkern._models.curve.starts import find_starts
+from lstkern._models.growth import Signal, fit_growing, reading_unit
 from lstkern._search.driver import MOST_CHOICES, Driver, ModelFit, Start
-from lstkern._search.growth import Signal, fit_growing, reading_unit
 from lstkern._search.outcome import Outcome
 
 # A smaller share of the rows draws no curve to itself, and fewer rows tie by chance.

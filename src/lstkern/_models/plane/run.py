@@ -11,11 +11,11 @@ from lstkern._inference.noise import some_of
 from lstkern._inputs.data import Data
 from lstkern._inputs.points import Points
 from lstkern._models.find import find
+from lstkern._models.growth import Signal, fit_growing, reading_unit
 from lstkern._models.plane.doubts import shape_warnings, unit_warnings
 from lstkern._models.plane.frame import model_of
 from lstkern._models.plane.model import PlaneModel
 from lstkern._search.driver import Driver, ModelFit, Start
-from lstkern._search.growth import Signal, fit_growing, reading_unit
 from lstkern._search.outcome import Outcome
 from lstkern._search.request import Request
 from lstkern._search.warnings import doubt_warnings
