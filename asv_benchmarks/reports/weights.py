@@ -1,5 +1,6 @@
 """Weights from the data: precision, coverage, resistance to slips and cost."""
 
+import functools
 import itertools
 import warnings
 from pathlib import Path
@@ -7,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 import lstkern
+from benchmarks import steadiness
 from benchmarks.laws import LAW_CELLS, SEEDS, LawCell, slope_ratio
 from benchmarks.plain import median_seconds
 from benchmarks.slips import broken_fits, public_tables
 from reports.tables import print_table
+from reports.targets import of_placebos, of_samples
 
 BOTH = {"weights": "auto", "trimming": "smooth"}
 
@@ -67,6 +70,23 @@ def slips(count: int) -> None:
     print(f"Broken fits of real tables with slips: {np.mean(flags):.1%}\n")
 
 
+def real_tables(quick: bool) -> None:
+    options = {"default": {}, "weights": {"weights": "auto"}, "smooth": {"trimming": "smooth"}}
+    columns = {}
+    for half in range(1 if quick else 2):
+        large, floors = (
+            list(itertools.islice(of(half), 1 if quick else count))
+            for of, count in ((steadiness.large_tables, 50), (steadiness.tables_with_floors, 40))
+        )
+        for name, given in (options | {"both": BOTH}).items():
+            method = functools.partial(steadiness.by_default, **given)
+            columns[f"{name}, half {half}"] = dict(
+                [*of_samples(method, large), *of_placebos(method, floors)]
+            )
+    labels = next(iter(columns.values()))
+    print_table(["", *columns], [[key, *(c[key] for c in columns.values())] for key in labels])
+
+
 def speed(quick: bool) -> None:
     rows, names = [], ("gaussian", "student", "exponential", "fan")
     for size in [(100, 5)] if quick else [(100, 5), (10_000, 10), (1_000_000, 10)]:
@@ -89,4 +109,5 @@ def run(quick: bool, _output: Path) -> None:
     laws(quick)
     small_samples(2 if quick else 1000)
     slips(1 if quick else 200)
+    real_tables(quick)
     speed(quick)

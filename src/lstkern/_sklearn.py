@@ -120,6 +120,8 @@ class LSTRegressor(_LinearRegressor):
         An estimate of the standard deviation of the clean errors.
     objective_ : float
         Q, the sum of squares of the kept residuals.
+    notes_ : list of str
+        What was trimmed, and whatever limits the fit, as in `Fit.notes`.
     n_features_in_ : int
         The number of predictors.
     feature_names_in_ : ndarray of str
@@ -214,6 +216,7 @@ class LSTRegressor(_LinearRegressor):
         self.alpha_ = fit.alpha
         self.scale_ = fit.scale
         self.objective_ = fit.objective
+        self.notes_ = fit.notes
         return self
 
 

@@ -206,7 +206,7 @@ def test_one_sided_trimming_is_not_the_effect_on_the_mean():
     assert (fit.residuals[fit.outliers] > 0).all()
     assert has_note(fit, f"all {len(fit.outliers)} trimmed rows lie above the fit")
     assert has_note(fit, "not the effect on the mean")
-    assert has_note(fit, "least squares on all rows gives intercept = 963.2")
+    assert not has_note(fit, "trimming matters")  # it moves only the intercept
     assert [f"Note: {note}." for note in fit.notes] == fit.summary().splitlines()[-len(fit.notes) :]
 
 

@@ -309,7 +309,7 @@ def test_random_formulas_give_formulaics_own_matrix(seed, monkeypatch):
 
 def test_an_unknown_function_is_not_taken_for_a_column():
     frame = pd.DataFrame(np.arange(40.0).reshape(10, 4), columns=[*"ytxi"])
-    with pytest.raises(ValueError, match=r"the function 'i' is not defined: write C\(t\):x"):
-        lstkern.from_formula("y ~ i(t, x)", frame)
+    with pytest.raises(ValueError, match=r"the function 't' is not defined"):
+        lstkern.from_formula("y ~ t(i, x)", frame)
     with pytest.raises(ValueError, match=r"function 'ploy' is not defined \(did you mean 'poly'"):
         lstkern.from_formula("y ~ ploy(x, 2)", frame)

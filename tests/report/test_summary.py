@@ -104,7 +104,8 @@ def test_uneven_spread_points_to_weights_and_weights_mend_it(deviation, follows)
     summary = lstkern.solve(X, y, alpha=4.5).summary()
     assert re.search(f"depends on {follows}, so the noisier rows .* as weights", summary)
     summary = lstkern.solve(X, y).summary()
-    assert re.search(f"depends on {follows}, so each row is judged .* as weights", summary)
+    assert re.search(f"depends on {follows}, so each row is judged", summary)
+    assert ('weights="auto" would' in summary) != ("as weights" in summary)
     assert "spread" not in lstkern.solve(X, y, weights=deviation(X) ** -2.0).summary()
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -140,9 +141,10 @@ def test_a_stored_fit_names_its_cells_and_knows_its_codes(folder):
 def test_the_models_of_format_3_open_whole(name):
     fit = pickle.loads((DATA / "format_3" / f"{name}.pickle").read_bytes())
     assert_allclose(fit.to_frame(), REPORTS[f"format_3/{name}"]["table"], rtol=1e-5)
-    # The test of two columns' agreement is no stored part of a plane.
+    # These notes are worked out anew, and have been corrected since.
+    later = "borderline|^slope 1 lies|^trimming matters|% shorter"
     ours, theirs = (
-        [note for note in notes if "borderline" not in note and not note.startswith("slope 1 lies")]
+        [note for note in notes if not re.search(later, note)]
         for notes in (fit.notes, REPORTS[f"format_3/{name}"]["notes"])
     )
     assert ours == theirs

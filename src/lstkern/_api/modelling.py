@@ -32,6 +32,7 @@ _REFUSALS: dict[str, dict[tuple[str, ...], str]] = {
         _PENALTY: "it has no penalty; fit a sample with lstkern.solve_sparse",
     },
 }
+_NEVER = {("family",): "lstkern fits no generalised linear models; transform y, or use statsmodels"}
 
 
 class Modelling(NamedTuple):
@@ -42,7 +43,7 @@ class Modelling(NamedTuple):
 
 
 def refuse_misplaced(function: str, given: Mapping[str, Any]) -> None:
-    for names, reason in _REFUSALS[function].items():
+    for names, reason in (_REFUSALS[function] | _NEVER).items():
         for name in given.keys() & names:
             raise TypeError(f"{function} cannot take {name}: {reason}")
 

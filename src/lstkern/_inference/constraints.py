@@ -14,7 +14,7 @@ from lstkern._inputs.arrays import to_floats
 _EXPONENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d{1,3}\b")
 
 
-def _with_symbols(text: str, names: Sequence[str], symbols: Sequence[str]) -> str:
+def with_symbols(text: str, names: Sequence[str], symbols: Sequence[str]) -> str:
     """Names such as a:b or C(g)[T.x-1] hold signs. One that is a number needs its backticks."""
     spellings = {f"`{name}`": symbol for name, symbol in zip(names, symbols, strict=True)}
     spellings |= {k[1:-1]: v for k, v in spellings.items() if re.search(r"[^\W\d]", k)}
@@ -34,7 +34,7 @@ def _parsed(text: str, names: Sequence[str]) -> tuple[Any, Any]:
     parser = require("formulaic.utils.constraints", "formula", "a hypothesis in words")
     errors = require("formulaic.errors", "formula", "a hypothesis in words")
     symbols = [f"parameter_{j}_" for j in range(len(names))]
-    equations = _equations(_with_symbols(text, names, symbols))
+    equations = _equations(with_symbols(text, names, symbols))
     try:
         found = parser.LinearConstraints.from_spec(equations, symbols)
     except KeyError as error:

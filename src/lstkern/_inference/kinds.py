@@ -19,6 +19,10 @@ class Kind(NamedTuple):
     cov_type: str | None = None
     maxlags: int | None = None
 
+    @property
+    def is_dependent(self) -> bool:
+        return self.cov_type in ("cluster", "HAC")
+
     def resolved(self, n: int, rank: int, periods: int | None = None) -> "Kind":
         if self.cov_type is None:
             return Kind("HC" if n - rank >= FEWEST_SPARE_ROWS else "classical")

@@ -85,7 +85,11 @@ class Subplot:
     def finish(self, title: str, x_name: str, y_name: str, labels: dict[int, str]) -> None:
         self.axes.set(title=title, xlabel=x_name + self._x_remark, ylabel=y_name + self._y_remark)
         # Below the ticks and the axis's label, at a distance in font sizes.
-        below = {"bbox_to_anchor": (0.5, 0), "borderaxespad": 6 if self._x_remark else 4.5}
+        is_upright = any(label.get_rotation() for label in self.axes.get_xticklabels())
+        below = {
+            "bbox_to_anchor": (0.5, 0),
+            "borderaxespad": 9 if is_upright else 6 if self._x_remark else 4.5,
+        }
         narrow = {"ncols": 2, "columnspacing": 1, "handletextpad": 0.3, "fontsize": _FONT_SIZE}
         self.axes.legend(loc="upper center", frameon=False, **narrow, **below)
         self._label(labels)

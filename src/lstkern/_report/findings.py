@@ -148,7 +148,7 @@ def _absorption_notes(info: Mapping[str, Any]) -> list[str]:
     return notes
 
 
-def _spread_notes(fit: LeastSquares) -> list[str]:
+def _spread_notes(fit: LeastSquares, is_advised: bool) -> list[str]:
     names, spreads = (*fit._predictor_names, "the fitted values"), fit._spreads
     follows = fit.info.get("spread_by", []) + [names[j] for j in spread_columns(fit._spread_model)]
     if spreads is not None and follows:
@@ -160,10 +160,8 @@ def _spread_notes(fit: LeastSquares) -> list[str]:
         effect = "the noisier rows can be trimmed although they are good, and intervals can be "
         effect += "too short"
     cause = "the place on the curve" if fit._IS_CURVE else " and ".join(follows)
-    return [
-        f"the spread of the residuals depends on {cause}, so {effect}; if you can model the "
-        "variance, pass its inverse as weights"
-    ] * bool(follows)
+    advice = "; if you can model the variance, pass its inverse as weights" * (not is_advised)
+    return [f"the spread of the residuals depends on {cause}, so {effect}{advice}"] * bool(follows)
 
 
 def covariance_warnings(fit: LeastSquares) -> list[str]:
@@ -202,6 +200,8 @@ def notes_of(fit: LeastSquares) -> list[str]:
     if (trimming := fit._describe_trimming()) is not None:
         names = fit.param_names, fit._plotted_names
         stderr, told = fit.stderr if settled else None, [group.name for group in far]
+        if stderr is not None and fit.fit_intercept and len(fit.coef):
+            stderr[0] = np.inf  # it moves with any slope, and with the origins of the predictors
         of_trimmed += trimming_notes(trimming, *names, fit.params, stderr, told)
     notes += of_trimmed
     if of_trimmed and info.get("n_sampled", info["n_rows"]) < info["n_rows"]:
@@ -211,7 +211,9 @@ def notes_of(fit: LeastSquares) -> list[str]:
     notes += _absorption_notes(info) + ([] if whole is None else weight_notes(whole))
     if not settled:
         return notes
-    notes += _spread_notes(fit)
+    notes += _spread_notes(
+        fit, any('weights="auto"' in note for note in notes) or "weights" in info
+    )
     if fit._noise.rate > _ROUGH_RATE:
         notes.append(
             "many rows lie near the cut-off, so standard errors are rough; prefer the bootstrap"

@@ -87,13 +87,13 @@ def code_warning(found: Sequence[tuple[str, float, int]]) -> str:
 def _differences(
     names: Sequence[str], params: Floats, others: Floats | None, stderr: Floats | None
 ) -> str:
-    """The coefficients that differ most, and by over `stderr`."""
+    """The coefficients that differ most, and by over `stderr`, the farthest first."""
     if others is None or stderr is None:
         return ""
     with np.errstate(all="ignore"):
         sizes = np.abs(others - params) / np.maximum(stderr, 1e-9 * np.abs(params))
     differing = [j for j in np.argsort(-sizes, kind="stable") if sizes[j] > 1]
-    shown = sorted(differing[:_LISTED_COEFFICIENTS])
+    shown = differing[:_LISTED_COEFFICIENTS]
     listed = [f"{names[j]} = {others[j]:.4g} (here {params[j]:.4g})" for j in shown]
     return ", ".join(listed + ["..."] * (len(differing) > len(shown)))
 

@@ -12,29 +12,41 @@ import numpy as np
 from lstkern._base.arguments import whole_number
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
+from lstkern._inputs.arrays import Term
 from lstkern._report.subplots import Subplots
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
 
-_KINDS = ("residuals", "qq", "outlier_map", "data", "partial")
+_KINDS = ("residuals", "qq", "outlier_map", "data", "partial", "event")
 _SUBPLOT_INCHES = (4.9, 4.6)
 # More subplots than this make a figure that no screen or page can show.
 _MOST_SUBPLOTS = 24
+# Of more terms than that, so many are drawn.
+_STRONGEST = 12
 
 
-def _columns(predictors: Any, names: Sequence[str]) -> list[int]:
+def _terms(predictors: Any, subplots: Subplots) -> list[Term]:
+    """By default all, or those that explain most if they are too many."""
+    names, terms = subplots.names, subplots.terms
     if predictors is None:
-        return list(range(len(names)))
-    columns = []
+        return (
+            terms
+            if len(terms) <= _MOST_SUBPLOTS
+            else sorted(terms, key=subplots.effect_size)[: -_STRONGEST - 1 : -1]
+        )
+    columns = [Term(name, frozenset(), (j,)) for j, name in enumerate(names)]
+    known, found = {term.name: term for term in [*terms, *columns]}, []
     for predictor in [predictors] if np.isscalar(predictors) else predictors:
         if not isinstance(predictor, str):
-            columns.append(whole_number("a predictor's position", predictor, 0, len(names) - 1))
-        elif predictor in names:
-            columns.append(names.index(predictor))
+            found.append(
+                columns[whole_number("a predictor's position", predictor, 0, len(names) - 1)]
+            )
+        elif predictor in known:
+            found.append(known[predictor])
         else:
-            raise ValueError(f"the fit has no predictor {predictor!r}, but only {list(names)}")
-    return columns
+            raise ValueError(f"the fit has no predictor {predictor!r}, but only {list(known)}")
+    return found
 
 
 def _chosen(
@@ -45,11 +57,15 @@ def _chosen(
     if kind == "partial" and is_curve:
         raise ValueError("a curve has no partial residuals: use kind='data' or 'residuals'")
     if kind == "partial":
-        if not (columns := _columns(predictors, names)):
+        if not (terms := _terms(predictors, subplots)):
             raise ValueError("a partial-residual plot needs a predictor")
-        return [functools.partial(subplots.partial, column) for column in columns]
+        return [functools.partial(subplots.partial, term) for term in terms]
     if predictors is not None:
         raise ValueError("predictors is for kind='partial'")
+    if kind == "event":
+        if not subplots.events:
+            raise ValueError("kind='event' needs a term such as i(year, treated, ref=2004)")
+        return [functools.partial(subplots.event, *each) for each in subplots.events]
     if kind == "data" and len(names) != 1:
         raise ValueError(f"kind='data' needs one predictor, not {len(names)}: use kind='partial'")
     usual = ["residuals", "qq", "outlier_map", *["data"] * (len(names) == 1)]
@@ -79,9 +95,18 @@ def _on_new_figure(drawings: list[Callable[[Any], None]]) -> Any:
 def plot(fit: Fit, kind: object, ax: Any, predictors: Any, n_labels: object) -> Any:
     axes_type = require("matplotlib.axes", "plot", "plot()").Axes
     subplots = Subplots(fit, whole_number("n_labels", n_labels, 0))
+    if (
+        kind == "partial"
+        and predictors is None
+        and np.size(np.array(ax, dtype=object)) == len(subplots.names) > 1
+    ):
+        predictors = range(len(subplots.names))  # an Axes for each column
     drawings = _chosen(subplots, kind, predictors, subplots.names, fit._IS_CURVE)
     if ax is None:
-        return _on_new_figure(drawings)
+        figure = _on_new_figure(drawings)
+        if kind == "partial" and predictors is None and len(drawings) < len(subplots.terms):
+            figure.suptitle(f"The {len(drawings)} of {len(subplots.terms)} terms that explain most")
+        return figure
     given = np.ravel(np.asarray(ax, dtype=object))
     if not all(isinstance(axes, axes_type) for axes in given):
         raise TypeError(f"ax must be a matplotlib Axes or a sequence of them, not {ax!r}")

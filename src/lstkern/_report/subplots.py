@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.row_spread import judged
+from lstkern._inputs.arrays import Term
+from lstkern._inputs.formula.events import level_text
 from lstkern._report.canvas import Subplot, plain_text
 from lstkern._report.scales import set_log_scale
 
@@ -23,6 +26,9 @@ _CUTOFF_DASHES: dict[str, Any] = {"color": "0.6", "linestyle": "", "marker": "_"
 _MOST_CUTOFFS = 500
 # A running median needs this many rows in each of its steps to show a bend rather than noise.
 _ROWS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS = 15, 3, 20
+_LEVEL_DASHES: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 14, "zorder": 3}
+# What an axis has room for.
+_MOST_TICKS, _LONGEST_TICK, _LETTERS_ON_AXIS = 30, 11, 48
 
 
 class Subplots:
@@ -113,18 +119,94 @@ class Subplots:
             )
             subplot.axes.set_ylim(limits)
 
-    def partial(self, column: int, axes: Any) -> None:
-        """The residuals plus one predictor's part of the fit, against that predictor."""
-        x, slope = self._column(column), self._fit.coef[column]
-        y = self._fit.residuals[self._rows] + slope * x
+    @property
+    def terms(self) -> list[Term]:
+        """Those of a formula, or else the columns."""
+        found = (term for term in self._fit._encoder.terms if term.columns)
+        return [
+            t._replace(name=self.names[t.columns[0]]) if len(t.columns) == 1 else t for t in found
+        ]
+
+    @property
+    def events(self) -> list[tuple[list[Any], list[str | None]]]:
+        """Of each `i()` that is a term by itself."""
+        encoder, known = self._fit._encoder, {None, *self._fit.param_names}
+        found = encoder.events() if hasattr(encoder, "events") else []
+        return [(levels, names) for levels, names in found if {*names} <= known]
+
+    def _part(self, term: Term) -> Floats:
+        return np.asarray(
+            self._data.X[np.ix_(self._rows, np.array(term.columns))]
+            @ self._fit.coef[[*term.columns]]
+        )
+
+    def effect_size(self, term: Term) -> float:
+        return float(np.std(self._part(term)[self._kept]))
+
+    def _axis_of(self, term: Term) -> tuple[Floats, str, Any]:
+        """What a term's part is drawn against, its name, and the levels if that is a factor."""
+        if len(term.columns) == 1:
+            return self._column(term.columns[0]), term.name, None
+        sources, found = self._fit._data.sources, list[tuple[Floats, str, Any]]()
+        if sources is not None and not self._fit._data.factors:
+            found += [
+                (x, name, None)
+                for x, name in zip(sources.values.T[:-1], sources.names, strict=False)
+            ]
+            found += [(1.0 * each.codes, each.name or "", each.values) for each in sources.factors]
+        found = [
+            each
+            for each in found
+            if re.search(rf"(?<![\w.]){re.escape(each[1])}(?![\w.(])", term.name)
+        ]
+        if len(term.factors) > 1 or len(found) != 1:
+            return self._part(term), "The term's part of the fit", None
+        return found[0][0][self._rows], *found[0][1:]
+
+    def partial(self, term: Term, axes: Any) -> None:
+        """The residuals plus one term's part of the fit, against the column that it is made of."""
+        (x, name, levels), part = self._axis_of(term), self._part(term)
+        y = self._fit.residuals[self._rows] + part
         subplot = Subplot(axes, x, y, x[self._kept], y[self._kept])
         self._by_mask(subplot)
-        subplot.line(0, slope, color="0.1", linewidth=1, label="LST")
-        if len(medians := _running_median(subplot.x[self._kept], subplot.y[self._kept])):
+        places, first = np.unique(x, return_index=True)
+        if levels is not None:
+            subplot.curve(places, part[first], color="0.1", label="LST", **_LEVEL_DASHES)
+            _name_ticks(axes, places, levels[places.astype(int)])
+        elif len(term.columns) == 1:
+            subplot.line(0, self._fit.coef[term.columns[0]], color="0.1", linewidth=1, label="LST")
+        else:
+            subplot.curve(places, part[first], color="0.1", linewidth=1, label="LST")
+        if levels is None and len(
+            medians := _running_median(subplot.x[self._kept], subplot.y[self._kept])
+        ):
             subplot.curve(*medians.T, color=_VERTICAL, linewidth=1.8, label="median of kept rows")
-        name = plain_text(self.names[column])
-        title = f"Partial residuals of {name}"
-        subplot.finish(title, name, "Partial residual", self._labels(self._worst))
+        title = f"Partial residuals of {plain_text(term.name)}"
+        subplot.finish(title, plain_text(name), "Partial residual", self._labels(self._worst))
+
+    def event(self, levels: list[Any], names: list[str | None], axes: Any) -> None:
+        """The coefficients of an `i()` with their intervals, and its reference at 0."""
+        fit, shown = self._fit, np.array([name is not None for name in names])
+        at = [fit.param_names.index(name) for name in names if name]
+        is_numbers = all(isinstance(level, (int, float)) for level in levels)
+        x = np.array(levels, dtype=float) if is_numbers else np.arange(len(levels), dtype=float)
+        intervals = fit.conf_int()[at]
+        params = np.where(np.isnan(intervals[:, 0]), np.nan, fit.params[at])
+        axes.axhline(0, **CUTOFF_LINE)
+        reach = np.abs(intervals.T - params)
+        axes.errorbar(x[shown], params, reach, fmt="o", color=KEPT, capsize=3, label="95% interval")
+        axes.plot(
+            x[~shown],
+            0 * x[~shown],
+            "o",
+            color=KEPT,
+            mfc="white",
+            label="reference" * (not shown.all()),
+        )
+        _name_ticks(axes, x, [*map(level_text, levels)])
+        period = next(filter(None, names)).partition("::")[0]
+        axes.set(title="Coefficients by period", xlabel=plain_text(period), ylabel="Coefficient")
+        axes.legend(frameon=False)
 
     def _column(self, column: int) -> Floats:
         return np.asarray(self._data.X[self._rows, column], dtype=float)
@@ -159,6 +241,20 @@ class Subplots:
         for side, label in ((-1, "cut-off" if is_curve else "each row's cut-off"), (1, None)):
             heights = self._fit.center + side * self._fit.cutoff * spread[rows]
             subplot.axes.plot(subplot.x[rows], heights, **style, label=label)
+
+
+def _name_ticks(axes: Any, places: Floats, names: Any) -> None:
+    step = -(-len(places) // _MOST_TICKS)
+    texts = [plain_text(str(name)) for name in names[::step]]
+    half = _LONGEST_TICK // 2
+    texts = [
+        t if len(t) <= _LONGEST_TICK else f"{t[:half]}\N{HORIZONTAL ELLIPSIS}{t[-half:]}"
+        for t in texts
+    ]
+    is_crowded = len(texts) * (max(map(len, texts)) + 1) > _LETTERS_ON_AXIS
+    axes.set_xticks(
+        places[::step], texts, rotation=90 * is_crowded, fontsize=7 if is_crowded else None
+    )
 
 
 def _running_median(x: Floats, y: Floats) -> Floats:

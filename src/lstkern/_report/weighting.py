@@ -8,12 +8,14 @@ import numpy as np
 
 from lstkern._inference.noise import some_of
 from lstkern._inference.row_spread import spread_columns, spread_of_new_rows
+from lstkern._models.weighted.law import ROWS_PER_PARAMETER
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
 
 # An option is worth a note if it would shorten intervals by this share.
 _WORTHWHILE = 0.15
+_WEIGHTS, _SMOOTH = 'weights="auto"', 'trimming="smooth"'
 _SAMPLE_ROWS, _POINTS = 2000, 41
 # The rows at each end of a predictor that are left out of its description.
 _END_SHARE = 0.02
@@ -37,38 +39,59 @@ def _spread_changes(fit: Fit) -> list[str]:
     return found
 
 
+def _obstacle(fit: Fit) -> str | None:
+    """Why neither option could act."""
+    if fit.info["exact_fit"] or {"few_values", "pile"} & {*fit.info["doubts"]}:
+        return "responses that tie would get all the weight"
+    if fit.info["n_kept"] < ROWS_PER_PARAMETER * (fit.info["rank"] + 1):
+        return "the rows are too few to show their errors"
+    return None
+
+
+def _idle_options(fit: Fit) -> dict[str, str | None]:
+    """Those that were asked for and changed nothing. A needless one has no reason."""
+    idle = {}
+    if fit._found_weights and not _spread_changes(fit):
+        idle[_WEIGHTS] = _obstacle(fit)
+    if fit.info.get("trimming") == "smooth" and not fit._is_smoothed:
+        moves = "it would move the slopes by more than chance, and so estimate another plane"
+        idle[_SMOOTH] = _obstacle(fit) or (moves if fit._gains.of_law != 1 else None)
+    return idle
+
+
 def weight_facts(fit: Fit) -> list[list[str]]:
-    facts = []
+    facts, idle = [], _idle_options(fit)
     if fit._found_weights:
-        how = "from the data" if _spread_changes(fit) else "equal, since the data show one spread"
-        facts.append(["Weights", how])
+        equal = "equal" if idle.get(_WEIGHTS) else "equal, since the data show one spread"
+        facts.append(["Weights", equal if _WEIGHTS in idle else "from the data"])
     if fit._data.sample_weight is not None:
         facts.append(["Sample weights", "used by least squares, but not to judge rows"])
     if fit.info.get("trimming") == "smooth":
-        has_law = fit._reweighted is not None and fit._reweighted.weights is not None
-        how = "by the law of the errors" if has_law else "but a Gaussian law serves, so as if hard"
-        facts.append(["Trimming", f"smooth, {how}"])
+        hard = "but as if hard" if idle.get(_SMOOTH) else "but a Gaussian law serves, so as if hard"
+        facts.append(
+            ["Trimming", f"smooth, {hard if _SMOOTH in idle else 'by the law of the errors'}"]
+        )
     return facts
+
+
+def _advice(fit: Fit) -> list[str]:
+    """Only a fit with the options tells their honest gain. It is made if a gain seems likely."""
+    tried = [ratio < 1 - _WORTHWHILE for ratio in fit._gains[:2]]
+    if _obstacle(fit) or not any(tried):
+        return []
+    is_weighted, is_smoothed, ratio = fit._gain_of(*tried)
+    acting = {_WEIGHTS: "change in spread"} if is_weighted else {}
+    acting |= {_SMOOTH: "are skewed or heavy-tailed"} if is_smoothed else {}
+    return [
+        f"{' with '.join(acting)} would make the intervals of slopes about "
+        f"{5 * round(20 * (1 - ratio))}% shorter, since the errors " + " and ".join(acting.values())
+    ] * bool(acting and ratio < 1 - _WORTHWHILE)
 
 
 def weight_notes(fit: Fit) -> list[str]:
     """What weights from the data have found, or else what they would gain."""
+    notes = [f"{name} did not act, since {why}" for name, why in _idle_options(fit).items() if why]
     if fit._found_weights and (said := ", and ".join(_spread_changes(fit))):
-        return [f"the spread of the errors {said}; each row is weighted by its inverse square"]
-    if weight_facts(fit) or not fit.info["alpha_chosen"] or fit._data.weights is not None:
-        return []
-    # A curve has no smooth trimming.
-    of_spread, of_law = fit._gains.of_spread, 1.0 if fit._IS_CURVE else fit._gains.of_law
-    reasons = {
-        'weights="auto"': (of_spread, "change in spread"),
-        'trimming="smooth"': (of_law, "are skewed or heavy-tailed"),
-    }
-    useful = {option: each for option, each in reasons.items() if each[0] < 1 - _WORTHWHILE}
-    if not useful:
-        return []
-    ratios, causes = zip(*useful.values(), strict=True)
-    return [
-        f"{' with '.join(useful)} would make the intervals of slopes about "
-        f"{5 * round(20 * (1 - np.prod(ratios)))}% shorter, since the errors "
-        + " and ".join(causes)
-    ]
+        notes.append(f"the spread of the errors {said}; each row is weighted by its inverse square")
+    has_options = weight_facts(fit) or not fit.info["alpha_chosen"] or fit._data.weights is not None
+    return notes if has_options else _advice(fit)

@@ -206,6 +206,10 @@ class CurveFit(Fit):
         """The columns of its data are derivatives, and its response may follow any curve."""
         return []
 
+    def _gain_of(self, finds_weights: bool, is_smooth: bool) -> tuple[bool, bool, float]:
+        """By the model of the spread, since a stored fit may lack its function."""
+        return finds_weights, False, self._gains.of_spread
+
     def _trimmed(self) -> Trimmed:
         return super()._trimmed()._replace(coef=np.zeros(len(self.params)))
 

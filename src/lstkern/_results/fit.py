@@ -12,6 +12,7 @@ from lstkern._base.errors import warn_of
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import progress_bar
 from lstkern._base.threads import default_threads, thread_count
+from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Bools, Floats, Ints, RandomState
 from lstkern._inference.cells import Cells, bad_cells
 from lstkern._inference.covariance import Covariance, covariance_of_rows
@@ -19,7 +20,11 @@ from lstkern._inference.distances import classify_rows
 from lstkern._inference.explained import r_squared_of_rows
 from lstkern._inference.far_cells import far_distances, far_groups
 from lstkern._inference.kinds import check_kind, check_kind_suits
-from lstkern._inference.reweighted import for_fitted_spread, reweighted_covariance
+from lstkern._inference.reweighted import (
+    for_fitted_spread,
+    reweighted_covariance,
+    with_found_weights,
+)
 from lstkern._inference.row_model import Trimmed
 from lstkern._inference.row_spread import SpreadModel, spread_of_new_rows
 from lstkern._inference.sums import FittedRows
@@ -137,6 +142,7 @@ class Fit(LeastSquares):
     _linear: Linear | None  # None for a plain regression
     _weight_model: SpreadModel  # from which the weights of the data came
     _reweighted: Reweighted | None
+    _takes_weights_as_known: bool = False  # as the errors of a fit that 0.3.0 stored did
 
     @cached_property
     def outliers(self) -> Ints:
@@ -418,15 +424,16 @@ class Fit(LeastSquares):
 
         Parameters
         ----------
-        kind : {"residuals", "qq", "outlier_map", "data", "partial"}, optional
+        kind : {"residuals", "qq", "outlier_map", "data", "partial", "event"}, optional
             Residuals against fitted values; a normal Q-Q plot; residuals against the robust
             distance of the predictors; the data with the fitted line and that of least squares,
-            for one predictor; or one partial-residual plot per predictor. By default the first
-            three are drawn, and the fourth if there is one predictor.
+            for one predictor; one partial-residual plot per term; or the coefficients of each
+            ``i()``. By default the first three are drawn, and the fourth if there is one predictor.
         ax : matplotlib Axes, or a sequence of them, optional
             Where to draw, with one Axes per plot. By default a new figure is made.
         predictors : str, int or list of them, optional
-            The predictors of the partial-residual plots, by name or position. By default, all.
+            The terms or columns of the partial-residual plots, by name or a column's position. By
+            default all terms or, of over 24, the 12 that explain most.
         n_labels : int, default 5
             How many of the worst rows to label.
 
@@ -532,6 +539,10 @@ class Fit(LeastSquares):
         return self.info.get("weights") == "auto"
 
     @property
+    def _is_smoothed(self) -> bool:
+        return self._reweighted is not None and self._reweighted.weights is not None
+
+    @property
     def _has_unequal_variances(self) -> bool:
         is_weighted = self._weight_model is not None or self._data.sample_weight is not None
         return is_weighted or super()._has_unequal_variances
@@ -558,11 +569,15 @@ class Fit(LeastSquares):
         if self._weight_model is not None:
             sizes = len(self._weight_model[0]), self.info["rank"], self.info["n_kept"]
             noise = for_fitted_spread(noise, *sizes)
+        is_known = self._takes_weights_as_known
         if self._reweighted is None:
-            return covariance_of_rows(rows, unused, noise, kind)
-        remaining = self._remaining()
-        refit = self._reweighted.mapped(lambda values: values[remaining])
-        return reweighted_covariance(rows, refit, unused, noise, kind)
+            found = covariance_of_rows(rows, unused, noise, kind)
+        else:
+            refit = self._reweighted.mapped(lambda values: values[self._remaining()])
+            found = reweighted_covariance(rows, refit, unused, noise, kind, is_known)
+        if self._found_weights and self._data.weights is not None and not is_known:
+            return with_found_weights(found, rows, unused, kind)
+        return found
 
     def _new_deviations(self, rows: Floats, weights: Any) -> Floats:
         doubt = self._found_weights * _ROWS_TO_DOUBLE / self.info["n_kept"]
@@ -597,6 +612,21 @@ class Fit(LeastSquares):
             )
         except ValueError:  # the sample may have nothing left to fit
             return Gains()
+
+    @quietly
+    def _gain_of(self, finds_weights: bool, is_smooth: bool) -> tuple[bool, bool, float]:
+        """Which of these options would act, and the slopes' median error then over that now."""
+        request = request_again(self.info, "auto")._replace(
+            finds_weights=finds_weights, is_smooth=is_smooth
+        )
+        try:
+            found = self._find(self._given_data(), request, default_threads())
+        except ValueError:  # weights can overflow
+            return False, False, 1.0
+        other = type(self)(**fit_fields(found, self._kind))
+        ratios = (column_lengths(other._root.T) / self.stderr)[self.fit_intercept :]
+        ratio = float(np.median(np.nan_to_num(ratios, nan=1))) if other.converged else 1.0
+        return other._data.weights is not None, other._is_smoothed, ratio
 
     def _uneven_columns(self) -> list[int]:
         return list(self._gains.uneven_columns)

@@ -292,8 +292,43 @@ class LeastSquares(Estimate, Tabulated):
         columns = {field: [getattr(test, field) for test in tests] for field in fields}
         return data_frame(columns, [term.name for term in terms], "anova()")
 
-    def _intervals(self, level: float) -> Floats:
-        return t_interval(self.params, self.stderr, self.df_resid, level)
+    # The hooks by which the package maketables reads a model.
+
+    @property
+    def __maketables_coef_table__(self) -> Any:
+        table = self.to_frame().set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
+        # Other packages' name, so that the intercepts share a row.
+        return table.rename(
+            index=dict.fromkeys(self.param_names[: self.fit_intercept], "Intercept")
+        )
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        whole = self._in_memory()
+        return str(((whole is not None and whole._data.response_names) or ("y",))[0])
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(getattr(self, "effects", ())) or None
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "Kept", "Trimmed", "r2"]
+
+    def __maketables_stat__(self, key: str) -> Any:
+        n, kept = self.info["n_rows"], self.info["n_kept"]
+        counts = {
+            "N": n,
+            "Kept": kept,
+            "Trimmed": n - kept,
+            "n_clusters": self._covariance.n_clusters,
+        }
+        return (
+            counts | {"r2": self.r_squared, "se_type": self.cov_type, "df_resid": self.df_resid}
+        ).get(key)
+
+    def _estimates(self) -> tuple[Floats, int]:
+        return self.params, self.df_resid
 
     def _columns_of_table(self) -> dict[str, Floats]:
         tests = {"tvalue": self.tvalues, "pvalue": self.pvalues}

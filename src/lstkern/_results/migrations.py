@@ -86,6 +86,7 @@ def _fit_from_3(state: State) -> None:
     keys = "name", "codes", "values", "columns"
     factors = [dict(zip(keys, each, strict=True)) for each in state["_data"]["factors"]]
     state["_data"] = state["_data"] | {"sources": None, "factors": factors}
+    state["_takes_weights_as_known"] = True
 
 
 def _curve_fit_from_3(state: State) -> None:

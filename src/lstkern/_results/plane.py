@@ -13,7 +13,6 @@ from lstkern._base.errors import warn
 from lstkern._base.overflow import quietly
 from lstkern._base.threads import default_threads
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._inference.distributions import t_interval
 from lstkern._inference.kinds import DEFAULT_KIND
 from lstkern._inputs.points import Points
 from lstkern._inputs.rows import Rows
@@ -178,8 +177,8 @@ class PlaneFit(Stored, Tabulated):
         """
         return plot_plane(self, ax, whole_number("n_labels", n_labels, 0))
 
-    def _intervals(self, level: float) -> Floats:
-        return t_interval(self._params, self.stderr, self._freedom, level)
+    def _estimates(self) -> tuple[Floats, int]:
+        return self._params, self._freedom
 
     def _columns_of_table(self) -> dict[str, Floats]:
         return {"coefficient": self.params, "stderr": self.stderr}

@@ -1,12 +1,17 @@
 """What every result with a covariance offers, from a root of that covariance."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from lstkern._base.arguments import checked_level
 from lstkern._base.overflow import quietly
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
+from lstkern._inference.contrasts import value_and_gradient
+from lstkern._inference.distributions import t_interval, t_pvalues
 from lstkern._report.frames import data_frame
 from lstkern._report.summary import Summary
 
@@ -22,7 +27,8 @@ class Tabulated(ABC):
     def _root_of_params(self) -> Floats: ...
 
     @abstractmethod
-    def _intervals(self, level: float) -> Floats: ...
+    def _estimates(self) -> tuple[Floats, int]:
+        """The parameters, and the degrees of freedom of their errors."""
 
     @abstractmethod
     def _columns_of_table(self) -> dict[str, Floats]:
@@ -76,7 +82,47 @@ class Tabulated(ABC):
         >>> fit.conf_int().round(3)
         array([[0.546, 0.908]])
         """
-        return self._intervals(level)
+        params, freedom = self._estimates()
+        return t_interval(params, self.stderr, freedom, level)
+
+    @quietly
+    def contrast(self, expressions: str | Sequence[str], level: float = USUAL_LEVEL) -> Any:
+        """Estimate any smooth expression of the parameters, with its error by the delta method.
+
+        Parameters
+        ----------
+        expressions : str or list of str
+            Such as ``"a - b"`` or ``"exp(middle)"``. They hold numbers, `param_names`, ``pi``,
+            ``+ - * / **``, and exp, log, log2, log10, sqrt, tanh and the circular functions.
+        level : float, default 0.95
+            The level of the confidence intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per expression, with its ``estimate``, ``stderr``, the ``pvalue`` of the
+            hypothesis that it is 0, and the ``low`` and ``high`` end of its interval.
+
+        Examples
+        --------
+        >>> import lstkern
+        >>> lstkern.solve([4, 5, 6], [3, 4, 4], fit_intercept=False).contrast("1 / x0").round(3)
+                estimate  stderr  pvalue    low   high
+        1 / x0     1.375    0.08   0.003  1.033  1.717
+        """
+        texts = [*expressions] if isinstance(expressions, (list, tuple)) else [expressions]
+        (params, freedom), root = self._estimates(), self._root_of_params()
+        found = [value_and_gradient(text, self.param_names, params) for text in texts]
+        values = np.array([value for value, _ in found])
+        # A parameter that is not determined spoils only the expressions that hold it.
+        errors = np.array([np.hypot.reduce(g[g != 0] @ root[g != 0]) for _, g in found])
+        low, high = t_interval(values, errors, freedom, level).T
+        columns = {
+            "estimate": values,
+            "stderr": errors,
+            "pvalue": t_pvalues(values / errors, freedom),
+        }
+        return data_frame(columns | {"low": low, "high": high}, texts, "contrast()")
 
     def summary(self, level: float = USUAL_LEVEL) -> Summary:
         """Return a report on the fit, with notes on whatever limits it.

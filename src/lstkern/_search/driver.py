@@ -126,13 +126,19 @@ class Model(Protocol):
         """Q of one step's parameters, on the rows of another."""
         return float(np.sum(np.square(step.residuals[among.kept])))
 
+    def has_far_rows(self, rows: Bools, others: Bools) -> bool:
+        """Whether `rows` may lie far out among the predictors of the `others`."""
+        return True
+
     def has_lost_signal(self, tight: Step, wide: Step) -> bool:
         """Whether a fit of more rows has lost what a tighter one showed, as squares cannot tell."""
         return False
 
 
 def _is_pulled_away(model: Model, tight: Step, wide: Step) -> bool:
-    """A spread may give rows back, but they must not take the fit from those that it had."""
+    """A spread may give rows back, but far ones must not take the fit from those that it had."""
+    if not model.has_far_rows(wide.kept & ~tight.kept, tight.kept):
+        return False
     before, after = (np.sum(np.square(step.residuals[tight.kept])) for step in (tight, wide))
     return (
         after > _MOST_LOSS_IN_ALL * before

@@ -44,7 +44,8 @@ class Outcome(NamedTuple):
 
     @property
     def has_noise(self) -> bool:
-        return not self.exact and "few_values" not in self.doubts
+        """Whether the residuals can show weights. Responses that tie would get them all."""
+        return not (self.exact or {"few_values", "pile"} & {*self.doubts})
 
     def with_params(self, convert: Callable[[Floats], Floats]) -> Outcome:
         """With its parameters, and those of its rivals, in other terms."""

@@ -13,6 +13,7 @@ import numpy as np
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.arrays import Term
 from lstkern._inputs.formula.design import fitted_levels, predictors, with_levels_of
+from lstkern._inputs.formula.events import EVENTS
 from lstkern._inputs.formula.libraries import formulaic
 from lstkern._inputs.formula.scope import Fitted, Scope, Value, lag_within_units
 from lstkern._inputs.formula.series import ColumnType, frame_for_formula
@@ -137,6 +138,11 @@ class FormulaEncoder:
             for term, at in self._record.spec.term_indices.items()
             if term.degree
         )
+
+    def events(self) -> list[tuple[list[Any], list[str | None]]]:
+        """The levels and the names of the columns of each `i()`."""
+        states = self._record.spec.transform_state.values()
+        return [state[EVENTS] for state in states if EVENTS in state]
 
     def encode(self, rows: Any) -> Floats:
         """A row with a gap is NaN."""

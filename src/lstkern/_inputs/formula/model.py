@@ -1,5 +1,6 @@
 """A formula and its frame become the arguments of `solve`."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -208,6 +209,18 @@ def _new_spec(parsed: ParsedFormula, values: Mapping[str, Value], used: Bools, p
     return spec
 
 
+def _warn_of_ignored_contrasts(spec: Any) -> None:
+    """A product without its main effect has a column for every level."""
+    factors = [each for row in spec.structure for term in row.scoped_terms for each in term.factors]
+    crossed = {each.expr for term in spec.formula if term.degree > 1 for each in term.factors}
+    for key in sorted(crossed - {each.factor.expr for each in factors if each.reduced}):
+        if re.search(r"[Tt]reatment\(.+\)\)", key):
+            warn(
+                f"the contrasts of {key} are ignored, since its product needs every level: to "
+                "leave one out, write i(period, treated, ref=...)"
+            )
+
+
 def _column_names(spec: Any, columns: list[int], variables: Mapping[str, Variable]) -> list[str]:
     """Backticks that only told a column from a number go, unless two names would then be one."""
     names = plain = [spec.column_names[j] for j in columns]
@@ -246,6 +259,7 @@ def _evaluate(
     check_memory(8 * len(used) * p, "the formula's matrix of predictors")
 
     spec = _new_spec(parsed, values, used, p)
+    _warn_of_ignored_contrasts(spec)
     spec = spec.update(transform_state={key: states[key] for key in variables if states[key]})
     columns = [j for term, at in spec.term_indices.items() if term.degree for j in at]
     read = list(dict.fromkeys(name for v in variables.values() for name in v.columns))

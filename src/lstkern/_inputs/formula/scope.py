@@ -11,6 +11,7 @@ import numpy as np
 from lstkern._base.errors import warn
 from lstkern._base.types import Bools
 from lstkern._inputs.formula.evaluation import Evaluation
+from lstkern._inputs.formula.events import EVENTS, EventCall, event_columns, learn_levels
 from lstkern._inputs.formula.libraries import formulaic, pandas
 from lstkern._inputs.formula.series import (
     ColumnType,
@@ -36,7 +37,6 @@ _SPELLINGS = {
     "ifelse": "np.where(condition, a, b)",
     "cut": "pd.cut(x, bins)",
     "offset": "offset= as an argument",
-    "i": "C(t):x, for a slope of x at each level of t",
     "c": "a list, as in [1, 2]",
     "TRUE": "True",
     "FALSE": "False",
@@ -96,7 +96,10 @@ class Scope:
     """The columns of a frame, and the names in `context`, as a formula's code sees them."""
 
     def __init__(self, frame: Frame, context: Mapping[str, Any], fitted: Fitted | None = None):
-        self.transforms = formulaic("transforms").TRANSFORMS | {"exp10": _power_of_ten}
+        self.transforms = formulaic("transforms").TRANSFORMS | {
+            "exp10": _power_of_ten,
+            "i": EventCall,
+        }
         self._frame, self._context, self._fitted = frame, context, fitted or Fitted()
         self.index = pandas().RangeIndex(frame.n) if frame.index is None else frame.index
         self.as_format_1 = self._fitted.as_format_1
@@ -125,6 +128,8 @@ class Scope:
             evaluation = Evaluation(expression, columns, names, learned, used, self)
             with np.errstate(all="ignore"):
                 result, hidden = evaluation.result()
+                if isinstance(result, EventCall):
+                    result = self._events(result, variable, learned, used & ~hidden)
                 value = self._value(result, variable)
             return value._replace(gaps=value.gaps | hidden), learned
 
@@ -207,6 +212,22 @@ class Scope:
             )
             return Value(series.to_numpy().astype(np.float64), gaps_in(series), metadata)
         return Value(as_numbers(series), gaps_in(series), metadata)
+
+    def _events(
+        self, call: EventCall, variable: Variable, state: dict[str, Any], used: Bools
+    ) -> Any:
+        period = self._series(call.period, variable)
+        treated = self._series(1.0 if call.treated is None else call.treated, variable)
+        if sort_of(treated.dtype) != "numbers":
+            raise FormulaError(
+                f"the second argument of {variable.text} must hold numbers or truths"
+            )
+        used = used & ~gaps_in(treated)
+        if EVENTS not in state:
+            state[EVENTS] = learn_levels(call, period, used)
+        columns = event_columns(period, as_numbers(treated), used, *state[EVENTS])
+        wrap = formulaic("materializers").FactorValues
+        return wrap(columns, kind="numerical", spans_intercept=False, format="{field}")
 
     def _has_no_numbers(self, variable: Variable) -> bool:
         sorts = {sort_of(self.column(name).dtype) for name in variable.columns}

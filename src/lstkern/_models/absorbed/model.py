@@ -20,6 +20,8 @@ _LEAST_ALPHA = 2.0
 # No fit with more rows may shrink a slope this many times while it widens the column as much. A
 # wrong unit does that, and raises the squares only by what the slope explained.
 _FLATTENING = 10.0
+# Rows are far if a predictor is this many times its usual size in them, within the levels.
+_FAR = 3.0
 
 
 class Swept(NamedTuple):
@@ -101,6 +103,12 @@ class AbsorbedModel(Model):
         """With the effects that those rows give."""
         sweep = self.table.sweep(among.kept, self.table.weights, among.own.effects)
         return self.table.squares(self.table.residuals(sweep, step.params).plain, sweep.kept)
+
+    def has_far_rows(self, rows: Bools, others: Bools) -> bool:
+        """Treated rows whose effects differ move a slope too, but a dummy is never far."""
+        sizes = np.abs(self.table.polished_predictors())
+        usual = np.sum(sizes[others], axis=0) / np.count_nonzero(sizes[others], axis=0)
+        return not (sizes[rows] <= _FAR * usual).all()
 
     def has_lost_signal(self, tight: Step, wide: Step) -> bool:
         is_flat = (_FLATTENING * np.abs(wide.params) < np.abs(tight.params))[self.table.columns]

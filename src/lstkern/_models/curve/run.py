@@ -72,8 +72,6 @@ def find_curve(
         return _fit(curve, data, request, threads, start)
     data, plain = replace(data, weights=None), request._replace(finds_weights=False)
     first = _fit(curve, data, plain, threads, start)
-    if {"pile", "growth"} & {*first.outcome.doubts} == {"pile"}:  # it would take all the weight
-        return first._replace(request=request)
     again = curve._replace(start=first.outcome.params)
     found = with_spread_as_weights(
         data, first, lambda weighted, _: _fit(again, weighted, plain, threads, None, first.outcome)

@@ -18,7 +18,7 @@ _MOST_TAILS = 0.5
 # this times the log of the rows per parameter.
 _SKEW_PER_LOG = 0.3
 # With fewer rows per parameter, the residuals show little of the errors' law.
-_ROWS_PER_PARAMETER = 5
+ROWS_PER_PARAMETER = 5
 
 
 class Law(NamedTuple):
@@ -41,7 +41,7 @@ class Law(NamedTuple):
 def choose_law(errors: Floats, rank: int) -> Law | None:
     """None if a Gaussian law serves."""
     n = len(errors)
-    if n < _ROWS_PER_PARAMETER * (rank + 1) or not (deviation := float(errors.std())) > 0:
+    if n < ROWS_PER_PARAMETER * (rank + 1) or not (deviation := float(errors.std())) > 0:
         return None
     start = [float(errors.mean()), math.log(deviation), 0.0, 0.0]
     most, best, skew = -n * (start[1] + 0.5), None, _SKEW_PER_LOG * math.log(n / max(rank, 1))

@@ -4,6 +4,8 @@ Skewed errors have their mode away from their mean. So the law's weights only ti
 its level stays that of least squares.
 """
 
+import copy
+
 import numpy as np
 
 from lstkern._base.overflow import quietly
@@ -19,6 +21,9 @@ from lstkern._search.outcome import Reweighted
 _LAW_ROWS, _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN = 4000, 10_000, 200
 # Steps end when one is shorter than this many standard errors.
 _SHORT_STEP, _MOST_STEPS = 0.05, 40
+# If the model is right, the law moves each slope by less than its standard error. A mean square of
+# over this many shows that it stresses another part of the data, and estimates another plane.
+_MOST_MOVE = 2.5
 
 
 class _Plane:
@@ -54,8 +59,7 @@ class _Plane:
         return np.where(self.kept, fitted * self.roots, 0.0)
 
     def move(self, step: Floats, movement: Floats) -> None:
-        self.change += self.to_params @ step
-        self.errors -= movement
+        self.change, self.errors = self.change + self.to_params @ step, self.errors - movement
 
 
 def _tilt(plane: _Plane, law: Law, some: Ints, has_level: bool) -> tuple[Floats, Floats]:
@@ -86,6 +90,18 @@ def _tilt(plane: _Plane, law: Law, some: Ints, has_level: bool) -> tuple[Floats,
     return weights / weights.max(), pulls / law.weigh(plane.errors[some])[2]
 
 
+def _is_far(before: _Plane, after: _Plane, has_level: bool) -> bool:
+    """Whether a tilt is too large for chance, by the sandwich of least squares."""
+    pilot, counts = before.pilot, before.counts[before.pilot]
+    rows = tilts(before.pilot_rows @ counts, counts.sum(), has_level).T @ before.pilot_rows
+    move, scores = (
+        rows @ (counts * (before.errors - after.errors)[pilot]),
+        rows * counts * before.errors[pilot],
+    )
+    squares = move @ np.linalg.lstsq(scores @ scores.T, move, rcond=None)[0]
+    return bool(squares * np.count_nonzero(before.kept) / len(pilot) > _MOST_MOVE * len(rows))
+
+
 @quietly
 def reweigh(
     data: Data, residuals: Floats, kept: Bools, unused: list[int], smooth: bool
@@ -107,8 +123,11 @@ def reweigh(
         plane.move(step, plane.movement(step))
     record = Reweighted(residuals)
     if law is not None:
-        weights, pulls = _tilt(plane, law, some, not data.factors)
-        record = Reweighted(residuals, weights * kept, pulls * kept * unit)
+        weights, pulls = _tilt(tilted := copy.copy(plane), law, some, not data.factors)
+        if not _is_far(plane, tilted, not data.factors):
+            plane, record = tilted, Reweighted(residuals, weights * kept, pulls * kept * unit)
+        elif data.sample_weight is None:
+            return None
     change, trimmed, moved = plane.change * unit, np.flatnonzero(~kept), plane.errors * unit
     shifts = plane.X[trimmed] @ change[plane.first :] + change[: plane.first].sum()
     moved[trimmed] = residuals[trimmed] - shifts * data.only(data.used.at(trimmed)).roots

@@ -61,13 +61,13 @@ def with_spread_as_weights(
 ) -> Found:
     """`plain` is the fit of the `given` data, and `find` fits others from a start."""
     data, outcome = plain.data, plain.outcome
-    if not outcome.has_noise:
-        return plain
     if "growth" in outcome.doubts and outcome.spread_model and outcome.spread is not None:
         terms, constant, floor, cap, fences = outcome.spread_model
         variances = np.maximum(outcome.spread**2 - floor**2, 0) + _QUIETEST**2
         weighted = find(replace(given, weights=data.used.aligned(1 / variances, 1)), None)
         return weighted._replace(weight_model=(terms, constant, _QUIETEST, cap, fences))
+    if not outcome.has_noise:
+        return plain
     linear, known = plain.linear, None
     # The spread of another model is sought in its residuals.
     if linear is not None and plain.residuals is not None:
