@@ -58,9 +58,8 @@ def _with_move(own: Floats, plain: Floats, move: Floats, doubt: float, is_bounde
         return own
     ratios = np.linalg.lstsq(plain, np.column_stack([move, own]), rcond=None)[0]
     expected = _CHANCE * max(len(move) - np.sum(np.square(ratios[:, 1:])), _LEAST_GAIN * len(move))
-    excess = 1 - expected / max(
-        ratios[:, 0] @ ratios[:, 0], expected, 1e-300
-    )  # Hausman's, as a share
+    statistic = max(ratios[:, 0] @ ratios[:, 0], expected, 1e-300)  # Hausman's
+    excess = 1 - expected / statistic
     share = min(doubt**2 + 2 * excess, 1) if is_bounded else 0.0
     added = np.sqrt(excess * (1 if is_bounded else np.sqrt(doubt))) * move[:, None]
     root = np.hstack([np.sqrt(1 - share) * own, np.sqrt(share) * plain, added])
@@ -95,8 +94,9 @@ def with_found_weights(
     even = dataclasses.replace(_leaving(rows, residuals, len(own.basis.used)), data=data)
     kind = Kind("HC") if kind.cov_type == "classical" else kind
     plain = covariance_of_rows(even, redundant, Noise(even.cut.unit, 0.0, 0.0, 1.0), kind)
-    units = np.eye(data.p)
-    change = np.linalg.lstsq(own.basis.whiten(units).T, plain.basis.whiten(units).T, rcond=None)[0]
+    ours, theirs = (each.basis.whiten(np.eye(data.p)).T for each in (own, plain))
+    units = np.abs(ours).max(axis=1, keepdims=True, initial=1e-300)
+    change = np.linalg.lstsq(ours / units, theirs / units, rcond=None)[0]
     move, doubt = (
         change @ _total(even, plain.basis, even.residuals),
         _doubt(len(change), rows.kept, kind),
@@ -142,7 +142,8 @@ def reweighted_covariance(
     free = tilts(total, float(np.sum(roots[rows.kept] ** 2)), not data.factors)
     # What is left to least squares of the residuals is what the law has moved.
     move = free.T @ _total(counted, level.basis, np.where(rows.kept, plain * roots, 0.0))
-    inner, doubt = np.asarray(free.T @ tilted.inner), _doubt(rank, rows.kept, kind)
+    inner: Floats = free.T @ tilted.inner
+    doubt = _doubt(rank, rows.kept, kind)
     inner = inner if is_law_known else _with_move(inner, free.T @ level.inner, move, doubt, True)
     return level._replace(
         inner=np.hstack([free @ inner, level.inner - free @ free.T @ level.inner])
