@@ -11,7 +11,8 @@ from lstkern._base.arguments import real_number
 from lstkern._base.errors import TooFewRows
 from lstkern._base.memory import check_parameters
 from lstkern._base.types import Floats, Ints
-from lstkern._inputs.arrays import check_same_rows, to_floats
+from lstkern._inputs.arrays import Labelled, check_same_rows, to_floats
+from lstkern._inputs.data import common_row_labels
 from lstkern._inputs.frames import index_of
 from lstkern._inputs.rows import Rows
 
@@ -49,9 +50,9 @@ def _errors(errors: Any, names: tuple[str, ...], n: int, row_labels: Any) -> Flo
             raise ValueError(
                 f"each column's errors must be one number, or one for each of {n} rows"
             )
-        for name, each in zip(names, errors, strict=True):
-            check_same_rows("points", n, row_labels, f"the errors of {name}", n, index_of(each))
-            row_labels = index_of(each) if row_labels is None else row_labels
+        columns = zip(names, map(index_of, errors), strict=True)
+        labels = {"points": row_labels} | {f"the errors of {name}": at for name, at in columns}
+        common_row_labels({what: Labelled(np.empty(n), None, at) for what, at in labels.items()})
         errors = np.column_stack(np.broadcast_arrays(*errors))
     table = to_floats(np.full(len(names), errors) if np.isscalar(errors) else errors, "errors")
     values = np.array(table.values, dtype=float, ndmin=2)

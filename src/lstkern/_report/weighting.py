@@ -8,13 +8,13 @@ import numpy as np
 
 from lstkern._inference.noise import some_of
 from lstkern._inference.row_spread import spread_columns, spread_of_new_rows
+from lstkern._models.weighted.gains import WORTHWHILE
 from lstkern._models.weighted.law import ROWS_PER_PARAMETER
+from lstkern._search.outcome import has_noise
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
 
-# An option is worth a note if it would shorten intervals by this share.
-_WORTHWHILE = 0.15
 _WEIGHTS, _SMOOTH = 'weights="auto"', 'trimming="smooth"'
 _SAMPLE_ROWS, _POINTS = 2000, 41
 # The rows at each end of a predictor that are left out of its description.
@@ -41,7 +41,7 @@ def _spread_changes(fit: Fit) -> list[str]:
 
 def _obstacle(fit: Fit) -> str | None:
     """Why neither option could act."""
-    if fit.info["exact_fit"] or {"few_values", "pile"} & {*fit.info["doubts"]}:
+    if not has_noise(fit.info["exact_fit"], fit.info["doubts"]):
         return "responses that tie would get all the weight"
     if fit.info["n_kept"] < ROWS_PER_PARAMETER * (fit.info["rank"] + 1):
         return "the rows are too few to show their errors"
@@ -76,7 +76,7 @@ def weight_facts(fit: Fit) -> list[list[str]]:
 
 def _advice(fit: Fit) -> list[str]:
     """Only a fit with the options tells their honest gain. It is made if a gain seems likely."""
-    tried = [ratio < 1 - _WORTHWHILE for ratio in fit._gains[:2]]
+    tried = [ratio < 1 - WORTHWHILE for ratio in fit._gains[:2]]
     if _obstacle(fit) or not any(tried):
         return []
     is_weighted, is_smoothed, ratio = fit._gain_of(*tried)
@@ -85,7 +85,7 @@ def _advice(fit: Fit) -> list[str]:
     return [
         f"{' with '.join(acting)} would make the intervals of slopes about "
         f"{5 * round(20 * (1 - ratio))}% shorter, since the errors " + " and ".join(acting.values())
-    ] * bool(acting and ratio < 1 - _WORTHWHILE)
+    ] * bool(acting)
 
 
 def weight_notes(fit: Fit) -> list[str]:

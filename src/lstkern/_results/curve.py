@@ -189,7 +189,7 @@ class CurveFit(Fit):
             return X if is_series(X) else type(fitted)(as_floats(X))
         return X if np.isscalar(fitted) else as_floats(X)
 
-    def _spread_columns(self, rows: Floats, fitted: Floats) -> Floats:
+    def _spread_inputs(self, rows: Floats, fitted: Floats) -> Floats:
         return np.column_stack([rows, fitted])
 
     def _find(

@@ -41,7 +41,7 @@ from lstkern._models.refit import (
     refit_resamples,
     request_again,
 )
-from lstkern._models.weighted.gains import Gains, gains
+from lstkern._models.weighted.gains import WORTHWHILE, Gains, acting, acts_on_parts, gains
 from lstkern._models.weighted.spread import far_and_trimmed
 from lstkern._report.cells import by_row, cells_frame
 from lstkern._report.frames import data_frame
@@ -60,14 +60,6 @@ from lstkern._search.screen import FarGroup
 
 # A spread that was fitted to this many rows is uncertain by about its own size.
 _ROWS_TO_DOUBLE = 4
-# Advice must hold without each of this many parts of the rows. A right law is refused
-# now and then by chance, so for smooth trimming one part may dissent.
-_FOLDS, _MOST_DISSENT = 3, (0, 1)
-
-
-def _acting(found: Found) -> tuple[bool, bool]:
-    """Whether it has weights, and whether it has a law."""
-    return found.data.weights is not None, found.reweighted is not None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -623,25 +615,19 @@ class Fit(LeastSquares):
 
     @quietly
     def _gain_of(self, finds_weights: bool, is_smooth: bool) -> tuple[bool, bool, float]:
-        """Which of these options would act, and the slopes' median error then over that now."""
+        """Which of these options would be worthwhile, and the slopes' median error over now."""
         request = request_again(self.info, "auto")._replace(
             finds_weights=finds_weights, is_smooth=is_smooth
         )
-        data, threads = self._given_data(), default_threads()
-        folds = np.random.default_rng(0).permutation(data.n) % _FOLDS
-        parts = (data.only(data.used_rows()[folds != k]) for k in range(_FOLDS))
-        try:
-            found = self._find(data, request, threads)
-            again = [_acting(self._find(each, request, threads)) for each in parts]
-        except ValueError:  # weights can overflow
-            return False, False, 1.0
-        # An option that acts only on some samples gains nothing that would recur.
-        if (np.not_equal(again, _acting(found)).sum(axis=0) > _MOST_DISSENT).any():
-            return False, False, 1.0
-        other = type(self)(**fit_fields(found, self._kind))
-        ratios = (column_lengths(other._root.T) / self.stderr)[self.fit_intercept :]
-        ratio = float(np.median(np.nan_to_num(ratios, nan=1))) if other.converged else 1.0
-        return *_acting(found), ratio
+        data = self._given_data()
+        find = partial(self._find, request=request, threads=default_threads())
+        with contextlib.suppress(ValueError):  # weights can overflow
+            other = type(self)(**fit_fields(found := find(data), self._kind))
+            ratios = (column_lengths(other._root.T) / self.stderr)[self.fit_intercept :]
+            ratio = float(np.median(np.nan_to_num(ratios, nan=1)))
+            if other.converged and ratio < 1 - WORTHWHILE and acts_on_parts(find, data, found):
+                return *acting(found), ratio
+        return False, False, 1.0
 
     def _uneven_columns(self) -> list[int]:
         return list(self._gains.uneven_columns)

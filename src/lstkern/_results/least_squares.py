@@ -190,7 +190,7 @@ class LeastSquares(Estimate, Tabulated):
         root = self._valid_covariance().root(design_of(rows, self.fit_intercept))
         spread = column_lengths(root.T)
         if kind == "observation":
-            own = self._new_deviations(self._spread_columns(rows, fitted), weights)
+            own = self._new_deviations(self._spread_inputs(rows, fitted), weights)
             spread = np.hypot(spread, own)
         return t_interval(fitted, spread, self.df_resid, level)
 
@@ -226,7 +226,7 @@ class LeastSquares(Estimate, Tabulated):
             )
         (rows, fitted), response = self._predicted(X, offset), as_vector(y, "y")
         common_row_labels({"X": as_matrix(rows), "y": response})
-        roots = self._root_weights(weights, columns := self._spread_columns(rows, fitted))
+        roots = self._root_weights(weights, columns := self._spread_inputs(rows, fitted))
         residuals = (response.values - fitted) * roots
         cutoffs = self.cutoff * spread_of_new_rows(columns, self._spread_model)
         kept = np.where(np.abs(residuals - self.center) > cutoffs, 0.0, residuals)
@@ -435,7 +435,7 @@ class LeastSquares(Estimate, Tabulated):
         """The length of a change in the residuals that an exact fit cannot tell from none."""
         return float(self.cutoff * np.sqrt(self._n_remaining))
 
-    def _spread_columns(self, rows: Floats, fitted: Floats) -> Floats:
+    def _spread_inputs(self, rows: Floats, fitted: Floats) -> Floats:
         """What a model of the spread reads of new rows."""
         return rows
 

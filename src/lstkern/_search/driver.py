@@ -137,14 +137,12 @@ class Model(Protocol):
 
 def _is_pulled_away(model: Model, tight: Step, wide: Step) -> bool:
     """A spread may give rows back, but far ones must not take the fit from those that it had."""
-    if not model.has_far_rows(wide.kept & ~tight.kept, tight.kept):
-        return False
     before, after = (np.sum(np.square(step.residuals[tight.kept])) for step in (tight, wide))
     return (
         after > _MOST_LOSS_IN_ALL * before
         or model.squares(wide, tight) > _MOST_LOSS * tight.objective
         or model.has_lost_signal(tight, wide)
-    )
+    ) and model.has_far_rows(wide.kept & ~tight.kept, tight.kept)
 
 
 class Driver:

@@ -13,6 +13,11 @@ from lstkern._inputs.data import Data
 from lstkern._search.request import Request
 
 
+def has_noise(is_exact: bool, doubts: Sequence[str]) -> bool:
+    """Whether a fit's residuals can show weights. Responses that tie would get them all."""
+    return not (is_exact or {"few_values", "pile"} & {*doubts})
+
+
 class Outcome(NamedTuple):
     """A settled fit. Its arrays cover the rows that take part, and its columns are those of X."""
 
@@ -44,8 +49,7 @@ class Outcome(NamedTuple):
 
     @property
     def has_noise(self) -> bool:
-        """Whether the residuals can show weights. Responses that tie would get them all."""
-        return not (self.exact or {"few_values", "pile"} & {*self.doubts})
+        return has_noise(self.exact, self.doubts)
 
     def with_params(self, convert: Callable[[Floats], Floats]) -> Outcome:
         """With its parameters, and those of its rivals, in other terms."""

@@ -1,6 +1,6 @@
 """How much shorter the intervals of slopes would be with weights from the data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,14 @@ from lstkern._inference.row_spread import LEAST_RATIO, spread_columns, spread_of
 from lstkern._inputs.data import Data
 from lstkern._models.weighted.law import choose_law, gain_of
 from lstkern._models.weighted.spread import fit_spread
+from lstkern._search.outcome import Found
 
 _SAMPLE_ROWS = 4000
+# An option is worth a note if it would shorten intervals by this share.
+WORTHWHILE = 0.15
+# Advice must hold without each of this many parts of the rows. A right law is refused now and then
+# by chance, so for smooth trimming one part may dissent.
+_FOLDS, _MOST_DISSENT = 3, (0, 1)
 
 
 class Gains(NamedTuple):
@@ -22,6 +28,18 @@ class Gains(NamedTuple):
     of_spread: float = 1.0
     of_law: float = 1.0
     uneven_columns: Sequence[int] = ()
+
+
+def acting(found: Found) -> tuple[bool, bool]:
+    """Whether it has weights, and whether it has a law."""
+    return found.data.weights is not None, found.reweighted is not None
+
+
+def acts_on_parts(find: Callable[[Data], Found], data: Data, found: Found) -> bool:
+    """An option that acts only on some samples gains nothing that would recur."""
+    folds = np.random.default_rng(0).permutation(data.n) % _FOLDS
+    again = [acting(find(data.only(data.used_rows()[folds != k]))) for k in range(_FOLDS)]
+    return bool((np.not_equal(again, acting(found)).sum(axis=0) <= _MOST_DISSENT).all())
 
 
 def _gain_of_spread(data: Data, spread: Floats) -> float:
