@@ -3,6 +3,9 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+# Its modules import each other, so threads that begin to load it at once can fail.
+import numpy as _numpy  # noqa: F401
+
 from lstkern import _core
 
 __version__ = _core.VERSION

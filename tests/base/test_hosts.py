@@ -152,3 +152,19 @@ def test_numpys_global_state_is_left_alone(strategy):
     fit.bootstrap(3, random_state=None)
     fit.outlier_map()
     assert repr(np.random.get_state()) == before  # noqa: NPY002
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", range(4))
+def test_threads_may_be_the_first_to_use_its_names(run, python):
+    code = """
+import sys, threading, lstkern
+from concurrent.futures import ThreadPoolExecutor
+
+sys.setswitchinterval(1e-5)
+names = [*lstkern.__all__, "plugin", "distributed"]
+together = threading.Barrier(len(names))
+with ThreadPoolExecutor(len(names)) as pool:
+    print(all(pool.map(lambda name: (together.wait(), getattr(lstkern, name))[1], names)))
+"""
+    assert python(code).stdout == "True\n"

@@ -289,3 +289,24 @@ def test_a_sparse_matrix_past_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr("lstkern._base.memory.memory_limit", lambda: 1e8)
     with pytest.raises(ValueError, match=r"sparse X, 100,000 by 1,000, needs about 0.8 GB"):
         lstkern.solve(scipy.sparse.eye(100_000, 1000), np.ones(100_000))
+
+
+def _shift_firms(data):
+    if isinstance(data, pl.DataFrame):
+        data.replace_column(2, data["firm"].shuffle(seed=0))
+    elif isinstance(data, pd.DataFrame):
+        data.loc[:, "firm"] = np.roll(data.firm, 3)
+    else:
+        data["firm"][:] = np.roll(data["firm"], 3)
+
+
+@pytest.mark.parametrize(
+    "library", [dict, pd.DataFrame, pl.DataFrame, lambda each: pd.DataFrame(each).to_records()]
+)
+def test_a_fit_does_not_follow_later_edits_of_its_frame(library):
+    k = np.arange(80)
+    data = library({"x": np.sin(k), "y": np.sin(k) + np.cos(k // 8 + k / 9), "firm": k // 8})
+    fit = lstkern.from_formula("y ~ x", data)
+    _shift_firms(data)
+    expected = fit.with_covariance(clusters=k // 8).stderr
+    assert (fit.with_covariance(clusters="firm").stderr == expected).all()

@@ -10,6 +10,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def label_text(label: object) -> str:
+    """A tuple's own text would name the types of its parts, which a pickle does not keep."""
+    return f"({', '.join(map(label_text, label))})" if isinstance(label, tuple) else str(label)
+
+
 def first_few(items: Sequence[str], most: int) -> str:
     return ", ".join([*items[:most], *["..."] * (len(items) > most)])
 

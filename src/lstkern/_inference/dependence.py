@@ -9,7 +9,7 @@ from lstkern._base.types import Floats, Ints
 from lstkern._inference.basis import Basis
 from lstkern._inference.sums import FittedRows
 from lstkern._inputs.labels import Labels, count_levels, is_nested
-from lstkern._inputs.panel import period_steps
+from lstkern._inputs.periods import period_steps
 
 
 class Meat(NamedTuple):

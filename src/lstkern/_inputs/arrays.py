@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from lstkern._base.memory import check_memory
+from lstkern._base.text import label_text
 from lstkern._base.types import Floats
 from lstkern._inputs.frames import (
     Cells,
@@ -61,9 +62,8 @@ def check_same_rows(
     """Refuse two inputs whose lengths differ, or whose pandas indexes do."""
     if n != other_n:
         raise ValueError(f"{first} has {n} rows, but {second} has {other_n}")
-    # A stored fit keeps its index as an array, of text unless it holds integers.
-    if isinstance(labels, np.ndarray) and other_labels is not None:
-        same = np.array_equal(labels.astype(str), list(map(str, other_labels)))
+    if isinstance(labels, np.ndarray) and other_labels is not None:  # a stored fit's index
+        same = [*map(label_text, labels)] == [*map(label_text, other_labels)]
     else:
         same = labels is None or other_labels is None or labels.equals(other_labels)
     if not same:

@@ -9,6 +9,7 @@ import numpy as np
 from lstkern import _core
 from lstkern._base.arguments import true_or_false
 from lstkern._base.memory import check_memory, check_parameters
+from lstkern._base.text import label_text
 from lstkern._base.threads import on_main_thread
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.arrays import Encoder, Labelled, check_same_rows, to_floats
@@ -107,7 +108,7 @@ class Data:
             return np.asarray(self.y[rows] - intercept - self.X[rows] @ params[self.intercept :])
 
     def row_label(self, row: int) -> str:
-        return str(row if self.row_labels is None else self.row_labels[row])
+        return label_text(row if self.row_labels is None else self.row_labels[row])
 
     def describe_column(self, column: int) -> str:
         return f"column {column}" if self.names is None else f"column {self.names[column]!r}"

@@ -270,6 +270,11 @@ def _cells_without_narwhals(column: Any) -> Cells | None:
         return None
     gaps = column.is_null()
     present = column.drop_nulls() if hasattr(column, "drop_nulls") else column.drop_null()
-    if "Int128" in str(getattr(column, "dtype", "")):
+    dtype = column.dtype if hasattr(column, "dtype") else column.type
+    if "Int128" in str(dtype):
         present = np.array(present.to_list(), dtype=object)
-    return Cells(np.asarray(present), np.asarray(gaps), getattr(column, "name", "") or None)
+    name, zone = (
+        getattr(column, "name", ""),
+        getattr(dtype, "time_zone", getattr(dtype, "tz", None)),
+    )
+    return Cells(np.asarray(present), np.asarray(gaps), name or None, time_zone=zone)

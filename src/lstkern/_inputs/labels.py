@@ -1,5 +1,6 @@
 """A label per row, for groups and clusters."""
 
+from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ class Labels(NamedTuple):
     name: str | None = None
     # Of an absorbed factor: where a frame of new rows has its labels. Several are crossed.
     columns: tuple[str, ...] = ()
+    time_zone: str | None = None  # as in Cells
 
     def take(self, rows: Ints) -> "Labels":
         return self._replace(codes=self.codes[rows])
@@ -51,8 +53,17 @@ def _cells(labels: Any, what: str) -> Cells:
     return Cells(array).without_nan()
 
 
+def with_fixed_offset(moment: Any) -> datetime:
+    """Within one zone, Python takes the two passes of a repeated hour for equal."""
+    return datetime.combine(moment.date(), moment.time(), timezone(moment.utcoffset()))
+
+
 def _distinct_objects(present: np.ndarray[Any, Any]) -> tuple[np.ndarray[Any, Any], Ints]:
     """As `numpy.unique`, which would sort every cell, and objects sort slowly."""
+    if len(present) and type(present[0]) is datetime and present[0].tzinfo:
+        present = np.array(
+            [with_fixed_offset(each) if getattr(each, "fold", 0) else each for each in present]
+        )
     values = sorted(set(present))
     positions = {value: position for position, value in enumerate(values)}
     codes = np.fromiter(map(positions.__getitem__, present), np.intp, len(present))
@@ -103,11 +114,11 @@ def read_labels(labels: Any, what: str, n_rows: int, row_labels: Any) -> Labels:
         values = _narrowest(values) if is_list else values
     else:
         values, found = _distinct(cells.present)
-    if len(found) == n_rows:
-        return Labels(found, values, cells.name)
-    codes = np.full(n_rows, -1, dtype=np.intp)
-    codes[~cells.gaps] = found
-    return Labels(codes, values, cells.name)
+    codes = found
+    if len(found) < n_rows:
+        codes = np.full(n_rows, -1, dtype=np.intp)
+        codes[~cells.gaps] = found
+    return Labels(codes, values, cells.name, time_zone=cells.time_zone)
 
 
 def split_groups(X: Any, groups: Any) -> tuple[Any, Any]:

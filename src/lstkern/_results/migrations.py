@@ -86,6 +86,8 @@ def _fit_from_3(state: State) -> None:
     keys = "name", "codes", "values", "columns"
     factors = [dict(zip(keys, each, strict=True)) for each in state["_data"]["factors"]]
     state["_data"] = state["_data"] | {"sources": None, "factors": factors}
+    for periods in state["_data"]["panel"][1:]:  # NumPy's dates were stored one by one
+        periods["values"] = np.array([*periods["values"]])
     state["_takes_weights_as_known"] = True
 
 

@@ -43,14 +43,15 @@ def record_codec(record: Any) -> Codec:
 def _plain_label(label: Any) -> Any:
     if isinstance(label, tuple):
         return tuple(map(_plain_label, label))
-    if isinstance(label, datetime.datetime) and label == label and hasattr(label, "to_pydatetime"):
-        return label.to_pydatetime(warn=False)
+    if getattr(label, "nanosecond", None) == 0:  # pandas' Timestamp, where Python's can hold it
+        return label.to_pydatetime()
     return label if type(label) in _PLAIN_LABELS or isinstance(label, np.generic) else str(label)
 
 
 def plain_labels(labels: Any) -> np.ndarray[Any, Any]:
     """So that loading needs no pandas. A label of any other type becomes its text."""
-    if (array := np.asarray(labels)).dtype.kind in "iufbU":
+    # The dates of a pandas index become Python's, which print as its own do.
+    if (array := np.asarray(labels)).dtype.kind in ("iufbUMm" if array is labels else "iufbU"):
         return array
     return np.fromiter(map(_plain_label, labels), object, len(labels))
 

@@ -53,7 +53,7 @@ def evaluate_formula(
     any_width: bool = False,
 ) -> Design:
     """What has a value per row may instead name a column, which a dot then leaves out."""
-    frame, drop_missing = frame_for_formula(data), drops_missing(missing)
+    frame, drop_missing = frame_for_formula(data, to_keep=True), drops_missing(missing)
     is_auto = isinstance(weights, str) and weights == "auto" and weights not in frame
     weights = None if is_auto else weights
     reserved = [name for name in (weights, sample_weight, offset, groups) if isinstance(name, str)]

@@ -1,6 +1,7 @@
 """Columns of any library as pandas series, in the few types that a formula's code sees."""
 
 import contextlib
+import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -19,12 +20,13 @@ _TYPE_OF_OBJECTS = {"integer": "Int64", "boolean": "boolean", "empty": "float64"
 )
 
 
-def frame_for_formula(data: Any) -> Frame:
+def frame_for_formula(data: Any, to_keep: bool = False) -> Frame:
+    """A frame that a fit is to keep does not follow the caller's later edits."""
     if isinstance(data, Mapping):
         is_one_row = all(map(pandas().api.types.is_scalar, data.values()))
         data = pandas().DataFrame(dict(data), index=[0] if data and is_one_row else None)
-    elif index_of(data) is not None:
-        data = data.copy(deep=False)  # the fit keeps it, and the caller may go on to sort theirs
+    elif to_keep and as_frame(data, "data") is not None:
+        data = copy.copy(data)  # each library shares the cells only if it copies them on a write
     if (frame := as_frame(data, "data")) is None:
         raise TypeError(
             "a formula needs a data frame, such as one of pandas, polars or Arrow, or a dict of "
