@@ -9,6 +9,9 @@ from lstkern._base.text import printable
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._report.scales import fit_scale, size_in_points
 
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+KEPT, TRIMMED = "#0072b2", "#d55e00"
+CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
 _MOST_POINTS = 2000
 # Crowds are drawn on a fine grid. A point stands alone if its coarse cell holds only a few.
 _FINE_CELLS, _COARSE_CELLS, _FEW = 200, 40, 4
@@ -24,16 +27,17 @@ def plain_text(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def worst_of(among: Ints, badness: Floats, count: int) -> Ints:
+    return among[np.argsort(-badness[among], kind="stable")[:count]]
+
+
 class Subplot:
     def __init__(self, axes: Any, x: Floats, y: Floats, usual_x: Floats, usual_y: Floats) -> None:
         """The axes are linear over the range of the usual values, and compress wild ones."""
         self.axes = axes
         self.x, self._x_remark = fit_scale(axes, "x", x, usual_x)
         self.y, self._y_remark = fit_scale(axes, "y", y, usual_y)
-        self._places = [
-            self._on_page(axis, values)
-            for axis, values in ((axes.xaxis, self.x), (axes.yaxis, self.y))
-        ]
+        self._places = self._on_page(axes.xaxis, self.x), self._on_page(axes.yaxis, self.y)
         coarse = self._cells(_COARSE_CELLS)
         counts = np.bincount(coarse, minlength=(_COARSE_CELLS + 1) ** 2)
         self._alone = (counts[coarse] <= _FEW) | (len(x) <= _MOST_POINTS)
@@ -65,9 +69,12 @@ class Subplot:
         rows = np.flatnonzero(chosen & single)
         size = 10 if len(self.x) > _MOST_POINTS / 4 and marker in "os" else 26
         style = {"s": size, "linewidths": 1.1 * (marker == "x"), "alpha": 0.8, "marker": marker}
-        self.axes.scatter(
-            self.x[rows], self.y[rows], c=colour, label=f"{name} ({count:,})", **style
-        )
+        label = f"{name} ({count:,})"
+        self.axes.scatter(self.x[rows], self.y[rows], c=colour, label=label, **style)
+
+    def by_mask(self, kept: Bools, marked: Ints) -> None:
+        self.points(kept, KEPT, "o", "kept", marked)
+        self.points(~kept, TRIMMED, "x", "trimmed", marked)
 
     def curve(self, x: Floats, y: Floats, **style: Any) -> None:
         """It leaves the limits to the points."""
@@ -86,10 +93,8 @@ class Subplot:
         self.axes.set(title=title, xlabel=x_name + self._x_remark, ylabel=y_name + self._y_remark)
         # Below the ticks and the axis's label, at a distance in font sizes.
         is_upright = any(label.get_rotation() for label in self.axes.get_xticklabels())
-        below = {
-            "bbox_to_anchor": (0.5, 0),
-            "borderaxespad": 9 if is_upright else 6 if self._x_remark else 4.5,
-        }
+        distance = 9 if is_upright else 6 if self._x_remark else 4.5
+        below = {"bbox_to_anchor": (0.5, 0), "borderaxespad": distance}
         narrow = {"ncols": 2, "columnspacing": 1, "handletextpad": 0.3, "fontsize": _FONT_SIZE}
         self.axes.legend(loc="upper center", frameon=False, **narrow, **below)
         self._label(labels)

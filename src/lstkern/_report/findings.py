@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lstkern._base.overflow import quietly
 from lstkern._base.text import first_few
-from lstkern._base.types import Floats
 from lstkern._inference.explained import r_squared_of_rows
 from lstkern._inference.row_spread import LEAST_RATIO, spread_columns
 from lstkern._inputs.labels import count_levels
 from lstkern._report.cells import group_facts, worst_cells_fact
-from lstkern._report.markup import Parts
 from lstkern._report.notes import borderline_notes, doubt_notes, far_notes, trimming_notes
-from lstkern._report.summary import Summary, summary_of
-from lstkern._report.weighting import weight_facts, weight_notes
+from lstkern._report.summary import Summary, cells_of, interval_columns, summary_of
+from lstkern._report.weighting import option_report, weight_notes
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
@@ -60,8 +59,8 @@ def rows_fact(info: Mapping[str, Any]) -> list[str]:
     return ["Rows", rows]
 
 
-def trimmed_facts(labels: list[str], info: Mapping[str, Any]) -> list[list[str]]:
-    labels = labels[:LISTED_ROWS]
+def trimmed_facts(labels: Iterable[str], info: Mapping[str, Any]) -> list[list[str]]:
+    labels = list(islice(labels, LISTED_ROWS))
     unlisted = info["n_rows"] - info["n_kept"] - len(labels)
     more = f" and {unlisted:,} more" if unlisted else ""
     return [["Trimmed rows", ", ".join(labels) + more]] if labels else []
@@ -76,7 +75,7 @@ def _facts_of_trimmed(fit: Fit) -> list[list[str]]:
     if not len(fit.outliers):
         return []
     if len(fit.outliers) <= LISTED_ROWS:
-        rows = trimmed_facts([data.row_label(row) for row in fit.outliers], fit.info)
+        rows = trimmed_facts(map(data.row_label, fit.outliers), fit.info)
     else:
         rows = group_facts(data, fit.inlier_mask, fit._cells.names[:-1])
     return rows + worst_cells_fact(fit._cells, data)
@@ -92,11 +91,8 @@ def _facts(fit: LeastSquares, has_intervals: bool) -> list[list[str]]:
         within = whole._linear_data(with_response=True), whole.residuals, whole.inlier_mask
         explained += f" ({r_squared_of_rows(*within):.4f} within)"
     facts.append(["Strategy", info["strategy"] + (" (literal)" if info["literal"] else "")])
-    facts += [
-        alpha_fact(fit.alpha, info),
-        *([] if whole is None else weight_facts(whole)),
-        rows_fact(info),
-    ]
+    options = [] if whole is None else option_report(whole)[0]
+    facts += [alpha_fact(fit.alpha, info), *options, rows_fact(info)]
     if has_intervals:
         facts.append(["Covariance", _covariance(fit)])
         facts.append(["t distribution", f"{fit.df_resid:,} degrees of freedom"])
@@ -105,19 +101,6 @@ def _facts(fit: LeastSquares, has_intervals: bool) -> list[list[str]]:
     if not np.isnan(fit.breakdown_point):
         facts.append(["Breakdown point", f"{fit.breakdown_point:.1%}"])
     return facts + ([] if whole is None else _facts_of_trimmed(whole))
-
-
-def cells_of(values: Floats, layout: str = ".6g") -> list[str]:
-    return ["-" if np.isnan(value) else format(value, layout) for value in values]
-
-
-def interval_columns(intervals: Floats, level: float) -> dict[str, list[str]]:
-    ends = zip((1 - level, 1 + level), intervals.T, strict=True)
-    return {f"{50 * share:g}%": cells_of(values) for share, values in ends}
-
-
-def table_of(names: tuple[str, ...], columns: Mapping[str, list[str]]) -> list[list[str]]:
-    return [["", *columns], *map(list, zip(names, *columns.values(), strict=True))]
 
 
 @quietly
@@ -129,8 +112,7 @@ def summarise(fit: LeastSquares, level: float | None) -> Summary:
         pvalues = zip(found := fit.pvalues, cells_of(found, ".3g"), strict=True)
         columns["p-value"] = [f"<{_LEAST_PVALUE:g}" if p < _LEAST_PVALUE else s for p, s in pvalues]
         columns |= interval_columns(fit.conf_int(level), level)
-    table = table_of(fit.param_names, columns)
-    return summary_of(Parts(table, _facts(fit, len(columns) > 1), notes_of(fit)))
+    return summary_of(fit.param_names, columns, _facts(fit, len(columns) > 1), notes_of(fit))
 
 
 def _absorption_notes(info: Mapping[str, Any]) -> list[str]:
@@ -198,22 +180,17 @@ def notes_of(fit: LeastSquares) -> list[str]:
         notes.append("the fit is not settled, so it has no standard errors; use the bootstrap")
     of_trimmed = far_notes(far)
     if (trimming := fit._describe_trimming()) is not None:
-        names = fit.param_names, fit._plotted_names
-        stderr, told = fit.stderr if settled else None, [group.name for group in far]
-        if stderr is not None and fit.fit_intercept and len(fit.coef):
-            stderr[0] = np.inf  # it moves with any slope, and with the origins of the predictors
-        of_trimmed += trimming_notes(trimming, *names, fit.params, stderr, told)
+        of_trimmed += trimming_notes(fit, trimming, [group.name for group in far])
     notes += of_trimmed
     if of_trimmed and info.get("n_sampled", info["n_rows"]) < info["n_rows"]:
         notes.append(f"those counts are of the {info['n_sampled']:,} rows that were sampled")
     notes += borderline_notes(whole) if settled and whole is not None else []
-    notes += doubt_notes(fit.param_names, fit.params, fit._describe_rivals(), info["doubts"])
+    notes += doubt_notes(fit)
     notes += _absorption_notes(info) + ([] if whole is None else weight_notes(whole))
     if not settled:
         return notes
-    notes += _spread_notes(
-        fit, any('weights="auto"' in note for note in notes) or "weights" in info
-    )
+    is_advised = "weights" in info or any('weights="auto"' in note for note in notes)
+    notes += _spread_notes(fit, is_advised)
     if fit._noise.rate > _ROUGH_RATE:
         notes.append(
             "many rows lie near the cut-off, so standard errors are rough; prefer the bootstrap"

@@ -2,8 +2,8 @@
 
 import html
 import re
-import textwrap
 from collections.abc import Callable
+from textwrap import wrap
 from typing import NamedTuple
 
 from lstkern._base.text import printable
@@ -17,8 +17,10 @@ _LATEX_ESCAPES = str.maketrans(
     # After the line break that ends a row, these would be taken for its options.
     | {"[": "{[}", "]": "{]}", "*": "{*}"}
 )
-_MARKDOWN_ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
-_MARKDOWN_SPECIALS = re.compile(r"[\\`*_\[\]|$~<>&]")
+_MARKDOWN_ESCAPES = str.maketrans(
+    {character: f"\\{character}" for character in "\\`*_[]|$~"}
+    | {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
+)
 
 
 class Parts(NamedTuple):
@@ -48,9 +50,7 @@ def as_text(parts: Parts) -> str:
         if len(lead + value) <= _TEXT_WIDTH:
             lines.append(lead + value)
         else:
-            lines += textwrap.wrap(
-                value, _TEXT_WIDTH, initial_indent=lead, subsequent_indent=indent
-            )
+            lines += wrap(value, _TEXT_WIDTH, initial_indent=lead, subsequent_indent=indent)
     return "\n".join(lines + notes)
 
 
@@ -74,10 +74,6 @@ def as_html(parts: Parts) -> str:
     )
 
 
-def _latex_text(text: str) -> str:
-    return text.translate(_LATEX_ESCAPES)
-
-
 def as_latex(parts: Parts) -> str:
     def rows(table: list[list[str]]) -> list[str]:
         return [" & ".join(cells) + r" \\" for cells in table]
@@ -85,22 +81,15 @@ def as_latex(parts: Parts) -> str:
     def tabular(columns: str, lines: list[str]) -> str:
         return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}"])
 
-    (header, *body), facts, notes = parts.escaped(_latex_text)
+    (header, *body), facts, notes = parts.escaped(lambda text: text.translate(_LATEX_ESCAPES))
     body = [[name, *(re.sub("^-(?=.)", "$-$", cell) for cell in cells)] for name, *cells in body]
     ruled = [r"\hline", *rows([header]), r"\hline", *rows(body), r"\hline"]
-    tables = (
-        tabular("l" + "r" * (len(header) - 1), ruled),
-        tabular(r"lp{0.7\linewidth}", rows(facts)),
-    )
-    return "\n\n".join([*tables, *notes]) + "\n"
-
-
-def _markdown_text(text: str) -> str:
-    return _MARKDOWN_SPECIALS.sub(lambda m: _MARKDOWN_ENTITIES.get(m[0], f"\\{m[0]}"), text)
+    coefficients = tabular("l" + "r" * (len(header) - 1), ruled)
+    return "\n\n".join([coefficients, tabular(r"lp{0.7\linewidth}", rows(facts)), *notes]) + "\n"
 
 
 def as_markdown(parts: Parts) -> str:
-    (header, *body), facts, notes = parts.escaped(_markdown_text)
+    (header, *body), facts, notes = parts.escaped(lambda text: text.translate(_MARKDOWN_ESCAPES))
     rule = [":---", *["---:"] * (len(header) - 1)]
     table = "\n".join(f"| {' | '.join(cells)} |" for cells in (header, rule, *body))
     listed = "\n".join(f"- {name}: {value}" for name, value in facts)

@@ -14,6 +14,7 @@ from lstkern._inference.trimming import Region, Trimming, deciding_rows
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
+    from lstkern._results.least_squares import LeastSquares
 
 # More would not fit a line or two.
 _LISTED_COEFFICIENTS, _LISTED_PARAMETERS, _LISTED_NAMES = 3, 4, 6
@@ -84,31 +85,29 @@ def code_warning(found: Sequence[tuple[str, float, int]]) -> str:
     )
 
 
-def _differences(
-    names: Sequence[str], params: Floats, others: Floats | None, stderr: Floats | None
-) -> str:
+def _differences(fit: LeastSquares, others: Floats, stderr: Floats) -> str:
     """The coefficients that differ most, and by over `stderr`, the farthest first."""
-    if others is None or stderr is None:
-        return ""
-    with np.errstate(all="ignore"):
-        sizes = np.abs(others - params) / np.maximum(stderr, 1e-9 * np.abs(params))
-    differing = [j for j in np.argsort(-sizes, kind="stable") if sizes[j] > 1]
-    shown = differing[:_LISTED_COEFFICIENTS]
-    listed = [f"{names[j]} = {others[j]:.4g} (here {params[j]:.4g})" for j in shown]
-    return ", ".join(listed + ["..."] * (len(differing) > len(shown)))
+    names, params = fit.param_names, fit.params
+    sizes = np.abs(others - params) / np.maximum(stderr, 1e-9 * np.abs(params))
+    differing = (j for j in np.argsort(-sizes, kind="stable") if sizes[j] > 1)
+    listed = [f"{names[j]} = {others[j]:.4g} (here {params[j]:.4g})" for j in differing]
+    return first_few(listed, _LISTED_COEFFICIENTS)
 
 
-def trimming_notes(
-    found: Trimming,
-    names: Sequence[str],
-    predictors: Sequence[str],
-    params: Floats,
-    stderr: Floats | None,
-    far_columns: Sequence[str | None],
-) -> list[str]:
+def trimming_notes(fit: LeastSquares, found: Trimming, told: Sequence[str | None]) -> list[str]:
+    notes = []
+    if fit.info["settled"] and found.least_squares is not None:
+        stderr = fit.stderr
+        if fit.fit_intercept and len(fit.coef):
+            stderr[0] = np.inf  # it moves with any slope, and with the origins of the predictors
+        if listed := _differences(fit, found.least_squares, stderr):
+            notes.append(f"trimming matters: least squares on all rows gives {listed}")
+    return notes + pattern_notes(found, fit._plotted_names, told)
+
+
+def pattern_notes(found: Trimming, names: Sequence[str], told: Sequence[str | None]) -> list[str]:
+    """`told` are the columns whose far values have a note already."""
     notes, count = [], found.trimmed
-    if listed := _differences(names, params, found.least_squares, stderr):
-        notes.append(f"trimming matters: least squares on all rows gives {listed}")
     if found.is_one_sided:
         most = max(found.above, count - found.above)
         rows = f"all {count:,}" if most == count else f"{most:,} of the {count:,}"
@@ -118,9 +117,9 @@ def trimming_notes(
             "coefficient is not the effect on the mean"
         )
     region = None if found.region is None else Region(*found.region)
-    if region and predictors[region.column] not in far_columns:
+    if region and names[region.column] not in told:
         notes.append(
-            f"{region.of_trimmed:.0%} of the trimmed rows have {predictors[region.column]} "
+            f"{region.of_trimmed:.0%} of the trimmed rows have {names[region.column]} "
             f"{region.relation} {region.value:.6g}, as only {region.of_all:.0%} of all rows do, so "
             "the fit may not hold there"
         )
@@ -137,7 +136,7 @@ def borderline_notes(fit: Fit) -> list[str]:
     if not (labels := [fitted.data.row_label(row) for row in fitted.data.used.at(positions)]):
         return []
     rows, them = ("row {} is", "it") if len(labels) == 1 else ("rows {} are", "them")
-    listed = _differences(fit.param_names, fit.params, fit.params + change, fit.stderr / 2)
+    listed = _differences(fit, fit.params + change, fit.stderr / 2)
     return [
         f"{rows.format(', '.join(labels))} borderline, over 2.5 deviations off but kept"
         + (f"; without {them}, {listed}" if listed else "")
@@ -149,19 +148,16 @@ RivalFacts = tuple[Floats, float, bool]
 
 
 def _listed(names: Sequence[str], params: Floats, others: Floats) -> str:
-    with np.errstate(all="ignore"):
-        change = np.nan_to_num(np.abs(others - params) / (np.abs(others) + np.abs(params)))
+    change = np.nan_to_num(np.abs(others - params) / (np.abs(others) + np.abs(params)))
     shown = np.sort(np.argsort(-change, kind="stable")[:_LISTED_PARAMETERS])
     more = ", ..." * (len(names) > len(shown))
     return ", ".join(f"{names[j]} = {others[j]:.4g}" for j in shown) + more
 
 
-def doubt_notes(
-    names: Sequence[str], params: Floats, rivals: Sequence[RivalFacts], doubts: Sequence[str]
-) -> list[str]:
+def doubt_notes(fit: LeastSquares) -> list[str]:
     notes = []
-    for position, (others, share, of_trimmed_rows) in enumerate(rivals):
-        plane = f"{_listed(names, params, others)} (fit.rivals[{position}])"
+    for position, (others, share, of_trimmed_rows) in enumerate(fit._describe_rivals()):
+        plane = f"{_listed(fit.param_names, fit.params, others)} (fit.rivals[{position}])"
         if of_trimmed_rows:
             notes.append(
                 f"the trimmed rows lie on a plane of their own, so {share:.0%} of the rows "
@@ -172,4 +168,4 @@ def doubt_notes(
                 f"a rival fit that keeps {share:.0%} of the rows is nearly as well "
                 f"supported: {plane}"
             )
-    return notes + [note for name, note in _DOUBTS.items() if name in doubts]
+    return notes + [note for name, note in _DOUBTS.items() if name in fit.info["doubts"]]

@@ -9,8 +9,7 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats, Ints
-from lstkern._report.canvas import plain_text
-from lstkern._report.subplots import KEPT, TRIMMED
+from lstkern._report.canvas import KEPT, TRIMMED, plain_text
 
 # With the kept count, these fill three rows of four subplots.
 _MOST_PARAMETERS, _MOST_COLUMNS = 11, 4

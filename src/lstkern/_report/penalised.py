@@ -9,11 +9,9 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
-from lstkern._report.canvas import Subplot, plain_text
+from lstkern._report.canvas import CUTOFF_LINE, KEPT, TRIMMED, Subplot, plain_text, worst_of
 from lstkern._report.findings import rows_fact, trimmed_facts
-from lstkern._report.markup import Parts
-from lstkern._report.subplots import CUTOFF_LINE, KEPT, TRIMMED
-from lstkern._report.summary import Summary, summary_of
+from lstkern._report.summary import Summary, cells_of, summary_of
 
 if TYPE_CHECKING:
     from lstkern._results.sparse import SparseFit
@@ -53,9 +51,9 @@ def selection_notes(fit: SparseFit) -> list[str]:
 @quietly
 def summarise_selection(fit: SparseFit) -> Summary:
     info, count, (names, slopes, effects) = fit.info, len(fit.selected), _ranked(fit)
-    table = [["", "coefficient", "per std dev"], [fit.param_names[0], f"{fit.intercept:.6g}", "-"]]
-    for j in range(min(count, LISTED_COLUMNS)):
-        table.append([names[j], f"{slopes[j]:.6g}", f"{effects[fit.path.chosen, j]:.4g}"])
+    shown = slice(min(count, LISTED_COLUMNS))
+    columns = {"coefficient": cells_of(np.r_[fit.intercept, slopes[shown]])}
+    columns["per std dev"] = ["-", *cells_of(effects[fit.path.chosen, shown], ".4g")]
     kind = {1.0: "lasso", 0.0: "ridge"}.get(fit.l1_ratio, f"elastic net, l1_ratio {fit.l1_ratio:g}")
     chosen = ", chosen by cross-validation" * info["penalty_chosen"]
     refitted = ", refitted by least squares" * info["refit"]
@@ -70,7 +68,7 @@ def summarise_selection(fit: SparseFit) -> Summary:
         ["CV R squared", f"{fit.cv_r_squared:.4f}"],
         *trimmed_facts(fit._trimmed_labels, info),
     ]
-    return summary_of(Parts(table, facts, selection_notes(fit)))
+    return summary_of([fit.param_names[0], *names[shown]], columns, facts, selection_notes(fit))
 
 
 def _draw_path(axes: Any, fit: SparseFit) -> None:
@@ -103,15 +101,12 @@ def _draw_rows(axes: Any, fit: SparseFit) -> None:
     limits = fit.center + np.array([-fit.cutoff, fit.cutoff])
     subplot = Subplot(axes, rows * 1.0, residuals, rows * 1.0, np.append(residuals[kept], limits))
     labels = dict(zip(np.flatnonzero(~kept).tolist(), fit._trimmed_labels, strict=False))
-    worst = sorted(labels, key=lambda row: -abs(residuals[row] - fit.center))[:_LABELLED_ROWS]
-    marked = np.array(worst, dtype=np.intp)
-    subplot.points(kept, KEPT, "o", "kept", marked)
-    subplot.points(~kept, TRIMMED, "x", "trimmed", marked)
+    worst = worst_of(np.fromiter(labels, np.intp), np.abs(residuals - fit.center), _LABELLED_ROWS)
+    subplot.by_mask(kept, worst)
     for limit in limits:
         axes.axhline(limit, **CUTOFF_LINE)
-    subplot.finish(
-        "Held-out residuals", "position of the row", "residual", {row: labels[row] for row in worst}
-    )
+    shown = {row: labels[row] for row in worst}
+    subplot.finish("Held-out residuals", "position of the row", "residual", shown)
 
 
 @quietly

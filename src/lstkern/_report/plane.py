@@ -12,19 +12,9 @@ from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.distributions import f_pvalue, t_interval
 from lstkern._inference.trimming import is_one_sided
-from lstkern._report.canvas import Subplot, plain_text
-from lstkern._report.findings import (
-    LISTED_ROWS,
-    alpha_fact,
-    cells_of,
-    interval_columns,
-    rows_fact,
-    table_of,
-    trimmed_facts,
-)
-from lstkern._report.markup import Parts
-from lstkern._report.subplots import CUTOFF_LINE, KEPT, TRIMMED
-from lstkern._report.summary import Summary, summary_of
+from lstkern._report.canvas import CUTOFF_LINE, Subplot, plain_text, worst_of
+from lstkern._report.findings import alpha_fact, rows_fact, trimmed_facts
+from lstkern._report.summary import Summary, cells_of, interval_columns, summary_of
 
 if TYPE_CHECKING:
     from lstkern._results.plane import PlaneFit
@@ -57,11 +47,8 @@ def _agreement(fit: PlaneFit, level: float) -> str:
     has_bias, has_slope = (np.sign(intervals).prod(axis=1) > 0).tolist()
     verdict = "no sign that the two columns differ"
     if pvalue < 1 - level:
-        verdict = (
-            "the two columns differ"
-            + " in proportion" * has_slope
-            + " by a constant" * (has_bias and not has_slope)
-        )
+        manner = " in proportion" if has_slope else " by a constant" if has_bias else ""
+        verdict = f"the two columns differ{manner}"
     elif has_bias or has_slope:
         verdict = "the two columns may differ"
     return (
@@ -100,7 +87,7 @@ def plane_notes(fit: PlaneFit, level: float) -> list[str]:
 
 def plane_summary(fit: PlaneFit, level: float) -> Summary:
     columns = {"coefficient": cells_of(fit._params), "std error": cells_of(fit.stderr)}
-    table = table_of(fit.param_names, columns | interval_columns(fit.conf_int(level), level))
+    columns |= interval_columns(fit.conf_int(level), level)
     facts = [
         ["Response", f"{fit.names[-1]}, with errors allowed in every column"],
         ["Normal", _listed(fit.normal)],
@@ -111,9 +98,8 @@ def plane_summary(fit: PlaneFit, level: float) -> Summary:
     ]
     if fit._cloud.is_per_cell:
         facts.append(["Intrinsic scatter", f"{fit.intrinsic_scatter:.6g}"])
-    labels = [*map(fit._local._data.row_label, fit._local.outliers[:LISTED_ROWS])]
-    facts += trimmed_facts(labels, fit.info)
-    return summary_of(Parts(table, facts, plane_notes(fit, level)))
+    facts += trimmed_facts(map(fit._local._data.row_label, fit._local.outliers), fit.info)
+    return summary_of(fit.param_names, columns, facts, plane_notes(fit, level))
 
 
 @quietly
@@ -127,26 +113,22 @@ def plot_plane(fit: PlaneFit, ax: Any, n_labels: int) -> Any:
     distances, is_line = centred @ fit.normal, len(fit.names) == 2
     within = centred[kept] - np.outer(distances[kept], fit.normal)
     widest = np.linalg.eigh(within.T @ within)[1][:, -1]
-    along, trimmed = centred @ widest, np.flatnonzero(~kept)
-    worst = trimmed[np.argsort(-np.abs(distances[trimmed]), kind="stable")[:n_labels]]
+    along, worst = centred @ widest, worst_of(np.flatnonzero(~kept), np.abs(distances), n_labels)
     x, y = (centred + fit.centroid).T if is_line else (along, distances)
     # A line that is nearly level or upright has next to no width of its own.
     margin = np.ptp(along[kept]) / 4 * is_line * np.array([-1, 1])
-    subplot = Subplot(
-        ax, x, y, *(np.r_[each[kept], np.median(each[kept]) + margin] for each in (x, y))
-    )
-    subplot.points(kept, KEPT, "o", "kept", worst)
-    subplot.points(~kept, TRIMMED, "x", "trimmed", worst)
+    usual = (np.r_[each[kept], np.median(each[kept]) + margin] for each in (x, y))
+    subplot = Subplot(ax, x, y, *usual)
+    subplot.by_mask(kept, worst)
     if is_line:
         steps = np.linspace(along[kept].min(), along[kept].max(), 200)
         subplot.curve(*(fit.centroid + np.outer(steps, widest)).T, color="0.1", label="LST")
         overlap = max(x[kept].min(), y[kept].min()) < min(np.median(x[kept]), np.median(y[kept]))
         if overlap and fit._params[1] > 0:
             subplot.line(0, 1, **CUTOFF_LINE, label="equal values")
-        titles = "Points and fitted line", *map(plain_text, fit.names)
+        titles = "Points and fitted line", plain_text(fit.names[0]), plain_text(fit.names[1])
     else:
         ax.axhline(0, color="0.1", label="LST")
         titles = "The plane, seen edge on", "Place along its widest direction", "Distance"
-    title, x_name, y_name = titles
-    subplot.finish(title, x_name, y_name, {int(k): fit._local._data.row_label(k) for k in worst})
+    subplot.finish(*titles, {int(k): fit._local._data.row_label(k) for k in worst})
     return ax.figure

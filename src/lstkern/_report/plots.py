@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from lstkern._report.subplots import Subplots
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
 
+_Drawing = Callable[[Any], None]  # on one Axes
 _KINDS = ("residuals", "qq", "outlier_map", "data", "partial", "event")
 _SUBPLOT_INCHES = (4.9, 4.6)
 # More subplots than this make a figure that no screen or page can show.
@@ -30,18 +31,14 @@ def _terms(predictors: Any, subplots: Subplots) -> list[Term]:
     """By default all, or those that explain most if they are too many."""
     names, terms = subplots.names, subplots.terms
     if predictors is None:
-        return (
-            terms
-            if len(terms) <= _MOST_SUBPLOTS
-            else sorted(terms, key=subplots.effect_size)[: -_STRONGEST - 1 : -1]
-        )
+        is_few = len(terms) <= _MOST_SUBPLOTS
+        return terms if is_few else sorted(terms, key=subplots.effect_size)[::-1][:_STRONGEST]
     columns = [Term(name, frozenset(), (j,)) for j, name in enumerate(names)]
     known, found = {term.name: term for term in [*terms, *columns]}, []
     for predictor in [predictors] if np.isscalar(predictors) else predictors:
         if not isinstance(predictor, str):
-            found.append(
-                columns[whole_number("a predictor's position", predictor, 0, len(names) - 1)]
-            )
+            position = whole_number("a predictor's position", predictor, 0, len(names) - 1)
+            found.append(columns[position])
         elif predictor in known:
             found.append(known[predictor])
         else:
@@ -49,9 +46,7 @@ def _terms(predictors: Any, subplots: Subplots) -> list[Term]:
     return found
 
 
-def _chosen(
-    subplots: Subplots, kind: object, predictors: Any, names: Sequence[str], is_curve: bool
-) -> list[Callable[[Any], None]]:
+def _chosen(subplots: Subplots, kind: object, predictors: Any, is_curve: bool) -> list[_Drawing]:
     if kind is not None and (not isinstance(kind, str) or kind not in _KINDS):
         raise ValueError(f"kind must be one of {', '.join(map(repr, _KINDS))}, not {kind!r}")
     if kind == "partial" and is_curve:
@@ -59,22 +54,22 @@ def _chosen(
     if kind == "partial":
         if not (terms := _terms(predictors, subplots)):
             raise ValueError("a partial-residual plot needs a predictor")
-        return [functools.partial(subplots.partial, term) for term in terms]
+        return [partial(subplots.partial, term) for term in terms]
     if predictors is not None:
         raise ValueError("predictors is for kind='partial'")
     if kind == "event":
         if not subplots.events:
             raise ValueError("kind='event' needs a term such as i(year, treated, ref=2004)")
-        return [functools.partial(subplots.event, *each) for each in subplots.events]
-    if kind == "data" and len(names) != 1:
-        raise ValueError(f"kind='data' needs one predictor, not {len(names)}: use kind='partial'")
-    usual = ["residuals", "qq", "outlier_map", *["data"] * (len(names) == 1)]
+        return [partial(subplots.event, *each) for each in subplots.events]
+    if (count := len(subplots.names)) != 1 and kind == "data":
+        raise ValueError(f"kind='data' needs one predictor, not {count}: use kind='partial'")
+    usual = ["residuals", "qq", "outlier_map", *["data"] * (count == 1)]
     if is_curve:
-        usual = ["data", "residuals"] if names else usual[:2]
+        usual = ["data", "residuals"] if count else usual[:2]
     return [getattr(subplots, name) for name in (usual if kind is None else [str(kind)])]
 
 
-def _on_new_figure(drawings: list[Callable[[Any], None]]) -> Any:
+def _on_new_figure(drawings: list[_Drawing]) -> Any:
     pyplot, count = require("matplotlib.pyplot", "plot", "plot()"), len(drawings)
     if count > _MOST_SUBPLOTS:
         raise ValueError(f"{count} subplots are too many for one figure: choose some predictors")
@@ -95,19 +90,15 @@ def _on_new_figure(drawings: list[Callable[[Any], None]]) -> Any:
 def plot(fit: Fit, kind: object, ax: Any, predictors: Any, n_labels: object) -> Any:
     axes_type = require("matplotlib.axes", "plot", "plot()").Axes
     subplots = Subplots(fit, whole_number("n_labels", n_labels, 0))
-    if (
-        kind == "partial"
-        and predictors is None
-        and np.size(np.array(ax, dtype=object)) == len(subplots.names) > 1
-    ):
+    given, is_partial = np.ravel(np.asarray(ax, dtype=object)), kind == "partial"
+    if is_partial and predictors is None and len(given) == len(subplots.names) > 1:
         predictors = range(len(subplots.names))  # an Axes for each column
-    drawings = _chosen(subplots, kind, predictors, subplots.names, fit._IS_CURVE)
+    drawings = _chosen(subplots, kind, predictors, fit._IS_CURVE)
     if ax is None:
         figure = _on_new_figure(drawings)
-        if kind == "partial" and predictors is None and len(drawings) < len(subplots.terms):
+        if is_partial and predictors is None and len(drawings) < len(subplots.terms):
             figure.suptitle(f"The {len(drawings)} of {len(subplots.terms)} terms that explain most")
         return figure
-    given = np.ravel(np.asarray(ax, dtype=object))
     if not all(isinstance(axes, axes_type) for axes in given):
         raise TypeError(f"ax must be a matplotlib Axes or a sequence of them, not {ax!r}")
     if len(given) != len(drawings):

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import re
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lstkern._base.extras import require
-from lstkern._base.types import Bools, Floats, Ints
+from lstkern._base.types import Floats, Ints
 from lstkern._inference.row_spread import judged
 from lstkern._inputs.arrays import Term
 from lstkern._inputs.formula.events import level_text
-from lstkern._report.canvas import Subplot, plain_text
+from lstkern._report.canvas import CUTOFF_LINE, KEPT, TRIMMED, Subplot, plain_text, worst_of
 from lstkern._report.scales import set_log_scale
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
-KEPT, TRIMMED, _GOOD_LEVERAGE, _VERTICAL = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-CUTOFF_LINE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
+_GOOD_LEVERAGE, _VERTICAL = "#009e73", "#e69f00"  # from the palette of the kept and the trimmed
 _CUTOFF_DASHES: dict[str, Any] = {"color": "0.6", "linestyle": "", "marker": "_", "zorder": 0.9}
 # More dashes than this would hide the rows.
 _MOST_CUTOFFS = 500
@@ -45,42 +44,43 @@ class Subplots:
         self._spread = None if spread is None else np.where(spread > 0, spread, 1)
         self._judged = judged(self._residuals, fit.center, self._spread)
         self._judged_name = self._residual_name + " over its spread" * (spread is not None)
-        self._worst = self._top(np.abs(self._judged), ~kept)
+        self._worst = worst_of(np.flatnonzero(~kept), np.abs(self._judged), n_labels)
+        self._labels = self._labels_of(self._worst)
         # A cut-off far beyond every kept row would only squeeze them.
         reach = max(3 * fit.scale, np.abs(self._judged[kept] - fit.center).max())
         self._shows_cutoff = fit.cutoff <= 3 * reach or fit.mad == 0
-        self._reach = max(reach, fit.cutoff * self._shows_cutoff) * (fit.mad > 0)
+        reach = max(reach, fit.cutoff * self._shows_cutoff) * (fit.mad > 0)
+        self._usual = np.array([-reach, reach])  # about the centre
 
     def residuals(self, axes: Any) -> None:
         fit, fitted = self._fit, self._fit.fittedvalues[self._rows]
-        reach = self._reach * (1 if self._spread is None else self._spread.max())
-        usual = fit.center + np.array([-reach, reach])
+        usual = fit.center + self._usual * (1 if self._spread is None else self._spread.max())
         subplot = Subplot(axes, fitted, self._residuals, fitted[self._kept], usual)
-        self._by_mask(subplot)
+        subplot.by_mask(self._kept, self._worst)
         if fit._spreads is None:
             self._cutoffs(axes)
         elif self._shows_cutoff:
             self._own_cutoffs(subplot, fit._spreads)
         title = "Residuals and fitted values"
-        subplot.finish(title, "Fitted value", self._residual_name, self._labels(self._worst))
+        subplot.finish(title, "Fitted value", self._residual_name, self._labels)
 
     def qq(self, axes: Any) -> None:
         ndtri = require("scipy.special", "plot", "plot()").ndtri
         n = len(self._rows)
         expected = np.empty(n)
         expected[np.argsort(self._judged)] = ndtri((np.arange(n) + 0.625) / (n + 0.25))
-        subplot = self._of_residuals(axes, expected, expected)
-        self._by_mask(subplot)
+        subplot = Subplot(axes, expected, self._judged, expected, self._fit.center + self._usual)
+        subplot.by_mask(self._kept, self._worst)
         subplot.line(0, self._fit.scale, color="0.2", linewidth=0.9, label="Gaussian errors")
-        labels = self._labels(self._worst)
-        subplot.finish("Normal Q-Q plot", "Normal quantile", self._judged_name, labels)
+        subplot.finish("Normal Q-Q plot", "Normal quantile", self._judged_name, self._labels)
 
     def outlier_map(self, axes: Any) -> None:
         distances, limit, _ = self._fit.outlier_map()
         distances, kept = distances[self._rows], self._kept
         far = distances > limit
-        marked = np.r_[self._worst, self._top(distances, far & kept)]
-        subplot = self._of_residuals(axes, distances, np.array([0, 2 * limit]))
+        marked = np.r_[self._worst, worst_of(np.flatnonzero(far & kept), distances, self._n_labels)]
+        usual = np.array([0, 2 * limit]), self._fit.center + self._usual
+        subplot = Subplot(axes, distances, self._judged, *usual)
         subplot.points(kept & ~far, KEPT, "o", "regular", marked)
         subplot.points(kept & far, _GOOD_LEVERAGE, "s", "good leverage", marked)
         subplot.points(~kept & ~far, _VERTICAL, "^", "vertical outlier", marked)
@@ -90,34 +90,25 @@ class Subplots:
         if np.isfinite(limit):
             axes.axvline(limit, **CUTOFF_LINE)
             name = "Robust distance of the predictors"
-        subplot.finish("Outlier map", name, self._judged_name, self._labels(marked))
+        subplot.finish("Outlier map", name, self._judged_name, self._labels_of(marked))
 
     def data(self, axes: Any) -> None:
         x, y = self._column(0), self._data.y[self._rows]
         if (curve := self._fit._plotted_curve()) is not None:
             set_log_scale(axes, x)
         subplot = Subplot(axes, x, y, x[self._kept], y[self._kept])
-        self._by_mask(subplot)
+        subplot.by_mask(self._kept, self._worst)
         response = (self._data.response_names or ("y",))[0]
         response += "" if self._data.offset is None else " less its offset"
         names = plain_text(self.names[0]), plain_text(response)
         if curve is not None:
-            self._curve(subplot, *curve)
-            return subplot.finish("Data and fitted curve", *names, self._labels(self._worst))
+            _draw_curve(subplot, *curve)
+            return subplot.finish("Data and fitted curve", *names, self._labels)
         subplot.line(self._fit.intercept, self._fit.coef[0], color="0.1", label="LST")
         if (params := self._fit._without_trimming()[1]) is not None:
             line = params[0] * self._data.intercept, params[-1]
             subplot.line(*line, color="0.1", linestyle=":", label="least squares")
-        subplot.finish("Data and fitted lines", *names, self._labels(self._worst))
-
-    def _curve(self, subplot: Subplot, x: Floats, y: Floats, band: Floats | None) -> None:
-        subplot.curve(x, y, color="0.1", label="LST")
-        if band is not None and np.isfinite(band).all():
-            limits = subplot.axes.get_ylim()
-            subplot.axes.fill_between(
-                x, *band.T, color="0.85", zorder=0, label="95% band of the curve"
-            )
-            subplot.axes.set_ylim(limits)
+        subplot.finish("Data and fitted lines", *names, self._labels)
 
     @property
     def terms(self) -> list[Term]:
@@ -135,10 +126,8 @@ class Subplots:
         return [(levels, names) for levels, names in found if {*names} <= known]
 
     def _part(self, term: Term) -> Floats:
-        return np.asarray(
-            self._data.X[np.ix_(self._rows, np.array(term.columns))]
-            @ self._fit.coef[[*term.columns]]
-        )
+        columns = np.array(term.columns)
+        return np.asarray(self._data.X[np.ix_(self._rows, columns)] @ self._fit.coef[columns])
 
     def effect_size(self, term: Term) -> float:
         return float(np.std(self._part(term)[self._kept]))
@@ -147,28 +136,23 @@ class Subplots:
         """What a term's part is drawn against, its name, and the levels if that is a factor."""
         if len(term.columns) == 1:
             return self._column(term.columns[0]), term.name, None
-        sources, found = self._fit._data.sources, list[tuple[Floats, str, Any]]()
-        if sources is not None and not self._fit._data.factors:
-            found += [
-                (x, name, None)
-                for x, name in zip(sources.values.T[:-1], sources.names, strict=False)
-            ]
-            found += [(1.0 * each.codes, each.name or "", each.values) for each in sources.factors]
-        found = [
-            each
-            for each in found
-            if re.search(rf"(?<![\w.]){re.escape(each[1])}(?![\w.(])", term.name)
-        ]
-        if len(term.factors) > 1 or len(found) != 1:
-            return self._part(term), "The term's part of the fit", None
-        return found[0][0][self._rows], *found[0][1:]
+        data, found = self._fit._data, []
+        if (sources := data.sources) is not None and not data.factors and len(term.factors) < 2:
+            numbers = zip(sources.values.T[:-1], sources.names, repeat(None))
+            factors = ((1.0 * each.codes, each.name or "", each.values) for each in sources.factors)
+            for x, name, levels in (*numbers, *factors):
+                if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(])", term.name):
+                    found.append((x[self._rows], name, levels))
+        if len(found) == 1:
+            return found[0]
+        return self._part(term), "The term's part of the fit", None
 
     def partial(self, term: Term, axes: Any) -> None:
         """The residuals plus one term's part of the fit, against the column that it is made of."""
         (x, name, levels), part = self._axis_of(term), self._part(term)
         y = self._fit.residuals[self._rows] + part
         subplot = Subplot(axes, x, y, x[self._kept], y[self._kept])
-        self._by_mask(subplot)
+        subplot.by_mask(self._kept, self._worst)
         places, first = np.unique(x, return_index=True)
         if levels is not None:
             subplot.curve(places, part[first], color="0.1", label="LST", **_LEVEL_DASHES)
@@ -177,12 +161,11 @@ class Subplots:
             subplot.line(0, self._fit.coef[term.columns[0]], color="0.1", linewidth=1, label="LST")
         else:
             subplot.curve(places, part[first], color="0.1", linewidth=1, label="LST")
-        if levels is None and len(
-            medians := _running_median(subplot.x[self._kept], subplot.y[self._kept])
-        ):
+        medians = _running_median(subplot.x[self._kept], subplot.y[self._kept])
+        if levels is None and len(medians):
             subplot.curve(*medians.T, color=_VERTICAL, linewidth=1.8, label="median of kept rows")
         title = f"Partial residuals of {plain_text(term.name)}"
-        subplot.finish(title, plain_text(name), "Partial residual", self._labels(self._worst))
+        subplot.finish(title, plain_text(name), "Partial residual", self._labels)
 
     def event(self, levels: list[Any], names: list[str | None], axes: Any) -> None:
         """The coefficients of an `i()` with their intervals, and its reference at 0."""
@@ -195,14 +178,8 @@ class Subplots:
         axes.axhline(0, **CUTOFF_LINE)
         reach = np.abs(intervals.T - params)
         axes.errorbar(x[shown], params, reach, fmt="o", color=KEPT, capsize=3, label="95% interval")
-        axes.plot(
-            x[~shown],
-            0 * x[~shown],
-            "o",
-            color=KEPT,
-            mfc="white",
-            label="reference" * (not shown.all()),
-        )
+        label = "" if shown.all() else "reference"
+        axes.plot(x[~shown], 0 * x[~shown], "o", color=KEPT, mfc="white", label=label)
         _name_ticks(axes, x, [*map(level_text, levels)])
         period = next(filter(None, names)).partition("::")[0]
         axes.set(title="Coefficients by period", xlabel=plain_text(period), ylabel="Coefficient")
@@ -211,20 +188,8 @@ class Subplots:
     def _column(self, column: int) -> Floats:
         return np.asarray(self._data.X[self._rows, column], dtype=float)
 
-    def _of_residuals(self, axes: Any, x: Floats, usual_x: Floats) -> Subplot:
-        usual = self._fit.center + np.array([-self._reach, self._reach])
-        return Subplot(axes, x, self._judged, usual_x, usual)
-
-    def _top(self, badness: Floats, eligible: Bools) -> Ints:
-        among = np.flatnonzero(eligible)
-        return among[np.argsort(-badness[among], kind="stable")[: self._n_labels]]
-
-    def _labels(self, positions: Ints) -> dict[int, str]:
+    def _labels_of(self, positions: Ints) -> dict[int, str]:
         return {int(k): self._data.row_label(self._rows[k]) for k in positions}
-
-    def _by_mask(self, subplot: Subplot) -> None:
-        subplot.points(self._kept, KEPT, "o", "kept", self._worst)
-        subplot.points(~self._kept, TRIMMED, "x", "trimmed", self._worst)
 
     def _cutoffs(self, axes: Any) -> None:
         if self._shows_cutoff:
@@ -243,18 +208,24 @@ class Subplots:
             subplot.axes.plot(subplot.x[rows], heights, **style, label=label)
 
 
+def _draw_curve(subplot: Subplot, x: Floats, y: Floats, band: Floats | None) -> None:
+    subplot.curve(x, y, color="0.1", label="LST")
+    if band is not None and np.isfinite(band).all():
+        limits = subplot.axes.get_ylim()
+        subplot.axes.fill_between(x, *band.T, color="0.85", zorder=0, label="95% band of the curve")
+        subplot.axes.set_ylim(limits)
+
+
 def _name_ticks(axes: Any, places: Floats, names: Any) -> None:
     step = -(-len(places) // _MOST_TICKS)
     texts = [plain_text(str(name)) for name in names[::step]]
     half = _LONGEST_TICK // 2
-    texts = [
-        t if len(t) <= _LONGEST_TICK else f"{t[:half]}\N{HORIZONTAL ELLIPSIS}{t[-half:]}"
-        for t in texts
-    ]
+    for k, text in enumerate(texts):
+        if len(text) > _LONGEST_TICK:
+            texts[k] = f"{text[:half]}\N{HORIZONTAL ELLIPSIS}{text[-half:]}"
     is_crowded = len(texts) * (max(map(len, texts)) + 1) > _LETTERS_ON_AXIS
-    axes.set_xticks(
-        places[::step], texts, rotation=90 * is_crowded, fontsize=7 if is_crowded else None
-    )
+    style = {"rotation": 90, "fontsize": 7} if is_crowded else {"rotation": 0}
+    axes.set_xticks(places[::step], texts, **style)
 
 
 def _running_median(x: Floats, y: Floats) -> Floats:

@@ -48,30 +48,27 @@ def _obstacle(fit: Fit) -> str | None:
     return None
 
 
-def _idle_options(fit: Fit) -> dict[str, str | None]:
-    """Those that were asked for and changed nothing. A needless one has no reason."""
-    idle = {}
-    if fit._found_weights and not _spread_changes(fit):
-        idle[_WEIGHTS] = _obstacle(fit)
-    if fit.info.get("trimming") == "smooth" and not fit._is_smoothed:
-        moves = "it would move the slopes by more than chance, and so estimate another plane"
-        idle[_SMOOTH] = _obstacle(fit) or (moves if fit._gains.of_law != 1 else None)
-    return idle
-
-
-def weight_facts(fit: Fit) -> list[list[str]]:
-    facts, idle = [], _idle_options(fit)
+def option_report(fit: Fit) -> tuple[list[list[str]], list[str]]:
+    """The facts and the notes. An option that was merely needless has no note."""
+    facts, notes, why = [], [], _obstacle(fit)
+    changes = _spread_changes(fit) if fit._found_weights else []
     if fit._found_weights:
-        equal = "equal" if idle.get(_WEIGHTS) else "equal, since the data show one spread"
-        facts.append(["Weights", equal if _WEIGHTS in idle else "from the data"])
+        equal = "equal" if why else "equal, since the data show one spread"
+        facts.append(["Weights", "from the data" if changes else equal])
+        notes += [f"{_WEIGHTS} did not act, since {why}"] if why and not changes else []
     if fit._data.sample_weight is not None:
         facts.append(["Sample weights", "used by least squares, but not to judge rows"])
-    if fit.info.get("trimming") == "smooth":
-        hard = "but as if hard" if idle.get(_SMOOTH) else "but a Gaussian law serves, so as if hard"
-        facts.append(
-            ["Trimming", f"smooth, {hard if _SMOOTH in idle else 'by the law of the errors'}"]
-        )
-    return facts
+    if fit._reweighted is not None and fit._reweighted.weights is not None:
+        facts.append(["Trimming", "smooth, by the law of the errors"])
+    elif fit.info.get("trimming") == "smooth":
+        if not why and fit._gains.of_law != 1:
+            why = "it would move the slopes by more than chance, and so estimate another plane"
+        hard = "but as if hard" if why else "but a Gaussian law serves, so as if hard"
+        facts.append(["Trimming", f"smooth, {hard}"])
+        notes += [f"{_SMOOTH} did not act, since {why}"] if why else []
+    if said := ", and ".join(changes):
+        notes.append(f"the spread of the errors {said}; each row is weighted by its inverse square")
+    return facts, notes
 
 
 def _advice(fit: Fit) -> list[str]:
@@ -90,8 +87,6 @@ def _advice(fit: Fit) -> list[str]:
 
 def weight_notes(fit: Fit) -> list[str]:
     """What weights from the data have found, or else what they would gain."""
-    notes = [f"{name} did not act, since {why}" for name, why in _idle_options(fit).items() if why]
-    if fit._found_weights and (said := ", and ".join(_spread_changes(fit))):
-        notes.append(f"the spread of the errors {said}; each row is weighted by its inverse square")
-    has_options = weight_facts(fit) or not fit.info["alpha_chosen"] or fit._data.weights is not None
+    facts, notes = option_report(fit)
+    has_options = facts or not fit.info["alpha_chosen"] or fit._data.weights is not None
     return notes if has_options else _advice(fit)

@@ -57,14 +57,11 @@ class PenaltyPath(Stored):
     @property
     def params(self) -> Floats:
         """One row of parameters per penalty, the intercept first. Each use builds the array."""
-        return self._params_at(slice(None))
+        params = np.zeros((len(self.penalties), 1 + self._width))
+        params[:, 0], params[:, 1 + self._columns] = self._intercepts, self._slopes
+        return params
 
     @property
     def _effects(self) -> Floats:
         """Per penalty: each slope times the kept rows' standard deviation."""
         return self._slopes * self._spreads
-
-    def _params_at(self, steps: slice) -> Floats:
-        params = np.zeros((len(self.penalties[steps]), 1 + self._width))
-        params[:, 0], params[:, 1 + self._columns] = self._intercepts[steps], self._slopes[steps]
-        return params

@@ -18,7 +18,7 @@ from lstkern._models.penalised.run import Penalised
 from lstkern._models.penalised.warnings import penalised_warnings
 from lstkern._report.findings import LISTED_ROWS
 from lstkern._report.frames import data_frame
-from lstkern._report.notes import FarValues, far_notes, trimming_notes
+from lstkern._report.notes import FarValues, far_notes, pattern_notes
 from lstkern._report.penalised import (
     LISTED_COLUMNS,
     NO_INFERENCE,
@@ -222,13 +222,11 @@ class SparseFit(Estimate):
 def _notes_on_trimming(data: Data, outcome: Penalised, names: tuple[str, ...]) -> list[str]:
     """Any pattern in X is sought among the columns of largest effect."""
     path, trimmed = outcome.path, ~outcome.depth.mask
-    if not trimmed.any():
-        return []
     sizes = np.abs(path.slopes[path.chosen] * path.spreads)
     columns = path.columns[np.argsort(-sizes)[: min(np.count_nonzero(sizes), LISTED_COLUMNS)]]
     selected, rows = dataclasses.replace(data, X=data.X[:, columns]), data.used_rows()[trimmed]
     found = describe_trimming(selected, rows, outcome.residuals[trimmed] > 0, None)
-    return trimming_notes(found, [], [names[j] for j in columns], sizes, None, [])
+    return pattern_notes(found, [names[j] for j in columns], [])
 
 
 @quietly
@@ -236,9 +234,9 @@ def sparse_fit(
     data: Data, request: PenaltyRequest, outcome: Penalised, screened: Screened
 ) -> SparseFit:
     depth, rows, aligned = outcome.depth, data.used_rows(), data.used.aligned
-    path = PenaltyPath(*outcome.path, data.X.shape[1])
-    params = path._params_at(slice(path.chosen, path.chosen + 1))[0]
-    error = path.cv_error[path.chosen]
+    path, params = outcome.path, np.zeros(data.p)
+    params[0], params[1 + path.columns] = path.intercepts[path.chosen], path.slopes[path.chosen]
+    error = path.errors[path.chosen]
     kept, selected = aligned(depth.mask, False), np.flatnonzero(params[1:])
     fitted = params[0] + data.X[:, selected] @ params[1 + selected]
     fitted += 0.0 if data.offset is None else data.offset
@@ -253,7 +251,7 @@ def sparse_fit(
         fit_intercept=True,
         penalty=float(path.penalties[path.chosen]),
         l1_ratio=request.l1_ratio,
-        path=path,
+        path=PenaltyPath(*path, data.X.shape[1]),
         inlier_mask=kept,
         residuals=aligned(outcome.residuals, np.nan),
         held_out_residuals=aligned(outcome.held_out, np.nan),
