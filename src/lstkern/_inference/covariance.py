@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
 from lstkern._inference.classical import classical_root
@@ -37,10 +36,6 @@ class Covariance(NamedTuple):
         """The parameters that the kept rows do not determine."""
         unused = {*range(len(self.basis.shifts))} - {*self.basis.used}
         return sorted(unused | {*unsupported} if len(unused) > len(redundant) else unused)
-
-    def resolution(self, tolerance: float) -> Floats:
-        """How far each parameter can move while the residuals move by a length of `tolerance`."""
-        return column_lengths(self.basis.whiten(np.eye(len(self.basis.shifts)))) * tolerance
 
     def steps(self, design: Floats, residuals: Floats) -> Floats:
         """How far each added row would move the parameters if the mask stood still."""

@@ -1,7 +1,5 @@
 """Cells that are far from the rest of their columns, in the columns as the user gave them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

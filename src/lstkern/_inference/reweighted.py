@@ -1,7 +1,5 @@
 """The covariance of a fit whose kept rows have other weights than they were judged with."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Sequence
 
@@ -97,13 +95,10 @@ def with_found_weights(
     ours, theirs = (each.basis.whiten(np.eye(data.p)).T for each in (own, plain))
     units = np.abs(ours).max(axis=1, keepdims=True, initial=1e-300)
     change = np.linalg.lstsq(ours / units, theirs / units, rcond=None)[0]
-    move, doubt = (
-        change @ _total(even, plain.basis, even.residuals),
-        _doubt(len(change), rows.kept, kind),
-    )
-    return own._replace(
-        inner=_with_move(own.inner, change @ plain.inner, move, doubt, kind.is_dependent)
-    )
+    move = change @ _total(even, plain.basis, even.residuals)
+    doubt = _doubt(len(change), rows.kept, kind)
+    inner = _with_move(own.inner, change @ plain.inner, move, doubt, kind.is_dependent)
+    return own._replace(inner=inner)
 
 
 def reweighted_covariance(
@@ -118,26 +113,25 @@ def reweighted_covariance(
     data, counts = rows.data.counted(), rows.data.sample_weight
     roots = np.ones(data.n) if counts is None else np.sqrt(counts[data.used_rows()])
     cut = rows.cut._replace(guarded=rows.cut.guarded and counts is None)
-    counted = dataclasses.replace(rows, data=data, cut=cut)
+    counted, rank = dataclasses.replace(rows, data=data, cut=cut), data.p - len(redundant)
 
-    def covariance_of(residuals: Floats, rank: int, widening: float) -> Covariance:
+    def covariance_of(residuals: Floats, widening: float) -> Covariance:
         own = _leaving(counted, residuals * roots, rank)
         return covariance_of_rows(own, redundant, Noise(own.cut.unit, 0.0, 0.0, widening), kind)
 
-    rank = data.p - len(redundant)
     # Residuals that are corrected for absorbed effects have the variance of the errors.
     plain = rows.residuals if rows.uncorrected is None else rows.uncorrected
     gain = 1.0
     if data.factors and kind.cov_type != "cluster" and not data.panel:
         corrected, own = (kept_deviation_of(each[rows.kept], 0) for each in (rows.residuals, plain))
         gain = corrected / (own or 1.0)
-    level = covariance_of(plain, rank, gain * noise.widening / (1 - noise.rate))
+    level = covariance_of(plain, gain * noise.widening / (1 - noise.rate))
     _, weights, pulls = refit
     if pulls is None or weights is None:
         return level
     effective = weights.sum() ** 2 / (weights @ weights)
     overfit = _LAW_OVERFIT * rank / effective
-    tilted = covariance_of(pulls, rank, gain * noise.widening * (1 + overfit))
+    tilted = covariance_of(pulls, gain * noise.widening * (1 + overfit))
     total = _total(counted, level.basis, roots)
     free = tilts(total, float(np.sum(roots[rows.kept] ** 2)), not data.factors)
     # What is left to least squares of the residuals is what the law has moved.
@@ -145,6 +139,5 @@ def reweighted_covariance(
     inner: Floats = free.T @ tilted.inner
     doubt = _doubt(rank, rows.kept, kind)
     inner = inner if is_law_known else _with_move(inner, free.T @ level.inner, move, doubt, True)
-    return level._replace(
-        inner=np.hstack([free @ inner, level.inner - free @ free.T @ level.inner])
-    )
+    of_level = level.inner - free @ free.T @ level.inner
+    return level._replace(inner=np.hstack([free @ inner, of_level]))

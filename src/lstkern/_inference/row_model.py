@@ -149,10 +149,8 @@ class RowModel:
         errors = np.where(far[:, -1], 0, y[rows] - fitted) / deviations
         inverse, ones = np.zeros((len(self.places),) * 2), np.ones(len(rows))
         inverse[:-1, :-1] = self._inverse
-        pulls, of_z = (
-            np.column_stack([-self._slopes / deviations[:, None], ones]),
-            z @ self._inverse,
-        )
+        pulls = np.column_stack([-self._slopes / deviations[:, None], ones])
+        of_z = z @ self._inverse
         gradient = np.column_stack([of_z, 0 * ones]) + pulls * errors[:, None]
         diagonal = np.diag(inverse) + pulls**2
         squares = gradient**2 / diagonal

@@ -1,7 +1,5 @@
 """Each row's own spread, under which the default fit may have judged it."""
 
-from __future__ import annotations
-
 from typing import TypeAlias
 
 import numpy as np

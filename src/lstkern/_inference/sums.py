@@ -81,10 +81,6 @@ class Sums(NamedTuple):
         return float(np.abs(np.linalg.eigvalsh(gram) - 1).max(initial=0))
 
 
-def leverages(coordinates: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->j", coordinates, coordinates))
-
-
 def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
     cut = rows.cut
     plain, scores, *near = _core.sum_scores(

@@ -8,7 +8,7 @@ import numpy as np
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.basis import Basis
 from lstkern._inference.noise import some_of
-from lstkern._inference.sums import FittedRows, leverages
+from lstkern._inference.sums import FittedRows
 from lstkern._inputs.data import Data
 
 # This many rows show any pattern that is worth a note.
@@ -82,7 +82,8 @@ def deciding_rows(
     they were trimmed."""
     u = basis.whiten_rows(rows.data, rows.data.used.at(positions := positions[:_MOST_ROWS]))
     to_params, pulls = basis.whiten(np.eye(len(stderr))), u * rows.residuals[positions]
-    matters = (np.abs((pulls / (1 - leverages(u))).T @ to_params) > _MATTERS * stderr).any(axis=1)
+    leverages = np.sum(u**2, axis=0)
+    matters = (np.abs((pulls / (1 - leverages)).T @ to_params) > _MATTERS * stderr).any(axis=1)
     gram = np.eye(len(u)) - u[:, matters] @ u[:, matters].T
     step = np.linalg.lstsq(gram, pulls[:, matters].sum(axis=1), rcond=None)[0]
     return positions[matters], -step @ to_params
@@ -97,6 +98,5 @@ def describe_trimming(
         return Trimming(0, 0, False, None, least_squares)
     rows = data.used_rows()[some_of(data.n, _MOST_ROWS)]
     region = _region(data.X[rows], data.X[trimmed[some_of(count, _MOST_ROWS)]])
-    return Trimming(
-        count, above, is_one_sided(above, count), region and tuple(region), least_squares
-    )
+    plain = region and tuple(region)
+    return Trimming(count, above, is_one_sided(above, count), plain, least_squares)

@@ -1,7 +1,5 @@
 """The result of `solve` with absorbed effects."""
 
-from __future__ import annotations
-
 import dataclasses
 from functools import cached_property
 from typing import Any
@@ -10,7 +8,6 @@ import numpy as np
 
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
-from lstkern._inference.explained import r_squared_of_rows
 from lstkern._inputs.data import Data
 from lstkern._inputs.drift import check_unchanged
 from lstkern._models.absorbed.effects import Effects, summed_effects
@@ -70,9 +67,8 @@ class AbsorbedFit(Fit):
         found = {}
         for factor, (values, _) in zip(self._data.factors, self._effects, strict=True):
             seen = ~np.isnan(values)
-            found[str(factor.name)] = dict(
-                zip(factor.values[seen].tolist(), values[seen].tolist(), strict=True)
-            )
+            levels = factor.values[seen].tolist()
+            found[str(factor.name)] = dict(zip(levels, values[seen].tolist(), strict=True))
         return found
 
     @cached_property
@@ -80,13 +76,6 @@ class AbsorbedFit(Fit):
     def fittedvalues(self) -> Floats:
         """The fitted value of each row, with its effects and offset. A missing value gives NaN."""
         return super().fittedvalues + self._summed_effects()
-
-    @cached_property
-    @quietly
-    def r_squared(self) -> float:
-        """The R squared of the kept rows, with the effects counted as explained."""
-        data = dataclasses.replace(self._unchanged_data(), intercept=True)
-        return r_squared_of_rows(data, self.residuals, self.inlier_mask)
 
     @property
     def breakdown_point(self) -> float:
@@ -128,10 +117,8 @@ class AbsorbedFit(Fit):
         >>> fit.predict([5, 5], absorb=["a", "b"]).round(6)
         array([20., 60.])
         """
-        fitted = Fit._predicted(self, X, offset)[1]
-        return fitted + effects_of_new_rows(
-            self._data.factors, self._effects, X, absorb, len(fitted)
-        )
+        fitted, factors = Fit._predicted(self, X, offset)[1], self._data.factors
+        return fitted + effects_of_new_rows(factors, self._effects, X, absorb, len(fitted))
 
     def _predicted(self, X: Any, offset: Any) -> tuple[Floats, Floats]:
         raise ValueError(

@@ -1,7 +1,5 @@
 """The result of `Fit.bootstrap`."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

@@ -13,7 +13,8 @@ import numpy as np
 
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
-from lstkern._inference.explained import r_squared_of_rows
+from lstkern._inference.covariance import Covariance
+from lstkern._inference.distributions import t_interval
 from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Noise
 from lstkern._inference.row_model import Trimmed
@@ -24,6 +25,7 @@ from lstkern._models.curve.run import find_curve
 from lstkern._report.notes import RivalFacts
 from lstkern._results.fit import Fit
 from lstkern._results.storage import Codec
+from lstkern._results.tabulated import USUAL_LEVEL
 from lstkern._search.outcome import Found
 from lstkern._search.request import Request
 from lstkern._search.screen import FarGroup
@@ -112,8 +114,8 @@ class CurveFit(Fit):
         It allows for the trimming, and is infinite for parameters that are not determined. `stderr`
         and the intervals use `cov_type`, which by default also allows for unequal variances.
         """
-        kind = self._kind if self._kind.cov_type else Kind("classical")
-        found = (self if kind is self._kind else dataclasses.replace(self, _kind=kind)).cov_params()
+        fit = self if self._kind.cov_type else dataclasses.replace(self, _kind=Kind("classical"))
+        found = fit.cov_params()
         return np.where(np.isnan(found), np.inf, found)
 
     @property
@@ -130,12 +132,6 @@ class CurveFit(Fit):
     def fittedvalues(self) -> Floats:
         """The curve at each row."""
         return self._data.y - self.residuals
-
-    @cached_property
-    def r_squared(self) -> float:
-        """The R squared of the kept rows, about their mean."""
-        data = dataclasses.replace(self._data, intercept=True)
-        return r_squared_of_rows(data, self.residuals, self.inlier_mask)
 
     def with_function(self, f: Callable[..., Any]) -> CurveFit:
         """Return the same fit with its function, for a pickle that has lost it.
@@ -189,8 +185,8 @@ class CurveFit(Fit):
             return X if is_series(X) else type(fitted)(as_floats(X))
         return X if np.isscalar(fitted) else as_floats(X)
 
-    def _spread_inputs(self, rows: Floats, fitted: Floats) -> Floats:
-        return np.column_stack([rows, fitted])
+    def _weighting(self, rows: Floats, fitted: Floats, weights: Any) -> tuple[Floats, Floats]:
+        return super()._weighting(np.column_stack([rows, fitted]), fitted, weights)
 
     def _find(
         self, data: Data, request: Request, threads: int, start: Floats | None = None
@@ -230,9 +226,11 @@ class CurveFit(Fit):
         noise = super()._noise
         return noise._replace(deviation=(1 - noise.rate) ** 0.5) if self._is_absolute else noise
 
-    @property
-    def _has_no_errors(self) -> bool:
-        return super()._has_no_errors and not self._is_absolute
+    @cached_property
+    @quietly
+    def _covariance(self) -> Covariance:
+        """Absolute errors hold for an exact fit too."""
+        return self._measure_covariance() if self._is_absolute else super()._covariance
 
     @property
     def _plotted_names(self) -> tuple[str, ...]:
@@ -256,7 +254,9 @@ class CurveFit(Fit):
             drawn = np.r_[x, np.linspace(x.min(), x.max(), _DRAWN_POINTS), places]
             # A function may depend on all of its rows, and then has no values between them.
             with contextlib.suppress(Exception):
-                y, order = self.predict(drawn), np.unique(drawn, return_index=True)[1]
+                slopes, y = self._predicted(drawn, None)
                 if np.allclose(y[: len(x)], fitted, 0, _UNSEEN * np.ptp(fitted)):
-                    return drawn[order], y[order], self.predict_interval(drawn, kind="mean")[order]
+                    band = t_interval(y, self._errors_of_fitted(slopes), self.df_resid, USUAL_LEVEL)
+                    drawn, order = np.unique(drawn, return_index=True)
+                    return drawn, y[order], band[order]
         return np.sort(x), fitted[np.argsort(x)], None

@@ -12,7 +12,6 @@ from lstkern._base.errors import warn_of
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import progress_bar
 from lstkern._base.threads import default_threads, thread_count
-from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Bools, Floats, Ints, RandomState
 from lstkern._inference.cells import Cells, bad_cells
 from lstkern._inference.covariance import Covariance, covariance_of_rows
@@ -57,9 +56,6 @@ from lstkern._results.storage import DATA, record_codec
 from lstkern._search.outcome import Found, Linear, Reweighted
 from lstkern._search.request import Request
 from lstkern._search.screen import FarGroup
-
-# A spread that was fitted to this many rows is uncertain by about its own size.
-_ROWS_TO_DOUBLE = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -175,21 +171,17 @@ class Fit(LeastSquares):
         return spread
 
     @cached_property
+    @quietly
     def outlyingness(self) -> Floats:
         """The distance of each weighted residual from `center`, in MADs at the row's `spread`.
 
         An exact fit has only 0 and infinity.
         """
-        rows = self._data.used_rows()
-        result = np.full(len(self.residuals), np.nan)
-        with np.errstate(all="ignore"):
-            deviations = np.abs(self._judged_residuals() - self.center)
-            if self.mad > 0:
-                result[rows] = deviations / self.mad
-            else:
-                level = self.inlier_mask[rows] if self.info["exact_fit"] else deviations == 0
-                result[rows] = np.where(level, 0.0, np.inf)
-        return result
+        used, deviations = self._data.used, np.abs(self._judged_residuals() - self.center)
+        if self.mad > 0:
+            return np.asarray(used.aligned(deviations / self.mad, np.nan))
+        level = self.inlier_mask[used.index] if self.info["exact_fit"] else deviations == 0
+        return np.asarray(used.aligned(np.where(level, 0.0, np.inf), np.nan))
 
     @cached_property
     @quietly
@@ -201,8 +193,13 @@ class Fit(LeastSquares):
     @cached_property
     @quietly
     def r_squared(self) -> float:
-        """The R squared of the kept rows, of the response less its offset."""
-        return r_squared_of_rows(self._unchanged_data(), self.residuals, self.inlier_mask)
+        """The R squared of the kept rows, of the response less its offset.
+
+        Absorbed effects count as explained, and a curve's is about the mean of those rows.
+        """
+        data = self._unchanged_data()
+        data = data if self._linear is None else dataclasses.replace(data, intercept=True)
+        return r_squared_of_rows(data, self.residuals, self.inlier_mask)
 
     @cached_property
     def effects(self) -> dict[str, dict[Any, float]]:
@@ -531,24 +528,16 @@ class Fit(LeastSquares):
         return super()._new_column(X, rows, name)
 
     def _extras(self) -> Extras:
-        extras = Extras.of(self._data)
-        return extras._replace(weights=False) if self._found_weights else extras
-
-    @property
-    def _found_weights(self) -> bool:
-        return self.info.get("weights") == "auto"
-
-    @property
-    def _is_smoothed(self) -> bool:
-        return self._reweighted is not None and self._reweighted.weights is not None
+        return Extras.of(self._data)
 
     @property
     def _has_unequal_variances(self) -> bool:
         is_weighted = self._weight_model is not None or self._data.sample_weight is not None
         return is_weighted or super()._has_unequal_variances
 
-    def _root_weights(self, weights: Any, rows: Floats) -> Floats:
-        return super()._root_weights(weights, rows) / spread_of_new_rows(rows, self._weight_model)
+    def _weighting(self, rows: Floats, fitted: Floats, weights: Any) -> tuple[Floats, Floats]:
+        roots, spreads = super()._weighting(rows, fitted, weights)
+        return roots / spread_of_new_rows(rows, self._weight_model), spreads
 
     def _row_weights(self) -> Floats | None:
         """Of each row of the input, if they are more than the weights that the caller gave."""
@@ -579,10 +568,6 @@ class Fit(LeastSquares):
             return with_found_weights(found, rows, unused, kind)
         return found
 
-    def _new_deviations(self, rows: Floats, weights: Any) -> Floats:
-        doubt = self._found_weights * _ROWS_TO_DOUBLE / self.info["n_kept"]
-        return np.asarray(super()._new_deviations(rows, weights) * (1 + doubt))
-
     def _near_rivals(self) -> list[Found]:
         """Those that the default choice found."""
         data, threads = self._given_data(), default_threads()
@@ -597,36 +582,28 @@ class Fit(LeastSquares):
     @cached_property
     @quietly
     def _gains(self) -> Gains:
-        info = self.info
-        if (
-            info["exact_fit"]
-            or "few_values" in info["doubts"]
-            or not (info["settled"] and len(self.coef))
-        ):
-            return Gains()
-        kept = self.inlier_mask[self._data.used.index]
-        far = far_and_trimmed(self._data, kept, info["far_values"])
-        try:
-            return gains(
-                self._linear_data(with_response=True), self._weighted_residuals(), kept, far
-            )
-        except ValueError:  # the sample may have nothing left to fit
-            return Gains()
+        info, kept = self.info, self.inlier_mask[self._data.used.index]
+        has_errors = info["settled"] and not (info["exact_fit"] or "few_values" in info["doubts"])
+        if has_errors and len(self.coef):
+            far = far_and_trimmed(self._data, kept, info["far_values"])
+            with contextlib.suppress(ValueError):  # the sample may have nothing left to fit
+                data = self._linear_data(with_response=True)
+                return gains(data, self._weighted_residuals(), kept, far)
+        return Gains()
 
     @quietly
     def _gain_of(self, finds_weights: bool, is_smooth: bool) -> tuple[bool, bool, float]:
         """Which of these options would be worthwhile, and the slopes' median error over now."""
-        request = request_again(self.info, "auto")._replace(
-            finds_weights=finds_weights, is_smooth=is_smooth
-        )
-        data = self._given_data()
+        request, data = request_again(self.info, "auto"), self._given_data()
+        request = request._replace(finds_weights=finds_weights, is_smooth=is_smooth)
         find = partial(self._find, request=request, threads=default_threads())
         with contextlib.suppress(ValueError):  # weights can overflow
             other = type(self)(**fit_fields(found := find(data), self._kind))
-            ratios = (column_lengths(other._root.T) / self.stderr)[self.fit_intercept :]
-            ratio = float(np.median(np.nan_to_num(ratios, nan=1)))
-            if other.converged and ratio < 1 - WORTHWHILE and acts_on_parts(find, data, found):
-                return *acting(found), ratio
+            if other.converged:
+                ratios = (other.stderr / self.stderr)[self.fit_intercept :]
+                ratio = float(np.median(np.nan_to_num(ratios, nan=1)))
+                if ratio < 1 - WORTHWHILE and acts_on_parts(find, data, found):
+                    return *acting(found), ratio
         return False, False, 1.0
 
     def _uneven_columns(self) -> list[int]:

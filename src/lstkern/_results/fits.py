@@ -119,11 +119,9 @@ class Fits(Stored):
         pandas, level = require("pandas", "formula", "to_frame()"), checked_level(level)
         failed = pandas.DataFrame(index=list(self.param_names), dtype=float)
         frames = [failed if fit is None else fit.to_frame(level) for fit in self._whole()]
-        return pandas.concat(
-            frames or [failed],
-            keys=list(self) or None,
-            names=["label", "parameter"] if frames else None,
-        )
+        if not frames:
+            return failed
+        return pandas.concat(frames, keys=list(self), names=["label", "parameter"])
 
     def _whole(self) -> Sequence[Fit | None]:
         if self._fits is None:

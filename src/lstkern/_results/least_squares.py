@@ -16,12 +16,7 @@ from lstkern._base.types import Bools, Floats
 from lstkern._inference.constraints import read_constraints
 from lstkern._inference.covariance import Covariance, cut_of
 from lstkern._inference.distributions import f_pvalue, t_interval, t_pvalues
-from lstkern._inference.hypotheses import (
-    Hypothesis,
-    of_constraints,
-    of_term,
-    wald_statistic,
-)
+from lstkern._inference.hypotheses import Hypothesis, of_constraints, of_term, wald_statistic
 from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Noise, Residuals, error_scale, kept_deviation, measure_noise
 from lstkern._inference.row_spread import SpreadModel, judged, spread_columns, spread_of_new_rows
@@ -37,11 +32,14 @@ from lstkern._results.storage import record_codec
 from lstkern._results.tabulated import USUAL_LEVEL, Tabulated
 from lstkern._results.wald import WaldTest
 
+# A spread that was fitted to this many rows is uncertain by about its own size.
+_ROWS_TO_DOUBLE = 4
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LeastSquares(Estimate, Tabulated):
     _CODECS = Estimate._CODECS | {"_kind": record_codec(Kind)}
-
+    _COLUMNS = Tabulated._COLUMNS | {"tvalue": "tvalues", "pvalue": "pvalues"}
     _IS_CURVE: ClassVar[bool] = False
 
     _kind: Kind
@@ -136,7 +134,9 @@ class LeastSquares(Estimate, Tabulated):
         stderr = self.stderr
         ratios = self.params / stderr
         if self.info["exact_fit"]:
-            zero = np.abs(self.params) <= self._covariance.resolution(self._rounding())
+            # How far each parameter can move while the residuals move by their rounding.
+            reach = column_lengths(self._covariance.basis.whiten(np.eye(len(ratios))))
+            zero = np.abs(self.params) <= reach * self._rounding()
             ratios[zero & ~np.isnan(stderr)] = 0
         return ratios
 
@@ -187,12 +187,12 @@ class LeastSquares(Estimate, Tabulated):
         if not isinstance(kind, str) or kind not in ("observation", "mean"):
             raise ValueError(f"kind must be 'observation' or 'mean', not {kind!r}")
         rows, fitted = self._predicted(X, offset)
-        root = self._valid_covariance().root(design_of(rows, self.fit_intercept))
-        spread = column_lengths(root.T)
+        errors = self._errors_of_fitted(rows)
         if kind == "observation":
-            own = self._new_deviations(self._spread_inputs(rows, fitted), weights)
-            spread = np.hypot(spread, own)
-        return t_interval(fitted, spread, self.df_resid, level)
+            roots, spreads = self._weighting(rows, fitted, weights)
+            doubt = self._found_weights * _ROWS_TO_DOUBLE / self.info["n_kept"]
+            errors = np.hypot(errors, self.scale * spreads / roots * (1 + doubt))
+        return t_interval(fitted, errors, self.df_resid, level)
 
     @quietly
     def influence(self, X: Any, y: Any, *, weights: Any = None, offset: Any = None) -> Floats:
@@ -226,10 +226,9 @@ class LeastSquares(Estimate, Tabulated):
             )
         (rows, fitted), response = self._predicted(X, offset), as_vector(y, "y")
         common_row_labels({"X": as_matrix(rows), "y": response})
-        roots = self._root_weights(weights, columns := self._spread_inputs(rows, fitted))
+        roots, spreads = self._weighting(rows, fitted, weights)
         residuals = (response.values - fitted) * roots
-        cutoffs = self.cutoff * spread_of_new_rows(columns, self._spread_model)
-        kept = np.where(np.abs(residuals - self.center) > cutoffs, 0.0, residuals)
+        kept = np.where(np.abs(residuals - self.center) > self.cutoff * spreads, 0.0, residuals)
         design = design_of(rows, self.fit_intercept) * roots[:, None]
         gain = self._n_remaining / (1 - self._noise.rate)
         return np.asarray(gain * self._valid_covariance().steps(design, kept))
@@ -298,9 +297,7 @@ class LeastSquares(Estimate, Tabulated):
     def __maketables_coef_table__(self) -> Any:
         table = self.to_frame().set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
         # Other packages' name, so that the intercepts share a row.
-        return table.rename(
-            index=dict.fromkeys(self.param_names[: self.fit_intercept], "Intercept")
-        )
+        return table.rename({self.param_names[0]: "Intercept"}) if self.fit_intercept else table
 
     @property
     def __maketables_depvar__(self) -> str:
@@ -316,23 +313,13 @@ class LeastSquares(Estimate, Tabulated):
         return ["N", "Kept", "Trimmed", "r2"]
 
     def __maketables_stat__(self, key: str) -> Any:
-        n, kept = self.info["n_rows"], self.info["n_kept"]
-        counts = {
-            "N": n,
-            "Kept": kept,
-            "Trimmed": n - kept,
-            "n_clusters": self._covariance.n_clusters,
-        }
-        return (
-            counts | {"r2": self.r_squared, "se_type": self.cov_type, "df_resid": self.df_resid}
-        ).get(key)
+        n, kept, clusters = self.info["n_rows"], self.info["n_kept"], self._covariance.n_clusters
+        counts = {"N": n, "Kept": kept, "Trimmed": n - kept, "n_clusters": clusters}
+        others = {"r2": self.r_squared, "se_type": self.cov_type, "df_resid": self.df_resid}
+        return (counts | others).get(key)
 
     def _estimates(self) -> tuple[Floats, int]:
         return self.params, self.df_resid
-
-    def _columns_of_table(self) -> dict[str, Floats]:
-        tests = {"tvalue": self.tvalues, "pvalue": self.pvalues}
-        return {"coefficient": self.params, "stderr": self.stderr} | tests
 
     def _repr_html_(self) -> str:
         return self._summary(USUAL_LEVEL if find_spec("scipy") else None)._repr_html_()
@@ -343,6 +330,10 @@ class LeastSquares(Estimate, Tabulated):
     @property
     def _warnings(self) -> list[str]:
         return [*self.info["warnings"], *covariance_warnings(self)]
+
+    @property
+    def _found_weights(self) -> bool:
+        return self.info.get("weights") == "auto"
 
     @property
     def _n_remaining(self) -> int:
@@ -400,15 +391,11 @@ class LeastSquares(Estimate, Tabulated):
         pooled = facts if self._spreads is None else facts._replace(objective=self.objective)
         return measure_noise(facts)._replace(deviation=kept_deviation(pooled))
 
-    @property
-    def _has_no_errors(self) -> bool:
-        return bool(self.info["exact_fit"])
-
     @cached_property
     @quietly
     def _covariance(self) -> Covariance:
         covariance = self._measure_covariance()
-        if self._has_no_errors:
+        if self.info["exact_fit"]:
             return covariance._replace(inner=np.zeros_like(covariance.inner))
         return covariance
 
@@ -435,19 +422,15 @@ class LeastSquares(Estimate, Tabulated):
         """The length of a change in the residuals that an exact fit cannot tell from none."""
         return float(self.cutoff * np.sqrt(self._n_remaining))
 
-    def _spread_inputs(self, rows: Floats, fitted: Floats) -> Floats:
-        """What a model of the spread reads of new rows."""
-        return rows
+    def _errors_of_fitted(self, rows: Floats) -> Floats:
+        return column_lengths(self._valid_covariance().root(design_of(rows, self.fit_intercept)).T)
 
-    def _new_deviations(self, rows: Floats, weights: Any) -> Floats:
-        deviations = self.scale * spread_of_new_rows(rows, self._spread_model)
-        return np.asarray(deviations / self._root_weights(weights, rows))
-
-    def _root_weights(self, weights: Any, rows: Floats) -> Floats:
-        n = len(rows)
-        if weights is None and self._extras().weights:
+    def _weighting(self, rows: Floats, fitted: Floats, weights: Any) -> tuple[Floats, Floats]:
+        """The roots of the weights of new rows, and their spreads."""
+        if weights is None and self._extras().weights and not self._found_weights:
             warn("the fit is weighted, and the new rows are taken to have weight 1: pass weights=")
-        return root_weights(np.full(n, weights) if np.isscalar(weights) else weights, n)
+        each = np.full(len(rows), weights) if np.isscalar(weights) else weights
+        return root_weights(each, len(rows)), spread_of_new_rows(rows, self._spread_model)
 
     def _test(self, hypothesis: Hypothesis) -> WaldTest:
         count, freedom = len(hypothesis.departures), self.df_resid

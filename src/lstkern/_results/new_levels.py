@@ -24,7 +24,7 @@ def _frame_of(rows: Any, n: int) -> Frame | None:
 def _factors(fitted: Sequence[Labels], X: Any, absorb: Any, n: int) -> list[Labels]:
     names, frame = [str(each.name) for each in fitted], _frame_of(X, n)
     frame = frame and frame.with_index_levels(names)
-    if absorb is not None and isinstance(absorb, Mapping) and {*absorb} == {*names}:
+    if isinstance(absorb, Mapping) and {*absorb} == {*names}:
         absorb = {name: absorb[name] for name in names}
     table = frame if absorb is None else as_frame(absorb, "absorb")
     has_all = table is not None and all(

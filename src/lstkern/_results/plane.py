@@ -135,13 +135,10 @@ class PlaneFit(Stored, Tabulated):
         values, errors = self._centred + self._origin, np.sqrt(self._variances.T) * self._units
         rows, local = (self._row_labels, self._used), self._local
         points = Points(values, errors, True, self._given_scatter, self.names, *rows)
-        given = Frame(self._origin, self._units).plane_of
-        found = [
-            find_plane(
-                points, request_again(local.info, alpha), default_threads(), given(np.array(plane))
-            )
-            for plane, alpha in self._outcome.rivals
-        ]
+        given, found = Frame(self._origin, self._units).plane_of, []
+        for plane, alpha in self._outcome.rivals:
+            request = request_again(local.info, alpha)
+            found.append(find_plane(points, request, default_threads(), given(np.array(plane))))
         beyond = (local.outlyingness * local.mad - local.cutoff)[local.outliers]
         rest = partial(find_plane, points.take(local.outliers))
         if (own := own_plane(rest, len(self.names), beyond, self.scale)) and own.is_determined:
@@ -180,9 +177,6 @@ class PlaneFit(Stored, Tabulated):
     def _estimates(self) -> tuple[Floats, int]:
         return self._params, self._freedom
 
-    def _columns_of_table(self) -> dict[str, Floats]:
-        return {"coefficient": self.params, "stderr": self.stderr}
-
     def _summary(self, level: float) -> Summary:
         return plane_summary(self, level)
 
@@ -214,28 +208,22 @@ class PlaneFit(Stored, Tabulated):
         data = self._cloud.regression(self._outcome.params, self._scatter)[0]
         rows, labels = self._used.positions, self._row_labels
         data = dataclasses.replace(data, row_labels=rows if labels is None else labels[rows])
-        outcome = self._outcome._replace(
-            params=np.zeros(data.p),
-            residuals=data.y * data.roots,
-            rivals=(),
-            far=(),
-        )
+        params, residuals = np.zeros(data.p), data.y * data.roots
+        outcome = self._outcome._replace(params=params, residuals=residuals, rivals=(), far=())
         request = check_request("auto", {}, "auto", None, 0, None)
         return Fit(**fit_fields(Found(data, request, outcome), DEFAULT_KIND))
 
     @cached_property
     def _freedom(self) -> int:
         """Where the noise grows, a few far points give the slope's error. Satterthwaite's count."""
-        data, (_, kept, *_), spread = self._local._data, self._outcome, self._outcome.spread
+        data, kept, spread = self._local._data, self._outcome.mask, self._outcome.spread
         if "growth" not in self.info["doubts"] or spread is None:
             return self._local.df_resid
-        places = data.X[:, 0] - np.average(
-            data.X[kept, 0], weights=None if data.weights is None else data.weights[kept]
-        )
+        weights = None if data.weights is None else data.weights[kept]
+        places = data.X[:, 0] - np.average(data.X[kept, 0], weights=weights)
         variances = np.square(places * data.roots * spread)[kept]
-        return min(
-            round(float(variances.sum() ** 2 / (variances @ variances))) + 1, self._local.df_resid
-        )
+        count = variances.sum() ** 2 / (variances @ variances)
+        return min(round(float(count)) + 1, self._local.df_resid)
 
     @cached_property
     @quietly

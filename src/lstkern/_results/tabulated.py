@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,9 @@ USUAL_LEVEL = 0.95
 
 
 class Tabulated(ABC):
+    # The columns of its table before the intervals, and the attributes that hold them.
+    _COLUMNS: ClassVar[dict[str, str]] = {"coefficient": "params", "stderr": "stderr"}
+
     @property
     @abstractmethod
     def param_names(self) -> tuple[str, ...]: ...
@@ -29,10 +32,6 @@ class Tabulated(ABC):
     @abstractmethod
     def _estimates(self) -> tuple[Floats, int]:
         """The parameters, and the degrees of freedom of their errors."""
-
-    @abstractmethod
-    def _columns_of_table(self) -> dict[str, Floats]:
-        """Those before the intervals."""
 
     @abstractmethod
     def _summary(self, level: float) -> Summary: ...
@@ -117,11 +116,8 @@ class Tabulated(ABC):
         # A parameter that is not determined spoils only the expressions that hold it.
         errors = np.array([np.hypot.reduce(g[g != 0] @ root[g != 0]) for _, g in found])
         low, high = t_interval(values, errors, freedom, level).T
-        columns = {
-            "estimate": values,
-            "stderr": errors,
-            "pvalue": t_pvalues(values / errors, freedom),
-        }
+        pvalues = t_pvalues(values / errors, freedom)
+        columns = {"estimate": values, "stderr": errors, "pvalue": pvalues}
         return data_frame(columns | {"low": low, "high": high}, texts, "contrast()")
 
     def summary(self, level: float = USUAL_LEVEL) -> Summary:
@@ -169,5 +165,5 @@ class Tabulated(ABC):
         x0        0.727   0.042  17.282   0.003  0.546  0.908
         """
         low, high = self.conf_int(level).T
-        columns = self._columns_of_table() | {"low": low, "high": high}
-        return data_frame(columns, list(self.param_names), "to_frame()")
+        columns = {column: getattr(self, name) for column, name in self._COLUMNS.items()}
+        return data_frame(columns | {"low": low, "high": high}, [*self.param_names], "to_frame()")
