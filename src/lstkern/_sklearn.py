@@ -42,13 +42,11 @@ class _LinearRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     # penalty, which they would set to 0.01.
     alphas = (3.0, 4.5, 6.0)
 
-    def _validated(self, X: Any, y: Any, fewest_rows: int) -> Any:
+    def _validated(self, X: Any, y: Any, fewest_rows: int) -> tuple[Labelled, Any]:
         X, y = _with_gaps(X, "X"), _with_gaps(y, "y")
-        return validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest_rows, **_VALID_X)
-
-    def _named(self, X: Any) -> Labelled:
+        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest_rows, **_VALID_X)
         names = getattr(self, "feature_names_in_", None)
-        return to_floats(X, "X")._replace(names=None if names is None else tuple(names))
+        return to_floats(X, "X")._replace(names=None if names is None else tuple(names)), y
 
     def predict(self, X: Any) -> Floats:
         """Predict the response of new rows.
@@ -209,7 +207,7 @@ class LSTRegressor(_LinearRegressor):
         if np.isscalar(sample_weight):
             sample_weight = np.full(len(y), sample_weight)
         options = getattr(self, "strategy_options", None) or {}
-        fit = solve(self._named(X), y, sample_weight=sample_weight, **arguments, **options)
+        fit = solve(X, y, sample_weight=sample_weight, **arguments, **options)
         self.coef_ = fit.coef
         self.intercept_ = fit.intercept
         self.inlier_mask_ = fit.inlier_mask
@@ -311,9 +309,7 @@ class LSTElasticNet(_LinearRegressor):
         0.5
         """
         X, y = self._validated(X, y, FEWEST_ROWS)
-        fit = solve_sparse(
-            self._named(X), y, weights=weights, groups=groups, **self.get_params(deep=False)
-        )
+        fit = solve_sparse(X, y, weights=weights, groups=groups, **self.get_params(deep=False))
         self.coef_, self.intercept_, self.inlier_mask_ = fit.coef, fit.intercept, fit.inlier_mask
         self.penalty_, self.alpha_, self.path_ = fit.penalty, fit.alpha, fit.path
         return self

@@ -1,7 +1,5 @@
 """Fitting many problems: in the kernel where it can, and one by one elsewhere."""
 
-from __future__ import annotations
-
 import dataclasses
 import threading
 from collections.abc import Sequence
@@ -74,9 +72,8 @@ class Batch(Sequence[Fit | None]):
         count, n = len(labels), len(data.X)
         check_workspace(n, data.p, self._threads)
         per_value = 8 * (3 + data.p * bool(data.factors))
-        check_memory(
-            per_value * data.y.size + (_BYTES_PER_PROBLEM + 8 * data.p) * count, "the results"
-        )
+        per_problem = _BYTES_PER_PROBLEM + 8 * data.p
+        check_memory(per_value * data.y.size + per_problem * count, "the results")
         if (plan := self._request.plan()) is None or not self._is_plain:
             numbers = (np.empty(shape) for shape in ((count, data.p), count, count))
             flags = np.zeros((count, n) if starts is None else n, bool), np.empty(count, bool)

@@ -1,7 +1,5 @@
 """`curve_fit`."""
 
-from __future__ import annotations
-
 import copy
 import dataclasses
 from collections.abc import Callable
@@ -126,10 +124,8 @@ def curve_fit(
     request = check_request("auto", {}, alpha, min_kept, random_state, time_limit)
     request = request.weighting(weights, None)
     kind = check_kind(cov_type, clusters, maxlags)
-    is_flag = absolute_sigma in (0, 1, None)
-    if is_absolute := true_or_false(
-        "absolute_sigma", bool(absolute_sigma) if is_flag else absolute_sigma
-    ):
+    flag = bool(absolute_sigma) if absolute_sigma in (0, 1, None) else absolute_sigma
+    if is_absolute := true_or_false("absolute_sigma", flag):
         kind = kind if kind.cov_type else Kind("classical")
 
     names = parameter_names(f, None if p0 is None else np.size(p0))
@@ -185,9 +181,8 @@ def _bounds(bounds: Any, count: int) -> tuple[Floats, Floats]:
 def _start(p0: Any, low: Floats, high: Floats) -> Floats:
     if p0 is None:
         has_low, has_high = np.isfinite(low), np.isfinite(high)
-        return np.select(
-            [has_low & has_high, has_low, has_high], [low / 2 + high / 2, low + 1, high - 1], 1.0
-        )
+        inside = [low / 2 + high / 2, low + 1, high - 1]
+        return np.select([has_low & has_high, has_low, has_high], inside, 1.0)
     start = np.array(p0, dtype=float).ravel()
     if not (len(start) and np.isfinite(start).all()):
         raise ValueError(f"p0 must hold a finite number for each parameter, not {p0!r}")
@@ -200,7 +195,7 @@ def _start(p0: Any, low: Floats, high: Floats) -> Floats:
 def _responses(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, clusters: Any) -> Data:
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be 'raise' or 'omit', not {nan_policy!r}")
-    y, weights = as_vector(ydata, "ydata").values, None
+    y, weights, omits = as_vector(ydata, "ydata").values, None, nan_policy == "omit"
     for name, other in (("xdata", xdata), ("sigma", sigma)):
         if (index := index_of(other)) is not None and len(index) == len(y):
             check_same_rows("ydata", len(y), index_of(ydata), name, len(y), index)
@@ -216,7 +211,7 @@ def _responses(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, clusters:
     columns = np.empty((0, len(y)))
     if is_numbers and len(y) and len(y) in (xdata.shape[0], xdata.shape[-1]):
         columns = (xdata if xdata.shape[-1] == len(y) else xdata.T).reshape(-1, len(y))
-    used = ~(np.isnan(y) | np.isnan(columns).any(axis=0)) | (nan_policy != "omit")
+    used = ~(np.isnan(y) | np.isnan(columns).any(axis=0)) | (not omits)
     for name, values in (("ydata", y[None]), ("xdata", columns)):
         for row in np.flatnonzero(~np.isfinite(values).all(axis=0) & used)[:1]:
             raise ValueError(
@@ -227,11 +222,9 @@ def _responses(xdata: Any, ydata: Any, sigma: Any, nan_policy: object, clusters:
         for row in np.flatnonzero(~((sigma > 0) & (weights < np.inf)) & used)[:1]:
             raise ValueError(f"sigma must be positive, but row {row} has {sigma[row]}")
         weights = np.where(used, weights, 0.0)
-    data = check_data(
-        None, np.where(used, y, np.nan), weights, False, nan_policy == "omit", clusters=clusters
-    )
+    data = check_data(None, np.where(used, y, np.nan), weights, False, omits, clusters=clusters)
     labels = {"row_labels": index_of(ydata), "response_names": (_name_of(ydata, "y"),)}
-    return dataclasses.replace(data, **labels).narrowed(nan_policy == "omit")
+    return dataclasses.replace(data, **labels).narrowed(omits)
 
 
 @quietly

@@ -58,8 +58,5 @@ def check_modelling(
     own = resolve(strategy).options
     refuse_misplaced(function, {name: None for name in options if name not in own})
     options = {**options, **{name: given.pop(name) for name in given.keys() & own.keys()}}
-    kind = check_kind(
-        given.pop("cov_type", None), given.get("clusters"), given.pop("maxlags", None)
-    )
-    trimming = given.pop("trimming", None)
-    return Modelling(kind, given, options, trimming)
+    cov_type, maxlags, trimming = (given.pop(k, None) for k in ("cov_type", "maxlags", "trimming"))
+    return Modelling(check_kind(cov_type, given.get("clusters"), maxlags), given, options, trimming)
