@@ -30,9 +30,7 @@ class Levels {
  public:
   Levels(const Array<Row>& codes, const std::vector<Index>& counts, int threads,
          bool on_main_thread)
-      : watch_(make_poll(on_main_thread, py::none())),
-        team_(threads, watch_),
-        layout_(layout_of(codes, counts, team_)) {}
+      : team_(threads, 1, make_poll(on_main_thread)), layout_(layout_of(codes, counts, team_)) {}
 
   void close() { team_.dismiss(); }
 
@@ -101,7 +99,6 @@ class Levels {
             weights ? weights->data() : nullptr};
   }
 
-  Watch watch_;
   Team team_;
   Layout layout_;
 };

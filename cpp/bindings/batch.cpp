@@ -68,8 +68,9 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
   auto converged = filled({count}, false);
   auto mask = starts ? filled({n}, false) : filled({count, n}, false);
   Results found{std::vector<std::optional<Result>>(count)};
-  Watch watch(make_poll(on_main_thread, progress));
   const bool across = count >= settings.threads;
+  Team team(across ? settings.threads : 1, settings.threads, make_poll(on_main_thread, progress));
+  Watch& watch = team.watch();
   std::atomic<Index> done{0};
   const auto solve_one = [&](Index k, int) {
     watch.check();
@@ -83,12 +84,9 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
     narrow(source, drop_missing, rows);
     Settings each = settings;
     each.threads = across ? 1 : settings.threads;
-    each.reports_progress = false;
     if (kept_share > 0) each.min_kept = rows_of_share(kept_share, source.n);
-    // A job's own threads give up through its watch, which must not end the other jobs.
-    Watch own([&](double) { watch.check(); });
     try {
-      Job job(source, each, across ? watch : own);
+      Job job(source, each, [&](double) { watch.check(); });
       plan.run(job.problem());
       const Result& result = found.results[k].emplace(job.finish(decide(job, plan)));
       std::copy(result.params.begin(), result.params.end(), params.mutable_data(k));
@@ -101,8 +99,10 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
     }
     watch.set_progress(real(++done) / real(count));
   };
-  without_gil(
-      [&] { Team(across ? settings.threads : 1, watch, settings.threads).run(count, solve_one); });
+  without_gil([&] {
+    team.run(count, solve_one);
+    team.dismiss();
+  });
   std::vector<Index> unusual;
   for (Index k = 0; k < count; ++k) {
     if (!found.results[k] || !is_ordinary(*found.results[k])) unusual.push_back(k);

@@ -81,8 +81,9 @@ struct Data {
   std::optional<Array<Row>> rows;
 };
 
-// Notices Ctrl-C if `on_main_thread`, and feeds `progress` unless that is None.
-Watch::Poll make_poll(bool on_main_thread, const py::object& progress);
+// Notices Ctrl-C if `on_main_thread`, and feeds `progress` unless that is None. The poll does not
+// own `progress`, so it can be dropped without the GIL.
+Watch::Poll make_poll(bool on_main_thread, py::handle progress = Py_None);
 
 // A job that Python holds. Problems and factors share it, so none can outlive its memory.
 class OpenJob {
@@ -103,7 +104,7 @@ class OpenJob {
 
  private:
   Data data_;
-  Watch watch_;
+  py::object progress_;
   std::recursive_mutex mutex_;
   std::unique_ptr<Job> job_;
 };

@@ -63,7 +63,7 @@ SpreadModel spread_model(const PlainSpread& plain, const Source& source) {
   return model;
 }
 
-Watch::Poll make_poll(bool on_main_thread, const py::object& progress) {
+Watch::Poll make_poll(bool on_main_thread, py::handle progress) {
   if (!on_main_thread && progress.is_none()) return {};
   return [progress](double fraction) {
     with_gil([&] {
@@ -79,8 +79,7 @@ void register_data(py::module_& module) {
                     bool>())
       .def("spread", [](const Data& data, const PlainSpread& plain) {
         const SpreadModel model = spread_model(plain, data.source);
-        Watch watch;
-        Team team(1, watch);
+        Team team;
         return as_array(without_gil([&] { return model.of_rows(data.source, team); }),
                         data.source.n);
       });
@@ -95,7 +94,7 @@ void register_data(py::module_& module) {
                        double seconds, Screening screening) {
         require(alpha.value_or(1) >= 1 && threads >= 1, "alpha and threads must be at least 1");
         require(alpha || !literal, "a literal search needs a number for alpha");
-        return Settings{alpha, min_kept, literal, threads, true, seconds, screening};
+        return Settings{alpha, min_kept, literal, threads, seconds, screening};
       }));
 
   py::class_<Plan>(module, "Plan")

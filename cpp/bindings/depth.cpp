@@ -18,8 +18,7 @@ py::tuple trim(const Array<double>& residuals, double alpha, Index min_kept,
   const double* values = residuals.data();
   Mask mask;
   const Depth depth = without_gil([&] {
-    Watch watch;
-    Team team(n > kChunk ? threads : 1, watch);
+    Team team(n > kChunk ? threads : 1);
     Trimmer trimmer(n, team);
     std::transform(values, values + n, trimmer.residuals(),
                    [](double value) { return std::isnan(value) ? kInfinity : value; });
@@ -39,8 +38,7 @@ std::optional<PlainGrowth> growth_of(const Data& data, const Data& heights, cons
                                      double gain, bool is_line) {
   const Index n = data.source.n;
   require(heights.source.n == n && say.size() == n && kept.size() == n, "the sizes differ");
-  Watch watch;
-  Team team(1, watch);
+  Team team;
   const Design design(data.source, Scaling(data.source, false, team), team,
                       Design::Use::kResiduals);
   const auto found = without_gil([&]() -> std::optional<Growth> {

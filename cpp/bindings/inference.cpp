@@ -32,9 +32,8 @@ void on_shifted_rows(const Data& data, const VectorXd& shifts, const Array<bool>
   if (source.n == 0) return;
   std::vector<ColumnScale> columns(source.predictors() + 1);
   for (Index j = 0; j < source.predictors(); ++j) columns[j].shift = shifts[j + source.intercept];
-  Watch watch(make_poll(on_main_thread, py::none()));
   const WithoutGil released;
-  Team team(threads, watch, eager_threads(source));
+  Team team(threads, eager_threads(source), make_poll(on_main_thread));
   const Design design(source, {std::move(columns), 1, source.intercept}, team,
                       Design::Use::kOnePass);
   work(design, mask_of(kept.data(), source.n));

@@ -29,8 +29,7 @@ py::dict as_dict(const FarColumn& far) {
 // Each far group as its record, its rows, the centre of its column and whether it is gross.
 py::list screen_cells(const Data& data, Index min_kept, Index fitted, int threads) {
   const std::vector<FarGroup> groups = without_gil([&] {
-    Watch watch;
-    Team team(threads, watch, eager_threads(data.source));
+    Team team(threads, eager_threads(data.source));
     return screen(data.source, Scaling(data.source, true, team), team, min_kept, fitted);
   });
   py::list found;
@@ -72,9 +71,9 @@ py::dict as_dict(Result result) {
 
 OpenJob::OpenJob(Data data, const Settings& settings, bool on_main_thread,
                  const py::object& progress)
-    : data_(std::move(data)), watch_(make_poll(on_main_thread, progress)) {
+    : data_(std::move(data)), progress_(progress) {
   const WithoutGil released;
-  job_ = std::make_unique<Job>(data_.source, settings, watch_);
+  job_ = std::make_unique<Job>(data_.source, settings, make_poll(on_main_thread, progress));
 }
 
 void OpenJob::close() {

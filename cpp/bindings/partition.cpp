@@ -12,8 +12,7 @@ using Coordinates = std::pair<std::vector<std::array<double, 3>>, double>;
 
 Coordinates measure(const Data& data) {
   require(data.source.n > 0, "there are no rows");
-  Watch watch;
-  Team team(1, watch);
+  Team team;
   const Scaling scaling(data.source, true, team);
   Coordinates coordinates{{}, scaling.weight_unit};
   for (const ColumnScale& scale : scaling.columns) {
@@ -25,8 +24,7 @@ Coordinates measure(const Data& data) {
 // The columns, values and kind of each level with fewer than `size` rows in a sample.
 py::list rare_levels(const Data& sample, Index size) {
   require(sample.source.n > 0, "there are no rows");
-  Watch watch;
-  Team team(1, watch);
+  Team team;
   py::list found;
   for (const Level& level : possible_levels(sample.source, {sample.source, true, team}, team)) {
     const LevelRule& rule = level.rule;
@@ -105,8 +103,7 @@ class Partition {
 
   Data data_;
   std::optional<Array<double>> spread_;
-  Watch watch_;
-  Team team_{1, watch_};
+  Team team_;
   Design design_;
 };
 

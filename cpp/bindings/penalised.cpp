@@ -23,8 +23,7 @@ class OpenNets {
       : values_(std::move(values)),
         weights_(std::move(weights)),
         columns_(columns_of(values_, n, weights_)),
-        watch_(make_poll(on_main_thread, py::none())),
-        nets_(columns_, std::max(1, threads), watch_) {}
+        nets_(columns_, std::max(1, threads), make_poll(on_main_thread)) {}
 
   void move_to(const Array<bool>& masks, bool warm) {
     require(masks.ndim() == 2 && masks.shape(1) == columns_.n, "masks need n columns");
@@ -64,7 +63,6 @@ class OpenNets {
   Array<double> values_;
   Weights weights_;
   Columns columns_;
-  Watch watch_;
   Nets nets_;
 };
 

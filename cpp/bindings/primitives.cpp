@@ -9,7 +9,7 @@ namespace {
 class Sample {
  public:
   Sample(const Array<double>& values, int threads)
-      : n_(values.size()), team_(threads, watch_, threads), selector_(team_), trimmer_(n_, team_) {
+      : n_(values.size()), team_(threads, threads), selector_(team_), trimmer_(n_, team_) {
     require(n_ > 0 && std::none_of(values.data(), values.data() + n_,
                                    [](double value) { return std::isnan(value); }),
             "a sample needs values, and no NaN");
@@ -31,7 +31,6 @@ class Sample {
 
  private:
   Index n_;
-  Watch watch_;
   Team team_;
   Selector selector_;
   Trimmer trimmer_;
@@ -63,8 +62,7 @@ class Gram {
 
  private:
   Data data_;
-  Watch watch_;
-  Team team_{1, watch_};
+  Team team_;
   Design design_;
   TrimmedGram gram_;
 };

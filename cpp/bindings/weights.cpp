@@ -11,8 +11,7 @@ using PlainWeights = std::tuple<PlainSpread, Vector>;
 std::optional<PlainWeights> fit_spread(const Data& data, const Array<bool>& kept) {
   require(kept.size() == data.source.n, "there must be a flag for each row");
   return without_gil([&]() -> std::optional<PlainWeights> {
-    Watch watch;
-    const Job job(data.source, {kUsualAlpha}, watch);
+    const Job job(data.source, {kUsualAlpha});
     const auto found = spread_for_weights(job.design(), mask_of(kept.data(), data.source.n));
     if (!found) return {};
     return PlainWeights{as_plain(found->model), job.to_caller(found->params)};

@@ -36,13 +36,13 @@ int eager_threads(const Source& source) {
       1 + source.n * (source.p() + 10) * (1 + source.p() / 16) / kWorkPerThread, 1024));
 }
 
-Job::Job(const Source& source, const Settings& settings, Watch& watch)
+Job::Job(const Source& source, const Settings& settings, Watch::Poll poll)
     : source_(source),
       settings_(settings),
       deadline_(after(settings.time_limit)),
       grace_(after(settings.time_limit + 0.05)),
       last_call_(after(settings.time_limit + std::max(0.3, settings.time_limit / 4))),
-      team_(own_team_.emplace(settings.threads, watch, eager_threads(source))) {
+      team_(own_team_.emplace(settings.threads, eager_threads(source), std::move(poll))) {
   prepare();
 }
 
@@ -57,7 +57,6 @@ Job::Job(Job& parent, const Rows& rows, Index kept_anyway, Screening screening)
   for (Row& row : own_rows_) row = static_cast<Row>(parent.source_.caller_row(row));
   source_.rows = own_rows_.data();
   source_.n = static_cast<Index>(rows.size());
-  settings_.reports_progress = false;
   settings_.screening = screening;
   ++settings_.nesting;
   if (settings_.min_kept > 0) {

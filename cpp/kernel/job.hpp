@@ -28,7 +28,6 @@ struct Settings {
   Index min_kept = -1;          // negative for the default
   bool literal = false;         // the caller's units, and no settling
   int threads = 1;
-  bool reports_progress = true;
   double time_limit = kInfinity;  // in seconds
   Screening screening = Screening::kFull;
   int nesting = 0;  // how many jobs this one is a part of
@@ -102,7 +101,7 @@ int eager_threads(const Source& source);
 
 class Job {
  public:
-  Job(const Source& source, const Settings& settings, Watch& watch);
+  Job(const Source& source, const Settings& settings, Watch::Poll poll = {});
   // For some rows of another job, with its threads and its time limit. Of the parent's other rows,
   // `kept_anyway` count toward min_kept.
   Job(Job& parent, const Rows& rows, Index kept_anyway, Screening screening);

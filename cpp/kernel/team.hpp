@@ -15,10 +15,11 @@ class Team {
  public:
   // Starting a thread costs more than small work gains. So `eager` threads start at once, and the
   // rest, up to `size`, one by one as the work proves long.
-  Team(int size, Watch& watch, int eager = 1) : size_(size), eager_(eager), watch_(watch) {}
+  explicit Team(int size = 1, int eager = 1, Watch::Poll poll = {})
+      : size_(size), eager_(eager), watch_(std::move(poll)) {}
   ~Team() { dismiss(); }
 
-  Watch& watch() const { return watch_; }
+  Watch& watch() { return watch_; }
 
   // Whether run() would use threads. Inside a task it does not.
   bool available() const { return size_ > 1 && !busy_; }
@@ -48,7 +49,7 @@ class Team {
 
   int size_, eager_;
   Clock::time_point created_ = Clock::now();
-  Watch& watch_;
+  Watch watch_;
   bool busy_ = false;
   std::vector<std::thread> threads_;
   std::mutex mutex_;

@@ -260,7 +260,7 @@ bool ThreadProblem::do_should_stop() {
 }
 
 void ThreadProblem::do_report_progress(double fraction) {
-  if (job_.settings().reports_progress) job_.team().watch().set_progress(fraction);
+  if (job_.settings().nesting == 0) job_.team().watch().set_progress(fraction);
 }
 
 void ThreadProblem::do_fail(Failure kind, const char* reason) {

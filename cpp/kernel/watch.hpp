@@ -21,7 +21,7 @@ class Watch {
   // Gets the fraction done, on the thread that made the watch, and throws to interrupt.
   using Poll = std::function<void(double)>;
 
-  explicit Watch(Poll poll = {}) : poll_(std::move(poll)) {}
+  explicit Watch(Poll poll) : poll_(std::move(poll)) {}
 
   // Every loop that can run for more than a few milliseconds calls this.
   void check() {

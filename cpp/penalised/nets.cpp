@@ -12,11 +12,11 @@ constexpr Index kMostProducts = Index{1} << 24;
 
 }  // namespace
 
-Nets::Nets(const Columns& columns, int threads, Watch& watch)
+Nets::Nets(const Columns& columns, int threads, Watch::Poll poll)
     : columns_(columns),
       block_(padded(divide_up(kBlockValues, columns.width))),
       workspaces_(threads),
-      team_(threads, watch) {}
+      team_(threads, 1, std::move(poll)) {}
 
 // Calls visit(first column, count, workspace).
 template <class Visit>

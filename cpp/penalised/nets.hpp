@@ -11,7 +11,7 @@ namespace lstkern {
 
 class Nets {
  public:
-  Nets(const Columns& columns, int threads, Watch& watch);
+  Nets(const Columns& columns, int threads, Watch::Poll poll);
 
   Index count() const { return count_; }
   const Net& operator[](Index i) const { return *nets_[i]; }
