@@ -26,9 +26,8 @@ const Vector& LevelSorter::sorted(Index level, const double* values) {
     }
     return sorted_;
   }
-  Random random;
   Index count = 0;
-  for (const Row at : stratified_rows(size, std::min(size, kMostRead), random)) {
+  for (const Row at : stratified_rows(size, kMostRead)) {
     const double value = values[layout_.member(first + at)];
     out[count++] = std::isnan(value) ? kInfinity : value;
   }

@@ -46,8 +46,7 @@ void add_explanations(std::vector<Proposal>& proposals, const Split& all, Judge&
 }
 
 void rank(std::vector<Proposal>& proposals) {
-  const auto is_lost = [](const Proposal& each) { return !(each.support > -kInfinity); };
-  proposals.erase(std::remove_if(proposals.begin(), proposals.end(), is_lost), proposals.end());
+  drop_if(proposals, [](const Proposal& each) { return !(each.support > -kInfinity); });
   std::stable_sort(proposals.begin(), proposals.end(),
                    [](const Proposal& a, const Proposal& b) { return a.support > b.support; });
 }

@@ -30,8 +30,7 @@ bool is_group(Vector distances) {
 }
 
 double separating_distance(Vector distances, bool needs_valley, int leaning) {
-  const auto is_near = [](double distance) { return distance <= kNearest; };
-  distances.erase(std::remove_if(distances.begin(), distances.end(), is_near), distances.end());
+  drop_if(distances, [](double distance) { return distance <= kNearest; });
   distances = sorted(std::move(distances));
   const double *first = distances.data(), *past = first, *end = first + distances.size();
   const auto holds_at_most = [&](double count) {

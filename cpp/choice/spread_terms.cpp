@@ -45,8 +45,7 @@ std::vector<TermColumn> spread_terms(const Design& design, bool only_monotone) {
         shift < kMostShift);
     if (!only_monotone) add(2 * j + 1, middle, kLevelShare * near, true);
   });
-  const auto is_unused = [](const TermColumn& column) { return !column.values.data(); };
-  terms.erase(std::remove_if(terms.begin(), terms.end(), is_unused), terms.end());
+  drop_if(terms, [](const TermColumn& column) { return !column.values.data(); });
   return terms;
 }
 

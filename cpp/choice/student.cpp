@@ -135,8 +135,7 @@ bool Student::relax() {
     terms_.push_back(TermColumn::of(line, design_.source()));
   }
   if (!fit(rows_)) return false;
-  const auto is_idle = [](const TermColumn& column) { return column.term.slope == 0; };
-  terms_.erase(std::remove_if(terms_.begin(), terms_.end(), is_idle), terms_.end());
+  drop_if(terms_, [](const TermColumn& column) { return column.term.slope == 0; });
   price_ = 0;
   return fit(rows_);
 }

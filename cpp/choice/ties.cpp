@@ -87,9 +87,7 @@ Ties find_ties(const Source& source) {
 // Euclid's algorithm finds the largest unit of which all differences are multiples. It carries a
 // bound on each value's error. Rounding shows in any few rows, and only matters where rows are few.
 double response_unit(const Source& source) {
-  Random random;
-  const Vector values =
-      Tally(source, stratified_rows(source.n, std::min(source.n, 2 * kFewValues), random)).values;
+  const Vector values = Tally(source, stratified_rows(source.n, 2 * kFewValues)).values;
   std::vector<std::pair<double, double>> gaps;
   for (std::size_t k = 1; k < values.size(); ++k) {
     const double gap = values[k] - values[k - 1];

@@ -55,15 +55,13 @@ std::unique_ptr<RowBand> RowBand::around(const Design& design, Evaluator& evalua
   if (real(probed) > kLargestShare * real(kProbedRows)) return nullptr;
 
   Mask members(n);
-  design.team().run(divide_up(n, kChunk), [&](Index chunk, int) {
-    constexpr Index kWords = kChunk / Mask::kWordBits;
-    const Index count = std::min(kChunk, n - chunk * kChunk);
-    Word within[std::size(limits)][kWords];
+  design.team().run_chunks(n, [&](Index first, Index end) {
+    Word within[std::size(limits)][kChunk / Mask::kWordBits];
     for (std::size_t k = 0; k < std::size(limits); ++k) {
-      loops().mask(values + chunk * kChunk, count, center, limits[k], within[k]);
+      loops().mask(values + first, end - first, center, limits[k], within[k]);
     }
-    for (Index w = 0; w < divide_up(count, Mask::kWordBits); ++w) {
-      members.words()[chunk * kWords + w] =
+    for (Index w = 0; w < divide_up(end - first, Mask::kWordBits); ++w) {
+      members.words()[first / Mask::kWordBits + w] =
           within[0][w] | (within[2][w] & ~within[1][w]) | (within[4][w] & ~within[3][w]);
     }
   });

@@ -45,6 +45,11 @@ inline bool all_finite(const double* values, Index count) {
   return std::all_of(values, values + count, [](double value) { return std::isfinite(value); });
 }
 
+template <class Value, class Test>
+void drop_if(std::vector<Value>& values, Test test) {
+  values.erase(std::remove_if(values.begin(), values.end(), test), values.end());
+}
+
 // Aligned, uninitialised doubles, with the spare pack that the loops may touch.
 class Buffer {
  public:
@@ -89,9 +94,10 @@ class Buffer {
   Index size_ = -1;
 };
 
-// One random row from each of `size` equal stretches of 0 .. n - 1, so that sorted data are
-// sampled evenly. Needs size <= n.
-inline Rows stratified_rows(Index n, Index size, Random& random) {
+// One random row from each of `most` equal stretches of 0 .. n - 1, so that sorted data are
+// sampled evenly, or all rows if they are fewer.
+inline Rows stratified_rows(Index n, Index most, Random& random) {
+  const Index size = std::min(n, most);
   Rows rows(size);
   for (Index i = 0, first = 0; i < size; ++i) {
     const Index end = (i + 1) * n / size;
@@ -99,6 +105,12 @@ inline Rows stratified_rows(Index n, Index size, Random& random) {
     first = end;
   }
   return rows;
+}
+
+// The same rows on every call.
+inline Rows stratified_rows(Index n, Index most) {
+  Random random;
+  return stratified_rows(n, most, random);
 }
 
 }  // namespace lstkern

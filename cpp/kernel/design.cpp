@@ -57,7 +57,7 @@ Rows sample_with_levels(const Design& design, Random& random, Index size) {
   for (const Level& level : design.levels()) {
     if (level.size * size >= 2 * kRowsPerLevel * design.n()) continue;
     const auto listed = static_cast<Index>(level.rows.size());
-    for (const Row k : stratified_rows(listed, std::min(listed, kRowsPerLevel), random)) {
+    for (const Row k : stratified_rows(listed, kRowsPerLevel, random)) {
       rows.push_back(level.rows[k]);
     }
   }

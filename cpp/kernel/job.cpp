@@ -243,11 +243,10 @@ Result Job::finish(Choice choice) {
   result.mask = evaluator.mask();
   check_support(result);
   result.residuals = evaluator.release_residuals();
-  const Index n = design().n();
   std::atomic<bool> overflowed{false};
-  team_.run(divide_up(n, kChunk), [&](Index chunk, int) {
-    double* residuals = result.residuals.data() + chunk * kChunk;
-    const Index count = std::min(kChunk, n - chunk * kChunk);
+  team_.run_chunks(design().n(), [&](Index first, Index end) {
+    double* residuals = &result.residuals[first];
+    const Index count = end - first;
     std::transform(residuals, residuals + count, residuals, [unit](double r) { return r * unit; });
     Word finite[kChunk / Mask::kWordBits];
     if (loops().mask(residuals, count, 0, kLargest, finite).count < count) overflowed = true;

@@ -22,10 +22,9 @@ std::vector<Departures> scan(const Source& source, const Scaling& scaling, Team&
   }
   if (found.empty()) return found;
   std::mutex merging;
-  team.run(divide_up(source.n, kChunk), [&](Index chunk, int) {
+  team.run_chunks(source.n, [&](Index start, Index end) {
     Vector low(found.size(), kInfinity), high(found.size(), -kInfinity);
-    const Index end = std::min(source.n, (chunk + 1) * kChunk);
-    for (Index first = chunk * kChunk; first < end; first += Mask::kWordBits) {
+    for (Index first = start; first < end; first += Mask::kWordBits) {
       team.watch().check();
       const Index count = std::min(Mask::kWordBits, end - first);
       for (std::size_t k = 0; k < found.size(); ++k) {
@@ -54,9 +53,7 @@ void add_level(std::vector<Level>& levels, const Mask& members, const Vector& di
                const std::vector<Index>& columns, LevelRule rule) {
   Level& level =
       levels.emplace_back(Level{members.count(), {}, direction, columns, std::move(rule)});
-  if (level.size == 0) return;
-  Random random;
-  const Rows wanted = stratified_rows(level.size, std::min(level.size, kListedRows), random);
+  const Rows wanted = stratified_rows(level.size, kListedRows);
   Index seen = 0;
   members.for_each([&](Index i) {
     if (level.rows.size() < wanted.size() && seen++ == wanted[level.rows.size()])
@@ -150,16 +147,12 @@ std::vector<Level> possible_levels(const Source& source, const Scaling& scaling,
 
 std::vector<Level> find_levels(const Source& source, const Scaling& scaling, Team& team) {
   std::vector<Level> levels = possible_levels(source, scaling, team);
-  const auto trivial = [&](const Level& level) {
-    return level.size == 0 || level.size == source.n;
-  };
-  levels.erase(std::remove_if(levels.begin(), levels.end(), trivial), levels.end());
+  drop_if(levels, [&](const Level& level) { return level.size == 0 || level.size == source.n; });
   return levels;
 }
 
 double median_shift(Vector& shifts) {
-  const auto drowning = [](double shift) { return !(std::abs(shift) < 1e11); };
-  shifts.erase(std::remove_if(shifts.begin(), shifts.end(), drowning), shifts.end());
+  drop_if(shifts, [](double shift) { return !(std::abs(shift) < 1e11); });
   if (shifts.empty()) return 0;
   shifts = sorted(std::move(shifts));
   return (shifts[(shifts.size() - 1) / 2] + shifts[shifts.size() / 2]) / 2;

@@ -65,9 +65,7 @@ ColumnScale measure(const Source& source, Index column, const double* survey, In
 }  // namespace
 
 Rows survey_rows(const Source& source) {
-  Random random;
-  return stratified_rows(source.n, std::min(source.n, std::max<Index>(600, 4 * source.p())),
-                         random);
+  return stratified_rows(source.n, std::max<Index>(600, 4 * source.p()));
 }
 
 Scaling::Scaling(const Source& source, bool standardise, Team& team)

@@ -54,12 +54,11 @@ RankPair Selector::guess_bracket(const double* values, Index count, Index rank, 
 Band Selector::collect_band(const double* values, Index count, RankPair bracket, Around around) {
   double* out = band_.reserve(count);
   std::atomic<Index> below{0}, inside{0};
-  team_.run(divide_up(count, kChunk), [&](Index chunk, int) {
+  team_.run_chunks(count, [&](Index start, Index end) {
     constexpr Index kPiece = 1024;
     double folded[kPiece + kLanes], found[2 * kPiece + kLanes];
     Band band{0, 0};
-    const Index end = std::min(count, (chunk + 1) * kChunk);
-    for (Index first = chunk * kChunk; first < end; first += kPiece) {
+    for (Index first = start; first < end; first += kPiece) {
       const Index size = std::min(kPiece, end - first);
       if (around) loops().deviations(values + first, size, *around, folded);
       const Band piece = loops().band(around ? folded : values + first, size, bracket.at,

@@ -8,9 +8,6 @@
 
 namespace lstkern {
 
-// Passes over long vectors go to the threads in chunks of this many values.
-constexpr Index kChunk = 16384;
-
 // The values hold no NaN.
 Vector sorted(Vector values);
 

@@ -1,7 +1,5 @@
 #include "kernel/spread.hpp"
 
-#include "kernel/select.hpp"
-
 namespace lstkern {
 
 void SpreadTerm::of_rows(const Source& source, Index first, Index count, double* out) const {
@@ -23,12 +21,11 @@ bool SpreadModel::is_fenced_off(const Source& source, Index row) const {
 Buffer SpreadModel::of_rows(const Source& source, Team& team) const {
   Buffer spread(source.n);
   spread.prefer_large_pages();
-  team.run(divide_up(source.n, kChunk), [&](Index chunk, int) {
+  team.run_chunks(source.n, [&](Index start, Index end) {
     team.watch().check();
     constexpr Index kRows = 256;  // these stay in the cache for all terms
-    for (Index first = chunk * kChunk; first < std::min(source.n, (chunk + 1) * kChunk);
-         first += kRows) {
-      const Index count = std::min(kRows, source.n - first);
+    for (Index first = start; first < end; first += kRows) {
+      const Index count = std::min(kRows, end - first);
       double values[kRows], *out = &spread[first];
       std::fill_n(out, padded(count), 2 * constant);
       for (const SpreadTerm& term : terms) {

@@ -11,6 +11,9 @@
 
 namespace lstkern {
 
+// Passes over long vectors go to the threads in chunks of this many values.
+constexpr Index kChunk = 16384;
+
 class Team {
  public:
   // Starting a thread costs more than small work gains. So `eager` threads start at once, and the
@@ -30,6 +33,13 @@ class Team {
   void run(Index count, Task&& task) {
     if (count > 1 && available()) return share(count, std::ref(task));
     for (Index index = 0; index < count; ++index) task(index, 0);
+  }
+
+  // Calls task(first, end) for each chunk of n values.
+  template <class Task>
+  void run_chunks(Index n, Task task) {
+    run(divide_up(n, kChunk),
+        [&](Index k, int) { task(k * kChunk, std::min(n, (k + 1) * kChunk)); });
   }
 
   // Ends the threads. Later tasks run on the caller's.

@@ -164,9 +164,7 @@ void ThreadProblem::do_add_elemental_starts(Pool& pool, Random& random, Index co
       elemental.solve(params.data());
       if (!all_finite(params.data(), p())) params.clear();
     });
-    const auto failed = [](const Candidate& candidate) { return candidate.params.empty(); };
-    candidates.erase(std::remove_if(candidates.begin() + first, candidates.end(), failed),
-                     candidates.end());
+    drop_if(candidates, [](const Candidate& candidate) { return candidate.params.empty(); });
   });
 }
 

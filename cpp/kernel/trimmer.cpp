@@ -14,10 +14,9 @@ Trimmer::Trimmer(Index n, Team& team)
 }
 
 Kept Trimmer::keep(const double* values, double center, double cutoff) {
-  team_.run(static_cast<Index>(chunks_.size()), [&](Index chunk, int) {
-    const Index first = chunk * kChunk;
-    chunks_[chunk] = loops().mask(values + first, std::min(kChunk, n_ - first), center, cutoff,
-                                  mask_.words() + first / Mask::kWordBits);
+  team_.run_chunks(n_, [&](Index first, Index end) {
+    chunks_[first / kChunk] = loops().mask(values + first, end - first, center, cutoff,
+                                           mask_.words() + first / Mask::kWordBits);
   });
   Kept kept{0, 0};
   for (const Kept& chunk : chunks_) {
@@ -44,10 +43,9 @@ Depth Trimmer::trim_around(double center, Rule rule, double slack, bool with_mad
   if (!rule.spread || !std::isfinite(center))
     return cut(residuals(), center, rule, slack, with_mad);
   double* const deviations = in_spreads_.reserve(n_);
-  team_.run(static_cast<Index>(chunks_.size()), [&](Index chunk, int) {
+  team_.run_chunks(n_, [&](Index first, Index end) {
     const double *values = residuals(), *spread = rule.spread, middle = center;
-    for (Index i = chunk * kChunk, end = std::min(n_, i + kChunk); i < end; ++i)
-      deviations[i] = in_spreads(values[i] - middle, spread[i]);
+    for (Index i = first; i < end; ++i) deviations[i] = in_spreads(values[i] - middle, spread[i]);
   });
   Depth depth = cut(deviations, 0, rule, slack, with_mad);
   depth.center = center;

@@ -154,9 +154,9 @@ std::vector<Rows> rows_beyond(const Source& source, const std::vector<Column>& c
                               const Mask* outer) {
   std::vector<std::vector<Rows>> parts(divide_up(source.n, kChunk),
                                        std::vector<Rows>(columns.size()));
-  team.run(static_cast<Index>(parts.size()), [&](Index chunk, int) {
-    const Index end = std::min(source.n, (chunk + 1) * kChunk);
-    for (Index first = chunk * kChunk; first < end; first += kTile) {
+  team.run_chunks(source.n, [&](Index start, Index end) {
+    std::vector<Rows>& part = parts[start / kChunk];
+    for (Index first = start; first < end; first += kTile) {
       if (first % (32 * kTile) == 0) team.watch().check();
       Row listed[kTile];
       const Index count = outer ? outer->list(first, std::min(end, first + kTile), listed) : 0;
@@ -173,7 +173,7 @@ std::vector<Rows> rows_beyond(const Source& source, const std::vector<Column>& c
         } else {
           source.visit_column(index, first, std::min(end, first + kTile), take);
         }
-        parts[chunk][j].insert(parts[chunk][j].end(), found, next);
+        part[j].insert(part[j].end(), found, next);
       }
     }
   });
@@ -269,8 +269,7 @@ std::vector<FarGroup> far_groups(const Source& source, const Scaling& scaling, T
   if (suspects.empty()) return {};
 
   std::sort(suspects.begin(), suspects.end(), [](auto& a, auto& b) { return a.index < b.index; });
-  Random random;
-  rows = stratified_rows(source.n, std::min(source.n, kMostRows), random);
+  rows = stratified_rows(source.n, kMostRows);
   const double weight = real(source.n) / static_cast<double>(rows.size());
   const auto count = static_cast<Index>(suspects.size());
   std::vector<std::optional<Walk>> walks(count);

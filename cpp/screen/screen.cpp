@@ -13,8 +13,7 @@ constexpr Index kTellingRows = 200;
 
 Rows some_of(const Mask& mask, Index most) {
   const Rows all = mask.rows();
-  Random random;
-  Rows rows = stratified_rows(mask.count(), std::min(mask.count(), most), random);
+  Rows rows = stratified_rows(mask.count(), most);
   for (Row& row : rows) row = all[row];
   return rows;
 }
@@ -55,7 +54,7 @@ class Company {
 };
 
 Company::Company(const Source& source, const Scaling& scaling, const Mask& far)
-    : source_(source), surveyed_(some_of(Mask::all(source.n), kMostRows)) {
+    : source_(source), surveyed_(stratified_rows(source.n, kMostRows)) {
   const Rows ordinary = some_of(Mask::all(source.n).without(far), kMostRows);
   if (ordinary.size() < 2) return;
   for (Index j = 0; j <= source.predictors(); ++j) {
@@ -169,10 +168,9 @@ std::vector<FarGroup> screen(const Source& source, const Scaling& scaling, Team&
     if (group.column == source.predictors()) group.rows = group.rows.without(following);
     if (group.verdict == Verdict::kMovesResponse) following = following.with(group.rows);
   }
-  const auto is_ordinary = [](const FarGroup& group) {
+  drop_if(groups, [](const FarGroup& group) {
     return group.verdict == Verdict::kReal || group.rows.count() == 0;
-  };
-  groups.erase(std::remove_if(groups.begin(), groups.end(), is_ordinary), groups.end());
+  });
   return groups;
 }
 
