@@ -37,16 +37,14 @@ bool has_gap(const Source& source, Index row) {
   return false;
 }
 
-// Leaves out the rows that have no weight or, if asked, a gap. `rows` then backs the source.
-void narrow(Source& source, bool drop_missing, Rows& rows) {
-  if (!drop_missing && !source.root_weights) return;
-  for (Index i = 0; i < source.n; ++i) {
-    const Index row = source.caller_row(i);
-    if (source.root_weights && !(source.root_weights[row] > 0)) continue;
-    if (!drop_missing || !has_gap(source, i)) rows.push_back(static_cast<Row>(row));
-  }
-  source.rows = rows.data();
-  source.n = static_cast<Index>(rows.size());
+// The rows that have a weight and, if asked, no gap.
+Source usable_rows(const Source& source, bool drop_missing) {
+  if (!drop_missing && !source.root_weights) return source;
+  const auto is_usable = [&](Index i) {
+    if (source.root_weights && !(source.root_weights[source.caller_row(i)] > 0)) return false;
+    return !drop_missing || !has_gap(source, i);
+  };
+  return source.subset(Mask::where(source.n, is_usable).rows());
 }
 
 // Problem k has the k-th response or, with `group_starts`, the k-th stretch of the data's rows. A
@@ -80,8 +78,7 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
       source.rows += starts[k];
       source.n = starts[k + 1] - starts[k];
     }
-    Rows rows;
-    narrow(source, drop_missing, rows);
+    source = usable_rows(source, drop_missing);
     Settings each = settings;
     each.threads = across ? 1 : settings.threads;
     if (kept_share > 0) each.min_kept = rows_of_share(kept_share, source.n);

@@ -75,7 +75,7 @@ struct Data {
   Data(py::array x, py::array y, std::optional<Array<double>> root_weights,
        std::optional<Array<Row>> rows, bool intercept);
 
-  Source source;
+  Source source{};
   py::array x, y;
   std::optional<Array<double>> root_weights;
   std::optional<Array<Row>> rows;

@@ -55,10 +55,7 @@ class LawFitter {
         weighted_(problem.start.design(), rows_, Design::Use::kResiduals),
         fitter_(weighted_),
         all_(Mask::all(design_.n())),
-        heights_(problem.heights) {
-    heights_.rows = design_.source().rows;
-    heights_.n = design_.n();
-  }
+        heights_(problem.heights.subset(rows_)) {}
 
   Law fit(SpreadModel shape) {
     const Index n = design_.n(), silent = problem_.say.n() - n;

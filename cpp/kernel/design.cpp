@@ -35,21 +35,37 @@ Design::Design(Source source, Scaling scaling, Team& team, Use use)
       team_(team),
       p_(source_.p()),
       width_(padded(p_ + 1)) {
-  prepare(nullptr, nullptr, use);
+  const Index item = source_.single_precision ? sizeof(float) : sizeof(double);
+  bool contiguous = true;
+  for (const Index column : source_.columns) {
+    const Index offset = column * source_.column_stride;
+    contiguous = contiguous && (offsets_.empty() || offset == offsets_.back() + item);
+    offsets_.push_back(offset);
+  }
+  for (const ColumnScale& scale : scaling_.columns) {
+    shifts_.push_back(scale.shift);
+    gains_.push_back(1 / scale.unit);
+  }
+  plan_ = {source_,
+           offsets_.data(),
+           source_.predictors(),
+           contiguous,
+           1 / scaling_.weight_unit,
+           shifts_.data(),
+           gains_.data(),
+           width_};
+
+  const Index rows_of_work = std::min(kSegmentRows, kSegmentDoubles / width_);
+  segment_size_ =
+      kTile *
+      divide_up(std::max({rows_of_work, kRowsPerColumn * width_, n() / kMostSegments}), kTile);
+  prepare_for(use, nullptr, nullptr);
 }
 
 Design::Design(const Design& parent, const Rows& rows, Use use)
-    : source_(parent.source_),
-      scaling_(parent.scaling_),
-      team_(parent.team_),
-      p_(parent.p_),
-      width_(parent.width_),
-      ill_conditioned_(parent.ill_conditioned_),
-      own_rows_(rows) {
-  for (Row& row : own_rows_) row = static_cast<Row>(parent.source_.caller_row(row));
-  source_.rows = own_rows_.data();
-  source_.n = static_cast<Index>(rows.size());
-  prepare(parent.cached() ? &parent : nullptr, rows.data(), use);
+    : Design(parent.source_.subset(rows), parent.scaling_, parent.team_, Use::kOnePass) {
+  ill_conditioned_ = parent.ill_conditioned_;
+  prepare_for(use, parent.cached() ? &parent : nullptr, rows.data());
 }
 
 Rows sample_with_levels(const Design& design, Random& random, Index size) {
@@ -68,37 +84,7 @@ Rows sample_with_levels(const Design& design, Random& random, Index size) {
   return rows;
 }
 
-void Design::prepare(const Design* cached_parent, const Row* rows, Use use) {
-  const Index item = source_.single_precision ? sizeof(float) : sizeof(double);
-  bool contiguous = true;
-  for (const Index column : source_.columns) {
-    const Index offset = column * source_.column_stride;
-    contiguous = contiguous && (offsets_.empty() || offset == offsets_.back() + item);
-    offsets_.push_back(offset);
-  }
-  for (const ColumnScale& scale : scaling_.columns) {
-    shifts_.push_back(scale.shift);
-    gains_.push_back(1 / scale.unit);
-  }
-  plan_.x = source_.x;
-  plan_.row_stride = source_.row_stride;
-  plan_.single_precision = source_.single_precision;
-  plan_.column_offsets = offsets_.data();
-  plan_.columns = source_.predictors();
-  plan_.contiguous = contiguous;
-  plan_.y = source_.y;
-  plan_.y_stride = source_.y_stride;
-  plan_.root_weights = source_.root_weights;
-  plan_.weight_gain = 1 / scaling_.weight_unit;
-  plan_.shifts = shifts_.data();
-  plan_.gains = gains_.data();
-  plan_.intercept = source_.intercept;
-  plan_.width = width_;
-
-  const Index rows_of_work = std::min(kSegmentRows, kSegmentDoubles / width_);
-  segment_size_ =
-      kTile *
-      divide_up(std::max({rows_of_work, kRowsPerColumn * width_, n() / kMostSegments}), kTile);
+void Design::prepare_for(Use use, const Design* cached_parent, const Row* rows) {
   if (use == Use::kOnePass) return;
   if (use == Use::kResiduals || n() <= kCachedRows || n() * width_ <= kCachedDoubles) {
     fill_cache(cached_parent, rows);
@@ -107,8 +93,7 @@ void Design::prepare(const Design* cached_parent, const Row* rows, Use use) {
 }
 
 void Design::fill_cache(const Design* cached_parent, const Row* rows) {
-  Buffer cache;
-  cache.reserve(n() * width_);
+  Buffer cache(n() * width_);
   cache.prefer_large_pages();
   team_.run(segments(), [&](Index segment, int) {
     const Index end = std::min(n(), (segment + 1) * segment_size_);

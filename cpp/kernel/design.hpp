@@ -91,7 +91,7 @@ class Design {
   }
 
  private:
-  void prepare(const Design* cached_parent, const Row* rows, Use use);
+  void prepare_for(Use use, const Design* cached_parent, const Row* rows);
   void fill_cache(const Design* cached_parent, const Row* rows);
   void pack(const Row* rows, Index first, Index count, double* out) const;
 
@@ -100,7 +100,6 @@ class Design {
   Team& team_;
   Index p_, width_, segment_size_ = 0;
   bool ill_conditioned_ = false;
-  Rows own_rows_;
   std::vector<Index> offsets_;
   Vector shifts_, gains_;
   PackPlan plan_{};

@@ -47,16 +47,12 @@ Job::Job(const Source& source, const Settings& settings, Watch::Poll poll)
 }
 
 Job::Job(Job& parent, const Rows& rows, Index kept_anyway, Screening screening)
-    : own_rows_(rows),
-      source_(parent.source_),
+    : source_(parent.source_.subset(rows)),
       settings_(parent.settings_),
       deadline_(parent.deadline_),
       grace_(parent.grace_),
       last_call_(parent.last_call_),
       team_(parent.team_) {
-  for (Row& row : own_rows_) row = static_cast<Row>(parent.source_.caller_row(row));
-  source_.rows = own_rows_.data();
-  source_.n = static_cast<Index>(rows.size());
   settings_.screening = screening;
   ++settings_.nesting;
   if (settings_.min_kept > 0) {

@@ -157,7 +157,6 @@ class Job {
   void propose_fallback();
   void check_support(Result& result) const;
 
-  Rows own_rows_;
   Source source_;
   Settings settings_;
   Clock::time_point deadline_, grace_, last_call_;

@@ -5,21 +5,21 @@
 
 namespace lstkern {
 
-struct Source {
-  const char* x = nullptr;
-  Index row_stride = 0, column_stride = 0;  // in bytes
-  bool single_precision = false;
-  const char* y = nullptr;
-  Index y_stride = 0;
-  const double* root_weights = nullptr;  // by the caller's row; null without weights
-  const Row* rows = nullptr;             // the caller's rows in use; null for the first n
+struct Source : Arrays {
+  const Row* rows = nullptr;  // the caller's rows in use; null for the first n
   Index n = 0;
-  std::vector<Index> columns;  // the caller's columns in use
-  bool intercept = true;
+  std::vector<Index> columns;            // the caller's columns in use
+  std::shared_ptr<const Rows> own_rows;  // backs `rows`, unless the caller does
 
   Index predictors() const { return static_cast<Index>(columns.size()); }
   Index p() const { return predictors() + intercept; }
   Index caller_row(Index row) const { return rows ? rows[row] : row; }
+
+  Source subset(Rows chosen) const {
+    for (Row& row : chosen) row = static_cast<Row>(caller_row(row));
+    const auto own = std::make_shared<const Rows>(std::move(chosen));
+    return {*this, own->data(), static_cast<Index>(own->size()), columns, own};
+  }
 
   // Column predictors() is the response.
   double value(Index row, Index column) const {

@@ -19,21 +19,25 @@ constexpr Index kLanes = 4;
 // Rows that `solved_squares` takes at a time.
 constexpr Index kSolvedRows = 4 * kLanes;
 
-// How to turn the caller's rows into rows [1, (x - shift) * gain, (y - shift) * gain, 0...].
-struct PackPlan {
+// The caller's arrays. Strides are in bytes.
+struct Arrays {
   const char* x;
-  Index row_stride;  // in bytes
+  Index row_stride, column_stride;
   bool single_precision;
+  const char* y;
+  Index y_stride;
+  const double* root_weights;  // null without weights
+  bool intercept;
+};
+
+// How to turn the caller's rows into rows [1, (x - shift) * gain, (y - shift) * gain, 0...].
+struct PackPlan : Arrays {
   const Index* column_offsets;  // in bytes
   Index columns;
   bool contiguous;  // the columns of a row are adjacent
-  const char* y;
-  Index y_stride;
-  const double* root_weights;  // or null
   double weight_gain;
   const double* shifts;  // columns + 1 each, the response last
   const double* gains;
-  bool intercept;
   Index width;
 };
 
