@@ -90,20 +90,20 @@ std::vector<MatrixXd> scores(const Data& data, const VectorXd& shifts, const Mat
                              const std::optional<Array<double>>& spread, const PlainWindow& window,
                              double mad, double unit, bool guarded, int threads,
                              bool on_main_thread) {
-  const Index n = data.source.n, rank = basis.rows(), size = rank + 2;
+  const Index n = data.source.n, rank = basis.rows(), size = rank + 2, width = padded(size);
   require(residuals.size() == n && (!spread || spread->size() == n),
           "there must be a residual and a spread for each row");
   require(basis.cols() == data.source.p(), "the basis does not match the columns");
-  std::vector<MatrixXd> found(std::size(kScoreSums), MatrixXd::Zero(size, size));
-  MatrixXd columns = MatrixXd::Zero(padded(size), basis.cols());
+  std::vector<MatrixXd> found(kScoreSums, MatrixXd::Zero(size, size));
+  MatrixXd columns = MatrixXd::Zero(width, basis.cols());
   columns.topRows(rank) = basis;
   const ScoreRule rule{{window[0], window[1], window[2], window[3]}, mad, unit, guarded};
   on_shifted_rows(
       data, shifts, kept, threads, on_main_thread, [&](const Design& design, const Mask& mask) {
-        const ScoreSums sums = sum_scores(design, mask, columns.data(), rank, residuals.data(),
-                                          spread ? spread->data() : nullptr, rule);
-        for (std::size_t k = 0; k < found.size(); ++k)
-          found[k] = symmetric((sums.*kScoreSums[k]).data(), padded(size), size);
+        const Buffer sums = sum_scores(design, mask, columns.data(), rank, residuals.data(),
+                                       spread ? spread->data() : nullptr, rule);
+        for (Index k = 0; k < kScoreSums; ++k)
+          found[k] = symmetric(sums.data() + k * width * width, width, size);
       });
   return found;
 }

@@ -53,10 +53,7 @@ class Partition {
   }
 
   Array<double> residuals(const Vector& params) {
-    Buffer coefficients(design_.width()), values(design_.n());
-    design_.residual_coefficients(checked(params), coefficients.data());
-    without_gil([&] { design_.multiply(coefficients.data(), values.data()); });
-    return as_array(std::move(values), design_.n());
+    return as_array(without_gil([&] { return design_.residuals(checked(params)); }), design_.n());
   }
 
   py::tuple classify(const Vector& params, const Array<double>& metric, double radius,

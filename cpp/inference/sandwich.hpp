@@ -17,7 +17,7 @@ namespace lstkern {
 // The eigenvalues of a symmetric matrix, and its eigenvectors as columns.
 using Spectrum = std::pair<Eigen::VectorXd, Eigen::MatrixXd>;
 
-// From the four ScoreSums in full, of which `meat` may be any variance of the summed scores. The
+// From each ScoreSum in full, of which `meat` may be any variance of the summed scores. The
 // centre moves by `median_gain` for each row that changes its side. Large matrices go to
 // `decompose`, since LAPACK is far faster than Eigen there.
 Eigen::MatrixXd sandwich_root(const Eigen::MatrixXd& rows, const Eigen::MatrixXd& meat,

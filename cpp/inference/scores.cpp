@@ -22,8 +22,8 @@ double left_out_error(double residual, double leverage, const ScoreRule& rule) {
 
 }  // namespace
 
-ScoreSums sum_scores(const Design& design, const Mask& kept, const double* basis, Index rank,
-                     const double* residuals, const double* spread, ScoreRule rule) {
+Buffer sum_scores(const Design& design, const Mask& kept, const double* basis, Index rank,
+                  const double* residuals, const double* spread, ScoreRule rule) {
   const Index width = padded(rank + 2), size = width * width;
   const Window& window = rule.window;
   const auto weight_of = [&](Index i) {
@@ -34,55 +34,49 @@ ScoreSums sum_scores(const Design& design, const Mask& kept, const double* basis
   Mask::all(design.n()).without(kept).for_each([&](Index i) {
     if (weight_of(i) > 0) visited.set(i);
   });
-  const Vector zeros(size);
-  std::vector<ScoreSums> parts(design.segments(), {zeros, zeros, zeros, zeros});
-  design.team().run(design.segments(), [&](Index segment, int) {
-    ScoreSums& part = parts[segment];
-    Buffer coordinates(kTile * width), crossing(kTile * width), noise(kTile * width);
-    design.visit_segment(visited, segment, [&](const Tile& tile) {
-      loops().multiply_rows(tile.rows, tile.picks, tile.count, design.width(), design.p(), basis,
-                            width, coordinates.data());
-      Row inside[kTile], near[kTile];
-      Index inside_count = 0, near_count = 0;
-      double errors[kTile];
-      for (Row i = 0; i < tile.count; ++i) {
-        double* u = &coordinates[i * width];
-        const Row row = tile.numbers[i];
-        const double leverage = loops().dot(u, u, width), weight = weight_of(row);
-        if (weight > 0 && std::isfinite(leverage)) {
-          // A trimmed row would add to the Gram matrix as it came in, which bounds its pull.
-          const double pull = kept.has(row) ? weight : weight / (1 + leverage);
-          for (Index j = 0; j < width; ++j) {
-            crossing[i * width + j] = std::sqrt(pull) * u[j];
-            noise[i * width + j] = pull * std::sqrt(leverage) * u[j];
+  Buffer total(kScoreSums * size), parts;
+  design.sum_tiles(
+      visited, kScoreSums * size, total.data(), parts, [&](const Tile& tile, double* sums) {
+        Buffer coordinates(kTile * width), crossing(kTile * width), noise(kTile * width);
+        loops().multiply_rows(tile.rows, tile.picks, tile.count, design.width(), design.p(), basis,
+                              width, coordinates.data());
+        Row inside[kTile], near[kTile];
+        Index inside_count = 0, near_count = 0;
+        double errors[kTile];
+        for (Row i = 0; i < tile.count; ++i) {
+          double* u = &coordinates[i * width];
+          const Row row = tile.numbers[i];
+          const double leverage = loops().dot(u, u, width), weight = weight_of(row);
+          if (weight > 0 && std::isfinite(leverage)) {
+            // A trimmed row would add to the Gram matrix as it came in, which bounds its pull.
+            const double pull = kept.has(row) ? weight : weight / (1 + leverage);
+            for (Index j = 0; j < width; ++j) {
+              crossing[i * width + j] = std::sqrt(pull) * u[j];
+              noise[i * width + j] = pull * std::sqrt(leverage) * u[j];
+            }
+            crossing[i * width + rank] = std::sqrt(weight);
+            near[near_count++] = i;
           }
-          crossing[i * width + rank] = std::sqrt(weight);
-          near[near_count++] = i;
+          if (!kept.has(row)) continue;
+          inside[inside_count++] = i;
+          errors[i] = left_out_error(residuals[row], leverage, rule);
+          u[rank] = 1;
+          u[rank + 1] = std::abs(residuals[row] - window.center) <= rule.mad;
         }
-        if (!kept.has(row)) continue;
-        inside[inside_count++] = i;
-        errors[i] = left_out_error(residuals[row], leverage, rule);
-        u[rank] = 1;
-        u[rank + 1] = std::abs(residuals[row] - window.center) <= rule.mad;
-      }
-      loops().add_outer(crossing.data(), near, near_count, width, 1, part.crossing.data());
-      loops().add_outer(noise.data(), near, near_count, width, 1, part.crossing_noise.data());
-      loops().add_outer(coordinates.data(), inside, inside_count, width, 1, part.rows.data());
-      loops().scale_rows(coordinates.data(), inside, inside_count, width, errors,
-                         coordinates.data());
-      for (Index k = 0; k < inside_count; ++k) {
-        const double away = residuals[tile.numbers[inside[k]]] - window.center;
-        coordinates[inside[k] * width + rank] = (away > 0) - (away < 0);
-      }
-      loops().add_outer(coordinates.data(), inside, inside_count, width, 1, part.scores.data());
-    });
-  });
-  for (std::size_t k = 1; k < parts.size(); ++k) {
-    for (const auto sum : kScoreSums) {
-      loops().add_scaled((parts[0].*sum).data(), (parts[k].*sum).data(), 1, size);
-    }
-  }
-  return std::move(parts[0]);
+        loops().add_outer(crossing.data(), near, near_count, width, 1, sums + kCrossingSum * size);
+        loops().add_outer(noise.data(), near, near_count, width, 1, sums + kNoiseSum * size);
+        loops().add_outer(coordinates.data(), inside, inside_count, width, 1,
+                          sums + kRowSum * size);
+        loops().scale_rows(coordinates.data(), inside, inside_count, width, errors,
+                           coordinates.data());
+        for (Index k = 0; k < inside_count; ++k) {
+          const double away = residuals[tile.numbers[inside[k]]] - window.center;
+          coordinates[inside[k] * width + rank] = (away > 0) - (away < 0);
+        }
+        loops().add_outer(coordinates.data(), inside, inside_count, width, 1,
+                          sums + kScoreSum * size);
+      });
+  return total;
 }
 
 }  // namespace lstkern

@@ -16,21 +16,19 @@ struct ScoreRule {
   bool guarded;  // whether rows of high leverage borrow variance from the others
 };
 
-// Upper triangles, row-major with the width padded(rank + 2).
-struct ScoreSums {
-  Vector rows;    // of [u, 1, whether the row is within a MAD of the centre]
-  Vector scores;  // of [u e, the side of the centre that the row lies on]
+// Upper triangles, row-major with the width padded(rank + 2), one after another.
+enum ScoreSum {
+  kRowSum,    // of [u, 1, whether the row is within a MAD of the centre]
+  kScoreSum,  // of [u e, the side of the centre that the row lies on]
   // Over the rows in the window, trimmed ones too, with their weights w:
-  Vector crossing;        // of sqrt(w) [u, 1]
-  Vector crossing_noise;  // of w sqrt(h) u, which bounds the variance of the last sum
+  kCrossingSum,  // of sqrt(w) [u, 1]
+  kNoiseSum,     // of w sqrt(h) u, which bounds the variance of the last sum
 };
-
-constexpr Vector ScoreSums::* kScoreSums[] = {&ScoreSums::rows, &ScoreSums::scores,
-                                              &ScoreSums::crossing, &ScoreSums::crossing_noise};
+constexpr Index kScoreSums = 4;
 
 // `basis` has a row of the sums' width for each parameter. `residuals` are weighted. `spread` is by
 // row, or null.
-ScoreSums sum_scores(const Design& design, const Mask& kept, const double* basis, Index rank,
-                     const double* residuals, const double* spread, ScoreRule rule);
+Buffer sum_scores(const Design& design, const Mask& kept, const double* basis, Index rank,
+                  const double* residuals, const double* spread, ScoreRule rule);
 
 }  // namespace lstkern

@@ -90,6 +90,21 @@ class Design {
     }
   }
 
+  // Sets `total` to what add(tile, sum) adds to `size` zeros over the rows of `mask`. `parts` is
+  // room to work in.
+  template <class Add>
+  void sum_tiles(const Mask& mask, Index size, double* total, Buffer& parts, Add add) const {
+    const Index stride = size + 2 * kLanes;  // keeps two threads' sums off one cache line
+    parts.reserve((segments() - 1) * stride);
+    team_.run(segments(), [&](Index segment, int) {
+      double* sum = segment ? &parts[(segment - 1) * stride] : total;
+      std::fill_n(sum, size, 0.0);
+      visit_segment(mask, segment, [&](const Tile& tile) { add(tile, sum); });
+    });
+    for (Index k = 0; k + 1 < segments(); ++k)
+      loops().add_scaled(total, &parts[k * stride], 1, size);
+  }
+
  private:
   void prepare_for(Use use, const Design* cached_parent, const Row* rows);
   void fill_cache(const Design* cached_parent, const Row* rows);

@@ -78,50 +78,36 @@ void Fitter::solve_from_gram(double* params) {
 
 // One round of iterative refinement, which squares the solve's relative error.
 void Fitter::refine(const Mask& mask, double* params) const {
-  const Index width = design_.width(), segments = design_.segments();
-  Buffer coefficients(width), gradients(segments * width);
+  const Index width = design_.width();
+  Buffer coefficients(width), gradient(width), parts;
   design_.residual_coefficients(params, coefficients.data());
-  design_.team().run(segments, [&](Index segment, int) {
-    Buffer gradient(width);
-    gradient.fill(0);
-    design_.visit_segment(mask, segment, [&](const Tile& tile) {
-      for (Index i = 0; i < tile.count; ++i) {
-        const double* row = tile.rows + tile.picks[i] * width;
-        double residual[kLanes];
-        loops().dot_rows(row, 1, width, coefficients.data(), residual);
-        loops().add_scaled(gradient.data(), row, residual[0], width);
-      }
-    });
-    std::copy_n(gradient.data(), width, gradients.data() + segment * width);
+  design_.sum_tiles(mask, width, gradient.data(), parts, [&](const Tile& tile, double* sum) {
+    for (Index i = 0; i < tile.count; ++i) {
+      const double* row = tile.rows + tile.picks[i] * width;
+      loops().add_scaled(sum, row, loops().dot(row, coefficients.data(), width), width);
+    }
   });
-  for (Index k = 1; k < segments; ++k) {
-    loops().add_scaled(gradients.data(), gradients.data() + k * width, 1, width);
-  }
-  apply_inverse(gram_.factor(), design_.width(), design_.p(), gradients.data());
-  for (Index j = 0; j < design_.p(); ++j) params[j] += gradients[j];
+  apply_inverse(gram_.factor(), width, design_.p(), gradient.data());
+  for (Index j = 0; j < design_.p(); ++j) params[j] += gradient[j];
 }
 
-void Fitter::fix_freedoms(const Mask& mask, double* params) {
+void Fitter::fix_freedoms(const Mask& mask, double* params) const {
   const Index n = design_.n(), p = design_.p();
-  Buffer coefficients(design_.width());
-  double* values = values_.reserve(n);
   std::vector<Reach> reaches;
   std::vector<int> pending(n);  // how many directions not yet fixed move each row
   for (const Freedom& freedom : freedoms_) {
     design_.team().watch().check();
-    design_.fitted_coefficients(freedom.direction.data(), coefficients.data());
-    design_.multiply(coefficients.data(), values);
+    const Buffer moves = design_.fitted_values(freedom.direction.data());
     Reach reach{&freedom.direction, {}, {}};
     for (Index i = 0; i < n; ++i) {
-      if (std::abs(values[i]) < 1e-6 || mask.has(i) || std::isinf(values[i])) continue;
+      if (std::abs(moves[i]) < 1e-6 || mask.has(i) || std::isinf(moves[i])) continue;
       reach.rows.push_back(static_cast<Row>(i));
-      reach.amounts.push_back(values[i]);
+      reach.amounts.push_back(moves[i]);
       ++pending[i];
     }
     reaches.push_back(std::move(reach));
   }
-  design_.residual_coefficients(params, coefficients.data());
-  design_.multiply(coefficients.data(), values);
+  Buffer residuals = design_.residuals(params);
 
   // A direction is fixed from rows that no other open direction moves, where it has any.
   const auto is_private = [&](Row row) { return pending[row] == 1; };
@@ -135,12 +121,12 @@ void Fitter::fix_freedoms(const Mask& mask, double* params) {
     shifts.clear();
     for (std::size_t k = 0; k < reach->rows.size(); ++k) {
       const Row row = reach->rows[k];
-      if (shared || is_private(row)) shifts.push_back(values[row] / reach->amounts[k]);
+      if (shared || is_private(row)) shifts.push_back(residuals[row] / reach->amounts[k]);
     }
     const double shift = median_shift(shifts);
     for (Index j = 0; j < p; ++j) params[j] += shift * (*reach->direction)[j];
     for (std::size_t k = 0; k < reach->rows.size(); ++k) {
-      values[reach->rows[k]] -= shift * reach->amounts[k];
+      residuals[reach->rows[k]] -= shift * reach->amounts[k];
       --pending[reach->rows[k]];
     }
     reaches.erase(reach);

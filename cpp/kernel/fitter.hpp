@@ -33,12 +33,11 @@ class Fitter {
   bool gram_suffices(Accuracy accuracy) const;
   void solve_from_gram(double* params);
   void refine(const Mask& mask, double* params) const;
-  void fix_freedoms(const Mask& mask, double* params);
+  void fix_freedoms(const Mask& mask, double* params) const;
 
   const Design& design_;
   TrimmedGram gram_;
   std::vector<Freedom> freedoms_;
-  Buffer values_;
   bool used_qr_ = false;
 };
 

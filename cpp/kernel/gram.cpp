@@ -9,59 +9,56 @@ constexpr double kMostCancellation = 100;
 // From this many rows on threads share a rebuild, which they do not do for an update.
 constexpr Index kSharedRebuildFrom = 4096;
 
+double over_pivot(double value, double pivot) { return pivot == 0 ? 0 : value * (1 / pivot); }
+
+// Solves R'x = `vector` in place, whose entries before `first` are 0, and clears those from p on.
+void forward_substitute(const double* factor, Index width, Index first, Index p, double* vector) {
+  for (Index j = first; j < p; ++j) {
+    const double *row = factor + j * width, entry = over_pivot(vector[j], row[j]);
+    const Index start = j - j % kLanes;
+    loops().add_scaled(vector + start, row + start, -entry, width - start);
+    vector[j] = entry;
+  }
+  std::fill(vector + p, vector + width, 0.0);
+}
+
 }  // namespace
 
 void back_substitute(const double* factor, Index width, Index column, double* solution) {
   for (Index j = 0; j < column; ++j) solution[j] = factor[j * width + column];
   for (Index j = column - 1; j >= 0; --j) {
-    const double pivot = factor[j * width + j];
-    const double value = solution[j] * (pivot == 0 ? 0 : 1 / pivot);
+    const double value = over_pivot(solution[j], factor[j * width + j]);
     solution[j] = value;
     for (Index k = j - 1; k >= 0; --k) solution[k] -= value * factor[k * width + j];
   }
 }
 
 void apply_inverse(const double* factor, Index width, Index p, double* vector) {
-  const auto over_pivot = [&](Index j) {
-    const double pivot = factor[j * (width + 1)];
-    return pivot == 0 ? 0 : vector[j] * (1 / pivot);
-  };
-  for (Index j = 0; j < p; ++j) {
-    const double entry = over_pivot(j);
-    const Index start = j - j % kLanes;
-    loops().add_scaled(vector + start, factor + j * width + start, -entry, width - start);
-    vector[j] = entry;
-  }
+  forward_substitute(factor, width, 0, p, vector);
   for (Index j = p - 1; j >= 0; --j) {
-    for (Index k = j + 1; k < p; ++k) vector[j] -= vector[k] * factor[j * width + k];
-    vector[j] = over_pivot(j);
+    const double *row = factor + j * width, known = std::exchange(vector[j], 0.0);
+    const Index start = j - j % kLanes;
+    vector[j] = over_pivot(known - loops().dot(row + start, vector + start, width - start), row[j]);
   }
 }
 
-double cholesky(const Design& design, const double* gram, double threshold, double* factor) {
+double cholesky(const double* gram, Index width, Index p, double threshold, double* factor,
+                Watch& watch) {
   constexpr Index kRowsPerCheck = 64;
   double least = 1;
-  for (Index first = 0; first < design.p(); first += kRowsPerCheck) {
-    if (first) design.team().watch().check();
-    const Index last = std::min(design.p(), first + kRowsPerCheck);
-    least = std::min(least, loops().cholesky(gram, first, last, design.width(), threshold, factor));
+  for (Index first = 0; first < p; first += kRowsPerCheck) {
+    if (first) watch.check();
+    const Index last = std::min(p, first + kRowsPerCheck);
+    least = std::min(least, loops().cholesky(gram, first, last, width, threshold, factor));
   }
   return least;
 }
 
 void sum_gram(const Design& design, const Mask& mask, double* gram, Buffer& parts) {
-  const Index width = design.width(), size = width * width, segments = design.segments();
-  parts.reserve((segments - 1) * size);
-  design.team().run(segments, [&](Index segment, int) {
-    double* sum = segment ? parts.data() + (segment - 1) * size : gram;
-    std::fill_n(sum, size, 0.0);
-    design.visit_segment(mask, segment, [&](const Tile& tile) {
-      loops().add_outer(tile.rows, tile.picks, tile.count, width, 1, sum);
-    });
+  const Index width = design.width();
+  design.sum_tiles(mask, width * width, gram, parts, [&](const Tile& tile, double* sum) {
+    loops().add_outer(tile.rows, tile.picks, tile.count, width, 1, sum);
   });
-  for (Index k = 0; k + 1 < segments; ++k) {
-    loops().add_scaled(gram, parts.data() + k * size, 1, size);
-  }
 }
 
 TrimmedGram::TrimmedGram(const Design& design)
@@ -84,11 +81,11 @@ void TrimmedGram::move_to(const Mask& mask) {
     for (Index j = 0; j <= p_; ++j) peaks_[j] = std::max(peaks_[j], gram_[j * (width_ + 1)]);
     accumulate(leaving_, -1);
   }
-  if (!incremental || !(cancellation() <= kMostCancellation)) {
-    rebuild(mask);
-    factorise();
-  } else if (!update_factor()) {
-    factorise();
+  const bool afresh = !incremental || !(cancellation() <= kMostCancellation);
+  if (afresh) rebuild(mask);
+  if (afresh || !update_factor()) {
+    least_pivot_ =
+        cholesky(gram_.data(), width_, p_, kNoPivot, factor_.data(), design_.team().watch());
   }
   mask_ = mask;
   valid_ = true;
@@ -164,10 +161,6 @@ bool TrimmedGram::update_factor() {
   return true;
 }
 
-void TrimmedGram::factorise() {
-  least_pivot_ = cholesky(design_, gram_.data(), kNoPivot, factor_.data());
-}
-
 bool TrimmedGram::representable() const {
   for (Index j = 0; j <= p_; ++j) {
     const double squares = gram_[j * (width_ + 1)];
@@ -191,13 +184,8 @@ bool TrimmedGram::error_growth_below(double limit) const {
     if (j % 64 == 63) design_.team().watch().check();
     row.fill(0);
     row[j] = 1;
-    double squares = 0;
-    for (Index k = j; k < p_; ++k) {
-      const double entry = row[k] / factor_[k * (width_ + 1)];
-      const Index start = k - k % kLanes;
-      squares += entry * entry;
-      loops().add_scaled(row.data() + start, factor() + k * width_ + start, -entry, width_ - start);
-    }
+    forward_substitute(factor(), width_, j, p_, row.data());
+    const double squares = loops().dot(row.data(), row.data(), width_);
     if (!(squares * gram_[j * (width_ + 1)] < limit)) return false;
   }
   return true;

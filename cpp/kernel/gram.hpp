@@ -12,8 +12,9 @@ void back_substitute(const double* factor, Index width, Index column, double* so
 // Replaces `vector`, of that width, by (R'R)^-1 times it, passing over rows without a pivot.
 void apply_inverse(const double* factor, Index width, Index p, double* vector);
 
-// Loops::cholesky for all p rows of a design's Gram matrix, in blocks that can be interrupted.
-double cholesky(const Design& design, const double* gram, double threshold, double* factor);
+// Loops::cholesky for p rows of a Gram matrix, in blocks that can be interrupted.
+double cholesky(const double* gram, Index width, Index p, double threshold, double* factor,
+                Watch& watch);
 
 // Sets the upper triangle of `gram`, which has the design's width. `parts` is room to work in.
 void sum_gram(const Design& design, const Mask& mask, double* gram, Buffer& parts);
@@ -41,7 +42,6 @@ class TrimmedGram {
   bool list_changes(const Mask& mask);
   void accumulate(const Rows& rows, double sign);
   bool update_factor();
-  void factorise();
   double cancellation() const;
 
   const Design& design_;

@@ -172,7 +172,7 @@ bool clearly_full_rank(const Design& design) {
     scales[i] = 1 / std::max(RowView(sample.row(i, scratch), p).cwiseAbs().maxCoeff(), 1e-300);
   sample.scale_rows(sample, Mask::all(sample.n()), scales.data());
   sum_gram(sample, Mask::all(sample.n()), gram.data(), scratch);
-  return cholesky(design, gram.data(), 1e-6, factor.data()) > 0;
+  return cholesky(gram.data(), width, p, 1e-6, factor.data(), design.team().watch()) > 0;
 }
 
 }  // namespace

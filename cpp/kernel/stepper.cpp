@@ -146,11 +146,8 @@ void Stepper::recenter_levels(Candidate& candidate, Rule rule) {
     shifts.clear();
     for (const Row row : level.rows) {
       const double* values = design_.row(row, scratch);
-      double residual[kLanes], amount[kLanes];
-      loops().dot_rows(values, 1, width, coefficients.data(), residual);
-      loops().dot_rows(values, 1, width, direction.data(), amount);
-      residuals.push_back(residual[0] - depth.center);
-      amounts.push_back(amount[0]);
+      residuals.push_back(loops().dot(values, coefficients.data(), width) - depth.center);
+      amounts.push_back(loops().dot(values, direction.data(), width));
       shifts.push_back(residuals.back() / amounts.back());
     }
     const auto size = static_cast<Index>(residuals.size());

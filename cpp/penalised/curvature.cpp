@@ -9,7 +9,7 @@ namespace {
 // Added to the ridge, per column, so that dependent columns still have a factor. It bends the
 // direction of a step, and not the point at which steps end.
 constexpr double kDamping = 1e-12;
-// Columns or pivots between two looks at the watch.
+// Columns between two looks at the watch.
 constexpr Index kBatch = 32;
 
 // Without a ridge, the form by rows would divide by the damping alone. But the lasso selects
@@ -101,12 +101,7 @@ bool Curvature::factor(const Fold& fold, RowProducts& products, ColumnProducts* 
     const double weight = by_rows_ && fold.weights()[i] > 0 ? fold.weights()[i] : 1;
     gram[i * width_ + i] += by_rows_ ? ridge_ * fold.size() * weight : ridge_;
   }
-  for (Index first = 0; first < size_; first += kBatch) {
-    watch.check();
-    const Index last = std::min(size_, first + kBatch);
-    if (!(loops().cholesky(gram, first, last, width_, 0, factor_.data()) > 0)) return false;
-  }
-  return true;
+  return cholesky(gram, width_, size_, 0, factor_.data(), watch) > 0;
 }
 
 bool Curvature::drop(Index position) {
@@ -125,36 +120,19 @@ bool Curvature::drop(Index position) {
   return true;
 }
 
-// Solves R'R x = v in place.
-void Curvature::substitute(double* v) const {
-  for (Index i = 0; i < size_; ++i) {
-    const Index start = i - i % kLanes;
-    const double* row = factor_.data() + i * width_;
-    const double solved = v[i] / row[i];
-    loops().add_scaled(v + start, row + start, -solved, width_ - start);
-    v[i] = solved;
-  }
-  for (Index i = size_; i-- > 0;) {
-    const Index start = i - i % kLanes;
-    const double* row = factor_.data() + i * width_;
-    const double known = std::exchange(v[i], 0.0);
-    v[i] = (known - loops().dot(row + start, v + start, width_ - start)) / row[i];
-  }
-}
-
 void Curvature::solve(const Vector& g, Vector& d) {
   const Rows& columns = *columns_;
   double* v = scratch_.data();
   std::fill_n(v, width_, 0.0);
   if (!by_rows_) {
     std::copy(g.begin(), g.end(), v);
-    substitute(v);
+    apply_inverse(factor_.data(), width_, size_, v);
     d.assign(v, v + size_);
     return;
   }
   // By Woodbury's identity, d = (g - Z'W (WZZ'W + m ridge W)^-1 WZ g) / ridge.
   for (std::size_t i = 0; i < g.size(); ++i) fold_->add(columns[i], g[i], v);
-  substitute(v);
+  apply_inverse(factor_.data(), width_, size_, v);
   // The constant direction has the least curvature, so rounding gathers there.
   const double m = fold_->size();
   const double mean = loops().dot(v, fold_->weights(), width_) / m;

@@ -4,7 +4,7 @@
 // of predictors.
 #pragma once
 
-#include "kernel/watch.hpp"
+#include "kernel/gram.hpp"
 #include "penalised/fold.hpp"
 
 namespace lstkern {
@@ -54,8 +54,6 @@ class Curvature {
   void solve(const Vector& g, Vector& d);
 
  private:
-  void substitute(double* v) const;
-
   const Fold* fold_ = nullptr;
   const Rows* columns_ = nullptr;
   std::vector<bool> dropped_;
