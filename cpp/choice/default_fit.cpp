@@ -103,7 +103,7 @@ std::optional<Part> judge_without(Stage& whole, const Settled& usual, const Plan
   }
 }
 
-std::optional<Choice> settle_all(Stage& whole, const Part& part, const FarRows::Refused& far,
+std::optional<Choice> settle_all(Stage& whole, const Part& part, const FencedRows& far,
                                  const Ties& ties) {
   const Mask pile = ties.pile.without(far.rows);
   const auto settle_on = [&](const Mask& kept, const SpreadModel& model, double cutoff) {
@@ -134,14 +134,13 @@ std::optional<Choice> settle_all(Stage& whole, const Part& part, const FarRows::
 std::optional<Choice> without_gross_rows(Stage& whole, const Settled& usual, const Plan& plan,
                                          const std::vector<FarGroup>& groups, const Ties& ties) {
   const Design& design = whole.design();
-  const GrossRows gross(design.source(), groups);
+  const FencedRows gross = gross_rows(design.source(), groups);
   if (gross.fences.empty()) return {};
   if (design.n() - gross.rows.count() <= design.p()) throw TooFewRemain();
   const std::optional<Part> part =
       judge_without(whole, usual, plan, gross.rows, ties, gross.fences);
   if (!part) return {};
-  std::optional<Choice> choice =
-      settle_all(whole, *part, {gross.rows, gross.fences}, {Mask(design.n())});
+  std::optional<Choice> choice = settle_all(whole, *part, gross, {Mask(design.n())});
   if (!choice) return {};
   if (real(gross.rows.count()) > kFewShare * real(design.n())) {
     const std::optional<Split> split = Split::of(design, part->kept[0]);
@@ -180,9 +179,9 @@ Choice decide(Job& job, const Plan& plan) {
 
   // Gross rows that could not be set aside have their say after all.
   const bool has_gross =
-      real(GrossRows(design.source(), groups).rows.count()) > kFewShare * real(design.n());
+      real(gross_rows(design.source(), groups).rows.count()) > kFewShare * real(design.n());
   const FarRows far(whole, std::move(groups));
-  FarRows::Refused refused{Mask(design.n()), {}};
+  FencedRows refused{Mask(design.n())};
   std::optional<Part> part;
   if (far.rows().count() > 0 && (part = judge_without(whole, usual, plan, far.rows(), ties))) {
     if (const auto others = Split::of(design, part->kept[0])) refused = far.refused_by(*others);

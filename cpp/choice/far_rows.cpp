@@ -99,18 +99,17 @@ Mask FarRows::agreeing_rows(const FarGroup& group, const Split& others) const {
   return is_predictor && share * joined.count() >= members.count() ? members : joined;
 }
 
-FarRows::Refused FarRows::refused_by(const Split& others) const {
+FencedRows FarRows::refused_by(const Split& others) const {
   const Source& source = design_.source();
-  Mask refused(design_.n());
-  std::vector<Fence> fences;
+  FencedRows refused{Mask(design_.n())};
   Index closed = -1;  // the column in which a nearer group has been refused
   for (const FarGroup& group : groups_) {
     const Mask agreeing = group.column == closed ? Mask(design_.n()) : agreeing_rows(group, others);
-    group.rows.without(agreeing).for_each([&](Index i) { refused.set(i); });
+    refused.rows = refused.rows.with(group.rows.without(agreeing));
     if (agreeing.count() > 0 || std::exchange(closed, group.column) == group.column) continue;
-    if (group.column < source.predictors()) fences.push_back(group.fence(source));
+    if (group.column < source.predictors()) refused.fences.push_back(group.fence(source));
   }
-  return {std::move(refused), std::move(fences)};
+  return refused;
 }
 
 std::vector<FarColumn> FarRows::columns(const Choice& choice) const {

@@ -14,11 +14,7 @@ class FarRows {
 
   const Mask& rows() const { return far_; }
 
-  struct Refused {
-    Mask rows;
-    std::vector<Fence> fences;  // before the groups that are refused whole
-  };
-  Refused refused_by(const Split& others) const;
+  FencedRows refused_by(const Split& others) const;
 
   // What has become of each group.
   std::vector<FarColumn> columns(const Choice& choice) const;

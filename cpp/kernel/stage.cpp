@@ -4,34 +4,30 @@
 
 namespace lstkern {
 
+struct Stage::Workspace {
+  ThreadProblem problem;
+  Stepper stepper;
+  Elemental elemental;
+};
+
 Stage::Stage(Job& job, std::unique_ptr<Design> design, Rule rule)
     : job_(job), design_(std::move(design)), rule_(rule), workspaces_(job.settings().threads) {}
 
 Stage::~Stage() = default;
 
-Problem& Stage::problem(int worker) {
-  auto& problem = workspaces_[worker].problem;
-  if (!problem) problem = std::make_unique<ThreadProblem>(*this, worker);
-  return *problem;
+Stage::Workspace& Stage::workspace(int worker) {
+  auto& own = workspaces_[worker];
+  if (!own) own.reset(new Workspace{{*this, worker}, Stepper(*design_), Elemental(*design_)});
+  return *own;
 }
 
-Stepper& Stage::stepper(int worker) {
-  auto& stepper = workspaces_[worker].stepper;
-  if (!stepper) stepper = std::make_unique<Stepper>(*design_);
-  return *stepper;
-}
-
-Elemental& Stage::elemental(int worker) {
-  auto& elemental = workspaces_[worker].elemental;
-  if (!elemental) elemental = std::make_unique<Elemental>(*design_);
-  return *elemental;
-}
+Problem& Stage::problem(int worker) { return workspace(worker).problem; }
+Stepper& Stage::stepper(int worker) { return workspace(worker).stepper; }
+Elemental& Stage::elemental(int worker) { return workspace(worker).elemental; }
 
 Index Stage::steps(bool on_band) const {
   Index total = 0;
-  for (const Workspace& workspace : workspaces_) {
-    if (workspace.stepper) total += workspace.stepper->steps(on_band);
-  }
+  for (const auto& own : workspaces_) total += own ? own->stepper.steps(on_band) : 0;
   return total;
 }
 

@@ -7,8 +7,6 @@
 
 namespace lstkern {
 
-class ThreadProblem;
-
 class Stage {
  public:
   Stage(Job& job, std::unique_ptr<Design> design, Rule rule);
@@ -29,16 +27,13 @@ class Stage {
   Index rank(int worker);
 
  private:
-  struct Workspace {
-    std::unique_ptr<ThreadProblem> problem;
-    std::unique_ptr<Stepper> stepper;
-    std::unique_ptr<Elemental> elemental;
-  };
+  struct Workspace;
+  Workspace& workspace(int worker);
 
   Job& job_;
   std::unique_ptr<Design> design_;
   Rule rule_;
-  std::vector<Workspace> workspaces_;
+  std::vector<std::unique_ptr<Workspace>> workspaces_;  // each is made on first use
   std::atomic<Index> rank_{-1};
 };
 

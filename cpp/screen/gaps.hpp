@@ -32,6 +32,12 @@ struct FarGroup {
   }
 };
 
+// Rows that have no say, and a fence before the nearest group of each predictor that goes whole.
+struct FencedRows {
+  Mask rows;
+  std::vector<Fence> fences = {};
+};
+
 // Those of each predictor in turn and then of the response, from the inside out. A valley needs
 // more than `least_evidence`. `outer` is null, or the outer rows of a design.
 std::vector<FarGroup> far_groups(const Source& source, const Scaling& scaling, Team& team,

@@ -174,13 +174,16 @@ std::vector<FarGroup> screen(const Source& source, const Scaling& scaling, Team&
   return groups;
 }
 
-GrossRows::GrossRows(const Source& source, const std::vector<FarGroup>& groups) : rows(source.n) {
+FencedRows gross_rows(const Source& source, const std::vector<FarGroup>& groups) {
+  FencedRows gross{Mask(source.n)};
   Index closed = -1;
   for (const FarGroup& group : groups) {
     if (group.verdict != Verdict::kGross) continue;
-    rows = rows.with(group.rows);
-    if (std::exchange(closed, group.column) != group.column) fences.push_back(group.fence(source));
+    gross.rows = gross.rows.with(group.rows);
+    if (std::exchange(closed, group.column) != group.column)
+      gross.fences.push_back(group.fence(source));
   }
+  return gross;
 }
 
 }  // namespace lstkern

@@ -19,12 +19,6 @@ constexpr int kMostScreens = 3;
 std::vector<FarGroup> screen(const Source& source, const Scaling& scaling, Team& team,
                              Index min_kept, Index fitted, const Mask* outer = nullptr);
 
-// The rows that have a gross cell, and for each column the distance beyond which they lie.
-struct GrossRows {
-  GrossRows(const Source& source, const std::vector<FarGroup>& groups);
-
-  Mask rows;
-  std::vector<Fence> fences;
-};
+FencedRows gross_rows(const Source& source, const std::vector<FarGroup>& groups);
 
 }  // namespace lstkern
