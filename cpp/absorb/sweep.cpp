@@ -1,5 +1,7 @@
 #include "absorb/sweep.hpp"
 
+#include <Eigen/Core>
+
 namespace lstkern {
 namespace {
 
@@ -15,37 +17,9 @@ constexpr Index kIterationsPerLevel = 4, kSpareIterations = 100;
 constexpr Index kRowsPerSum = 2 * kSweptTogether, kMostStretches = 64;
 
 // One value for each of the columns that are swept together.
-struct Pack {
-  double at[kSweptTogether] = {};
-
-  static Pack load(const double* values) {
-    Pack pack;
-    for (Index j = 0; j < kSweptTogether; ++j) pack.at[j] = values[j];
-    return pack;
-  }
-  void store(double* values) const {
-    for (Index j = 0; j < kSweptTogether; ++j) values[j] = at[j];
-  }
-  Pack& operator+=(const Pack& other) {
-    for (Index j = 0; j < kSweptTogether; ++j) at[j] += other.at[j];
-    return *this;
-  }
-  Pack& operator-=(const Pack& other) {
-    for (Index j = 0; j < kSweptTogether; ++j) at[j] -= other.at[j];
-    return *this;
-  }
-  Pack operator*(Pack other) const {
-    for (Index j = 0; j < kSweptTogether; ++j) other.at[j] *= at[j];
-    return other;
-  }
-  Pack operator*(double factor) const {
-    Pack product;
-    for (Index j = 0; j < kSweptTogether; ++j) product.at[j] = at[j] * factor;
-    return product;
-  }
-};
-
-using Packs = std::vector<Pack>;
+using Pack = Eigen::Array<double, kSweptTogether, 1>;
+// A pack for each level of the other factors.
+using Packs = Eigen::Array<double, kSweptTogether, Eigen::Dynamic>;
 
 // What a pass over the rows does, for given effects a of the other factors.
 enum class Pass {
@@ -56,7 +30,7 @@ enum class Pass {
 
 struct Sums {
   Packs by_level;
-  Pack before, after;
+  Pack before = Pack::Zero(), after = Pack::Zero();
 };
 
 class Sweeper {
@@ -77,11 +51,11 @@ class Sweeper {
   // Each pointer is to the first of the columns.
   bool sweep(const double* table, double* effects, double* swept) {
     table_ = table, effects_ = effects, swept_ = swept;
-    double* other_effects = effects + leading_ * width_;
-    Packs found(others_);
-    for (Index l = 0; l < others_; ++l) found[l] = Pack::load(other_effects + l * width_);
+    Eigen::Map<Packs, 0, Eigen::OuterStride<>> stored(effects + leading_ * width_, kSweptTogether,
+                                                      others_, Eigen::OuterStride<>(width_));
+    Packs found = stored;
     const bool converged = others_ == 0 || solve(found);
-    for (Index l = 0; l < others_; ++l) found[l].store(other_effects + l * width_);
+    stored = found;
     run<Pass::kWrite>(found);
     return converged;
   }
@@ -89,36 +63,36 @@ class Sweeper {
  private:
   // `kOthers` is the number of other factors, or -1 to look it up.
   template <Pass kPass, int kOthers>
-  void run_stretch(Index stretch, const Pack* effects) {
+  void run_stretch(Index stretch, const Packs& effects) {
     const Index others = kOthers < 0 ? layout_.factors() - 1 : kOthers, width = width_;
     const Row* codes = layout_.others(0);
     const double* table = table_;
     const Weighting weight = weighting_;
     const auto less_others = [&](Index i) {
-      Pack value = kPass == Pass::kProduct ? Pack() : Pack::load(table + i * width);
-      for (Index f = 0; f < others; ++f) value -= effects[codes[i * others + f]];
+      Pack value = Pack::Zero();
+      if (kPass != Pass::kProduct) value = Pack::Map(table + i * width);
+      for (Index f = 0; f < others; ++f) value -= effects.col(codes[i * others + f]);
       return value;
     };
-    if (kPass != Pass::kWrite) sums_[stretch].by_level.assign(others_, Pack());
-    Pack* by_level = sums_[stretch].by_level.data();
-    Pack before, after;
+    Packs& by_level = sums_[stretch].by_level;
+    if (kPass != Pass::kWrite) by_level.setZero(kSweptTogether, others_);
+    Pack before = Pack::Zero(), after = before;
     for (Index level = ends_[stretch]; level < ends_[stretch + 1]; ++level) {
       const Index first = layout_.begin(level), end = layout_.begin(level + 1);
-      Pack mean;
+      Pack mean = Pack::Zero();
       for (Index i = first; i < end; ++i) mean += less_others(i) * weight(i);
-      mean = mean * inverses_[level];
-      if (kPass == Pass::kWrite) mean.store(effects_ + level * width);
+      mean *= inverses_[level];
+      if (kPass == Pass::kWrite) Pack::Map(effects_ + level * width) = mean;
       for (Index i = first; i < end; ++i) {
-        Pack value = less_others(i);
-        value -= mean;
+        const Pack value = less_others(i) - mean;
         if (kPass == Pass::kWrite) {
-          value.store(swept_ + i * width);
+          Pack::Map(swept_ + i * width) = value;
           continue;
         }
         const Pack weighted = value * weight(i);
-        for (Index f = 0; f < others; ++f) by_level[codes[i * others + f]] += weighted;
+        for (Index f = 0; f < others; ++f) by_level.col(codes[i * others + f]) += weighted;
         if (kPass == Pass::kGradient) {
-          const Pack raw = Pack::load(table + i * width);
+          const Pack raw = Pack::Map(table + i * width);
           before += raw * weight(i) * raw;
           after += weighted * value;
         }
@@ -131,12 +105,12 @@ class Sweeper {
   const Sums& run(const Packs& effects) {
     layout_.team().run(static_cast<Index>(sums_.size()), [&](Index stretch, int) {
       layout_.team().watch().check();
-      if (layout_.factors() == 2) return run_stretch<kPass, 1>(stretch, effects.data());
-      run_stretch<kPass, -1>(stretch, effects.data());
+      if (layout_.factors() == 2) return run_stretch<kPass, 1>(stretch, effects);
+      run_stretch<kPass, -1>(stretch, effects);
     });
     Sums& total = sums_[0];
     for (std::size_t k = 1; kPass != Pass::kWrite && k < sums_.size(); ++k) {
-      for (Index l = 0; l < others_; ++l) total.by_level[l] += sums_[k].by_level[l];
+      total.by_level += sums_[k].by_level;
       total.before += sums_[k].before, total.after += sums_[k].after;
     }
     return total;
@@ -145,50 +119,37 @@ class Sweeper {
   // A start that is far longer than its column, as after a wild row has left, would drown it.
   const Sums& gradient_at_start(Packs& effects) {
     const Sums& sums = run<Pass::kGradient>(effects);
-    Pack squares;
+    Pack squares = Pack::Zero();
     for (Index l = 0; l < others_; ++l) {
       const double inverse = inverses_[leading_ + l];
-      if (inverse > 0) squares += effects[l] * effects[l] * (1 / inverse);
+      if (inverse > 0) squares += effects.col(l).square() / inverse;
     }
-    bool changed = false;
-    for (Index j = 0; j < kSweptTogether; ++j) {
-      if (squares.at[j] <= kLongestStart * kLongestStart * sums.before.at[j]) continue;
-      for (Pack& effect : effects) effect.at[j] = 0;
-      changed = true;
-    }
-    return changed ? run<Pass::kGradient>(effects) : sums;
+    const auto is_short = (squares <= square(kLongestStart) * sums.before).eval();
+    if (is_short.all()) return sums;
+    effects = is_short.replicate(1, others_).select(effects, 0.0);
+    return run<Pass::kGradient>(effects);
   }
 
   bool solve(Packs& effects) {
     const Sums& start = gradient_at_start(effects);
-    Pack enough = start.after * (kTolerance * kTolerance), previous;
-    enough += start.before * (kRoundingFloor * kRoundingFloor);
-    Packs gradient = start.by_level, direction(others_);
-    const double* inverses = inverses_.data() + leading_;
-    bool done[kSweptTogether] = {};
+    const Pack enough = start.after * square(kTolerance) + start.before * square(kRoundingFloor);
+    const auto inverses = Eigen::ArrayXd::Map(&inverses_[leading_], others_).transpose();
+    Packs gradient = start.by_level, direction = Packs::Zero(kSweptTogether, others_);
+    Pack previous = Pack::Zero();
+    auto done = Eigen::Array<bool, kSweptTogether, 1>::Constant(false).eval();
     for (Index left = kIterationsPerLevel * others_ + kSpareIterations; left > 0; --left) {
-      Pack size, carry, curvature, step;
-      for (Index l = 0; l < others_; ++l) size += gradient[l] * inverses[l] * gradient[l];
-      for (Index j = 0; j < kSweptTogether; ++j) {
-        done[j] |= size.at[j] <= enough.at[j];
-        if (!done[j] && previous.at[j] > 0) carry.at[j] = size.at[j] / previous.at[j];
-      }
-      if (std::count(done, done + kSweptTogether, false) == 0) return true;
-      for (Index l = 0; l < others_; ++l) {
-        direction[l] = direction[l] * carry;
-        direction[l] += gradient[l] * inverses[l];
-      }
+      const Pack size = ((gradient.rowwise() * inverses) * gradient).rowwise().sum();
+      done = done || size <= enough;
+      if (done.all()) return true;
+      const Pack carry = (!done && previous > 0).select(size / previous, 0.0);
+      direction = direction.colwise() * carry + gradient.rowwise() * inverses;
       const Packs& change = run<Pass::kProduct>(direction).by_level;
-      for (Index l = 0; l < others_; ++l) curvature -= direction[l] * change[l];
-      for (Index j = 0; j < kSweptTogether; ++j) {
-        // No curvature: what is left is rounding, along a direction that changes no residual.
-        done[j] |= !(curvature.at[j] > kRoundingFloor * size.at[j]);
-        if (!done[j]) step.at[j] = size.at[j] / curvature.at[j];
-      }
-      for (Index l = 0; l < others_; ++l) {
-        effects[l] += direction[l] * step;
-        gradient[l] += change[l] * step;
-      }
+      const Pack curvature = -(direction * change).rowwise().sum();
+      // No curvature: what is left is rounding, along a direction that changes no residual.
+      done = done || !(curvature > kRoundingFloor * size);
+      const Pack step = done.select(0.0, size / curvature);
+      effects += direction.colwise() * step;
+      gradient += change.colwise() * step;
       previous = size;
     }
     return false;
