@@ -10,7 +10,7 @@ Cone Cone::orthant(int slopes, int signs) {
   cone.slopes_ = slopes;
   cone.facets_ = slopes + 1;
   for (int j = 0; j <= slopes; ++j) {
-    Ray corner{};
+    Ray corner = Ray::Zero();
     corner[j < slopes ? j : kW] = signs >> j & 1 ? -1 : 1;
     Facets facets;
     for (int other = 0; other <= slopes; ++other) {
@@ -28,14 +28,14 @@ void Cone::add(const Ray& corner, Facets facets) {
 
 // Unequal weights keep it off the planes of symmetric data.
 Ray Cone::middle() const {
-  Ray sum{};
+  Ray sum = Ray::Zero();
   double total = 0, weight = 1;
   for (const Ray& corner : corners_) {
     weight = weight * 1.2345678912 - (weight > 1.3 ? 0.7 : 0);
-    sum = plus(sum, corner, weight);
+    sum += weight * corner;
     total += weight;
   }
-  return plus({}, sum, 1 / total);
+  return sum / total;
 }
 
 // The double description method. With at most three slopes, two corners span an edge just when
@@ -62,8 +62,7 @@ std::pair<Cone, Cone> Cone::split(const std::vector<double>& values) const {
                             touching_[b].end(), std::back_inserter(shared));
       if (static_cast<int>(shared.size()) < slopes_ - 1) continue;
       const double gap = values[a] - values[b];
-      add_to_both(plus(plus({}, corners_[a], -values[b] / gap), corners_[b], values[a] / gap),
-                  std::move(shared));
+      add_to_both(values[a] / gap * corners_[b] - values[b] / gap * corners_[a], std::move(shared));
     }
   }
   return {std::move(upper), std::move(lower)};

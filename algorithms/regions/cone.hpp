@@ -2,7 +2,7 @@
 // unbounded sets have corners too, and every boundary of a mask is a plane through the origin.
 #pragma once
 
-#include <array>
+#include <Eigen/Core>
 #include <utility>
 #include <vector>
 
@@ -11,17 +11,7 @@ namespace lstkern::regions {
 constexpr int kMostSlopes = 3;
 // Unused slopes are 0, and w comes last.
 constexpr int kW = kMostSlopes;
-using Ray = std::array<double, kMostSlopes + 1>;
-
-inline double dot(const Ray& a, const Ray& b) {
-  return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
-}
-
-// Returns a + factor * b.
-inline Ray plus(Ray a, const Ray& b, double factor = 1) {
-  for (int j = 0; j <= kW; ++j) a[j] += factor * b[j];
-  return a;
-}
+using Ray = Eigen::Matrix<double, kMostSlopes + 1, 1>;
 
 class Cone {
  public:

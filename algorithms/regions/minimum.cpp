@@ -14,30 +14,19 @@ namespace lstkern::regions {
 namespace {
 
 constexpr int kSize = kW + 2;
-using Column = std::array<double, kSize>;
-using Triangle = std::array<Ray, kW + 1>;
-
-double inner(const Column& a, const Column& b) {
-  double sum = 0;
-  for (int i = 0; i < kSize; ++i) sum += a[i] * b[i];
-  return sum;
-}
-
-void subtract(Column& a, const Column& b, double factor) {
-  for (int i = 0; i < kSize; ++i) a[i] -= factor * b[i];
-}
+using Column = Eigen::Matrix<double, kSize, 1>;
 
 // Modified Gram-Schmidt.
-Triangle reduce(std::vector<Ray>& rows) {
-  Triangle triangle{};
+Eigen::Matrix4d reduce(std::vector<Ray>& rows) {
+  Eigen::Matrix4d triangle = Eigen::Matrix4d::Zero();
   for (int j = 0; j <= kW; ++j) {
-    Ray products{};
-    for (const Ray& row : rows) products = plus(products, row, row[j]);
+    Ray products = Ray::Zero();
+    for (const Ray& row : rows) products += row[j] * row;
     if (!(products[j] > 0)) continue;
-    std::fill_n(products.begin(), j, 0.0);
-    triangle[j] = plus({}, products, 1 / std::sqrt(products[j]));
-    const Ray projection = plus({}, products, 1 / products[j]);
-    for (Ray& row : rows) row = plus(row, projection, -row[j]);
+    products.head(j).setZero();
+    triangle.row(j) = products / std::sqrt(products[j]);
+    const Ray projection = products / products[j];
+    for (Ray& row : rows) row -= row[j] * projection;
   }
   return triangle;
 }
@@ -46,25 +35,24 @@ Triangle reduce(std::vector<Ray>& rows) {
 bool solve_active(const std::vector<Column>& columns, const std::vector<int>& active,
                   Column& solution, Column& residual) {
   const int count = static_cast<int>(active.size());
-  std::array<Column, kSize> basis{}, upper{};
-  residual = {};
-  residual.back() = 1;
+  Column basis[kSize];
+  Eigen::Matrix<double, kSize, kSize> upper;
+  residual = Column::Unit(kSize - 1);
   for (int k = 0; k < count; ++k) {
     basis[k] = columns[active[k]];
     for (int j = 0; j < k; ++j) {
-      upper[j][k] = inner(basis[j], basis[k]);
-      subtract(basis[k], basis[j], upper[j][k]);
+      upper(j, k) = basis[j].dot(basis[k]);
+      basis[k] -= upper(j, k) * basis[j];
     }
-    upper[k][k] = std::sqrt(inner(basis[k], basis[k]));
-    if (!(upper[k][k] > 1e-14)) return false;
-    for (double& entry : basis[k]) entry /= upper[k][k];
-    solution[k] = inner(basis[k], residual);
-    subtract(residual, basis[k], solution[k]);
+    upper(k, k) = basis[k].norm();
+    if (!(upper(k, k) > 1e-14)) return false;
+    basis[k] /= upper(k, k);
+    solution[k] = basis[k].dot(residual);
+    residual -= solution[k] * basis[k];
   }
-  for (int k = count - 1; k >= 0; --k) {
-    for (int j = k + 1; j < count; ++j) solution[k] -= upper[k][j] * solution[j];
-    solution[k] /= upper[k][k];
-  }
+  upper.topLeftCorner(count, count)
+      .triangularView<Eigen::Upper>()
+      .solveInPlace(solution.head(count));
   return true;
 }
 
@@ -73,13 +61,12 @@ std::vector<double> nonnegative_least_squares(const std::vector<Column>& columns
   const int count = static_cast<int>(columns.size());
   std::vector<double> weights(count);
   std::vector<int> active;
-  Column residual{}, solution{};
-  residual.back() = 1;
+  Column residual = Column::Unit(kSize - 1), solution;
   for (int round = 0; round < 30 && active.size() < kSize; ++round) {
     int entering = -1;
     double steepest = 1e-15;
     for (int k = 0; k < count; ++k) {
-      const double slope = inner(columns[k], residual);
+      const double slope = columns[k].dot(residual);
       if (weights[k] == 0 && slope > steepest) entering = k, steepest = slope;
     }
     if (entering < 0) break;
@@ -112,39 +99,31 @@ std::vector<double> nonnegative_least_squares(const std::vector<Column>& columns
 }  // namespace
 
 Minimum minimise(std::vector<Ray>& rows, const Cone& cone) {
-  const Triangle triangle = reduce(rows);
-  const auto residuals_at = [&](const Ray& ray) {
-    return Ray{dot(triangle[0], ray), dot(triangle[1], ray), dot(triangle[2], ray),
-               dot(triangle[3], ray)};
-  };
+  const Eigen::Matrix4d triangle = reduce(rows);
   const std::vector<Ray>& corners = cone.corners();
   std::vector<Column> columns(corners.size());
   std::vector<double> gains(corners.size());
   for (std::size_t k = 0; k < corners.size(); ++k) {
-    const Ray residuals = residuals_at(corners[k]);
-    std::copy(residuals.begin(), residuals.end(), columns[k].begin());
-    columns[k].back() = corners[k][kW];
-    const double length = std::sqrt(inner(columns[k], columns[k]));
+    columns[k] << triangle * corners[k], corners[k][kW];
+    const double length = columns[k].norm();
     gains[k] = length > 1e-150 ? 1 / length : 0;
-    for (double& entry : columns[k]) entry *= gains[k];
+    columns[k] *= gains[k];
   }
   const std::vector<double> weights = nonnegative_least_squares(columns);
-  Ray ray{};
-  for (std::size_t k = 0; k < corners.size(); ++k)
-    ray = plus(ray, corners[k], weights[k] * gains[k]);
-  if (!(ray[kW] > 1e-300)) return {0, {}};
-  ray = plus({}, ray, 1 / ray[kW]);
+  Ray ray = Ray::Zero();
+  for (std::size_t k = 0; k < corners.size(); ++k) ray += weights[k] * gains[k] * corners[k];
+  if (!(ray[kW] > 1e-300)) return {0, Ray::Zero()};
+  ray = ray / ray[kW];
 
   // For a unit vector u, |R z| >= u'R z, which is linear and so least at a corner.
-  const Ray best = residuals_at(ray);
-  const double length = std::sqrt(dot(best, best));
+  const Ray best = triangle * ray;
   double least = std::numeric_limits<double>::infinity();
   for (const Ray& corner : corners) {
-    const Ray residuals = residuals_at(corner);
-    const double along = dot(best, residuals) / length;
+    const Ray residuals = triangle * corner;
+    const double along = best.dot(residuals) / best.norm();
     if (corner[kW] > 0) {
       least = std::min(along / corner[kW], least);
-    } else if (along < -1e-12 * std::sqrt(dot(residuals, residuals))) {
+    } else if (along < -1e-12 * residuals.norm()) {
       least = 0;
     }
   }

@@ -18,26 +18,17 @@ constexpr double kMostLeverage = 1e8;
 // Cones past these limits are made of rounding. Giving one up makes the search incomplete.
 constexpr int kDeepest = 300, kMostCorners = 100, kMostGivenUp = 100;
 
-Ray magnitudes(Ray ray) {
-  for (double& entry : ray) entry = std::abs(entry);
-  return ray;
-}
-
 // A linear function of the ray, and the size of the terms that it was summed from.
 struct Form {
-  Ray value{}, size{};
+  Ray value = Ray::Zero(), size = Ray::Zero();
 
-  Form operator+(const Form& other) const {
-    return {plus(value, other.value), plus(size, other.size)};
-  }
+  Form operator+(const Form& other) const { return {value + other.value, size + other.size}; }
   Form operator-(const Form& other) const { return *this + other * -1; }
-  Form operator*(double factor) const {
-    return {plus({}, value, factor), plus({}, size, std::abs(factor))};
-  }
+  Form operator*(double factor) const { return {value * factor, size * std::abs(factor)}; }
 
   double at(const Ray& ray) const {
-    const double result = dot(value, ray);
-    return std::abs(result) > kRounding * dot(size, magnitudes(ray)) ? result : 0;
+    const double result = value.dot(ray);
+    return std::abs(result) > kRounding * size.dot(ray.cwiseAbs()) ? result : 0;
   }
 };
 
@@ -139,12 +130,11 @@ Search::Search(Problem& problem, double* params)
     Ray& form = residuals_[i].value;
     form[kW] = values_[i] / unit_;
     // A row this far out is trimmed wherever doubles can tell, and its square must stay finite.
-    for (double& entry : form) entry = std::clamp(entry, -1e300, 1e300);
-    const Ray sizes = magnitudes(form);
-    const double leverage = *std::max_element(sizes.begin(), sizes.begin() + kW);
+    form = form.cwiseMax(-1e300).cwiseMin(1e300);
+    const double leverage = form.head<kW>().cwiseAbs().maxCoeff();
     if (leverage > kMostLeverage) complete_ = false;
-    form = plus({}, form, std::min({1.0, 1e60 / sizes[kW], kMostLeverage / leverage}));
-    residuals_[i].size = magnitudes(form);
+    form *= std::min({1.0, 1e60 / std::abs(form[kW]), kMostLeverage / leverage});
+    residuals_[i].size = form.cwiseAbs();
   }
 }
 
@@ -159,7 +149,7 @@ bool Search::run() {
 
 // The median of the forms at `inside`. Offers `cut` the boundaries of the set where it holds.
 Form Search::middle_form(const std::vector<Form>& forms, const Ray& inside, Cut* cut) {
-  for (Index i = 0; i < n_; ++i) values_[i] = dot(forms[i].value, inside);
+  for (Index i = 0; i < n_; ++i) values_[i] = forms[i].value.dot(inside);
   const auto before = [this](Index a, Index b) { return values_[a] < values_[b]; };
   const Index upper = n_ / 2, lower = (n_ - 1) / 2;
   std::iota(order_.begin(), order_.end(), 0);
@@ -174,10 +164,10 @@ Form Search::middle_form(const std::vector<Form>& forms, const Ray& inside, Cut*
 void Search::keep_by_intervals(const Cone& cone, const Form& center) {
   Vector low(n_, HUGE_VAL), high(n_, -HUGE_VAL), nearest(n_);
   for (Index i = 0; i < n_; ++i) {
-    const Ray offset = plus(residuals_[i].value, center.value, -1);
+    const Ray offset = residuals_[i].value - center.value;
     for (const Ray& corner : cone.corners()) {
-      low[i] = std::min(low[i], dot(offset, corner));
-      high[i] = std::max(high[i], dot(offset, corner));
+      low[i] = std::min(low[i], offset.dot(corner));
+      high[i] = std::max(high[i], offset.dot(corner));
     }
   }
   const double lowest = median(low), highest = median(high);
@@ -189,12 +179,12 @@ void Search::keep_by_intervals(const Cone& cone, const Form& center) {
 }
 
 Minimum Search::minimise_kept(const Cone& cone) {
-  Ray mean{};
+  Ray mean = Ray::Zero();
   for (const Index i : kept_) {
-    if (first_slope_) mean = plus(mean, residuals_[i].value, 1 / static_cast<double>(kept_.size()));
+    if (first_slope_) mean += residuals_[i].value * (1 / static_cast<double>(kept_.size()));
   }
   rows_.clear();
-  for (const Index i : kept_) rows_.push_back(plus(residuals_[i].value, mean, -1));
+  for (const Index i : kept_) rows_.push_back(residuals_[i].value - mean);
   return minimise(rows_, cone);
 }
 
@@ -217,10 +207,10 @@ Depth Search::try_ray(const Ray& ray) {
 }
 
 void Search::try_just_inside(const Ray& ray, const Ray& inside) {
-  const Ray inward = plus(plus({}, inside, 1 / inside[kW]), ray, -1);
-  const double length = std::max(1.0, std::sqrt(dot(inward, inward)));
+  const Ray inward = inside / inside[kW] - ray;
+  const double length = std::max(1.0, inward.norm());
   for (double share = 1e-9 / length; share < 4; share *= 4) {
-    const Depth depth = try_ray(plus(ray, inward, std::min(share, 1.0)));
+    const Depth depth = try_ray(ray + std::min(share, 1.0) * inward);
     if (depth.kept <= static_cast<Index>(kept_.size())) return;
   }
 }
