@@ -25,6 +25,12 @@ Layout layout_of(const Array<Row>& codes, const std::vector<Index>& counts, Team
   return Layout(codes.data(), codes.shape(1), counts, team);
 }
 
+template <class Value>
+Value* room_of(py::array_t<Value, py::array::c_style>& array, Index size) {
+  require(array.size() == size, "an array has the wrong size");
+  return array.mutable_data();
+}
+
 // For one Python thread, which calls close() when it is done.
 class Levels {
  public:
@@ -34,55 +40,41 @@ class Levels {
 
   void close() { team_.dismiss(); }
 
-  void take_off_origins(Output table, Output origins) {
+  void take_off_origins(Output& table, Output& origins) {
     const Index width = width_of(table, layout_.n());
     require(width_of(origins, layout_.leading_levels()) == width, "the widths differ");
-    double *values = table.mutable_data(), *out = origins.mutable_data();
-    const WithoutGil released;
-    lstkern::take_off_origins(layout_, values, width, out);
+    lstkern::take_off_origins(layout_, table.mutable_data(), width, origins.mutable_data());
   }
 
-  void polish(Output values, Index rounds) {
-    require(values.size() == layout_.n(), "values need n entries");
-    double* out = values.mutable_data();
-    const WithoutGil released;
-    lstkern::polish(layout_, out, rounds);
+  void polish(Output& values, Index rounds) {
+    lstkern::polish(layout_, room_of(values, layout_.n()), rounds);
   }
 
   // Of the leading factor. A level without rows gets 0.
   Array<double> level_medians(const Array<double>& values) {
-    require(values.size() == layout_.n(), "values need n entries");
-    Vector rest(values.data(), values.data() + layout_.n()), medians(layout_.leading_levels());
+    const double* first = values_of(values, layout_.n());
+    Vector rest(first, first + layout_.n()), medians(layout_.leading_levels());
     without_gil([&] { polish_factor(layout_, 0, nullptr, rest.data(), medians.data()); });
     return copy_of(medians);
   }
 
   bool sweep(const Array<double>& table, const Array<bool>& kept, const Weights& weights,
-             Output effects, Output swept) {
+             Output& effects, Output& swept) {
     const Index width = width_of(table, layout_.n());
     require(width_of(effects, layout_.levels()) == width && width_of(swept, layout_.n()) == width,
             "the widths differ");
-    const Weighting weighting = weighting_of(&kept, weights);
-    double *found = effects.mutable_data(), *out = swept.mutable_data();
-    const WithoutGil released;
-    return lstkern::sweep(layout_, weighting, table.data(), width, found, out);
+    return lstkern::sweep(layout_, weighting_of(kept, weights), table.data(), width,
+                          effects.mutable_data(), swept.mutable_data());
   }
 
-  void correct(Output residuals, const std::optional<Array<bool>>& kept, const Weights& weights,
-               Output effects, Output corrected) {
-    require(residuals.size() == layout_.n() && corrected.size() == layout_.n() &&
-                effects.size() == layout_.levels(),
-            "the sizes differ");
-    const Weighting weighting = weighting_of(kept ? &*kept : nullptr, weights);
-    double *values = residuals.mutable_data(), *shifts = effects.mutable_data();
-    double* out = corrected.mutable_data();
-    const WithoutGil released;
-    correct_residuals(layout_, weighting, values, shifts, out);
+  void correct(Output& residuals, const std::optional<Array<bool>>& kept, const Weights& weights,
+               Output& effects, Output& corrected) {
+    correct_residuals(layout_, weighting_of(kept, weights), room_of(residuals, layout_.n()),
+                      room_of(effects, layout_.levels()), room_of(corrected, layout_.n()));
   }
 
-  void trim_lone_rows(py::array_t<bool, py::array::c_style> kept) {
-    require(kept.size() == layout_.n(), "the sizes differ");
-    lstkern::trim_lone_rows(layout_, reinterpret_cast<Flag*>(kept.mutable_data()));
+  void trim_lone_rows(py::array_t<bool, py::array::c_style>& kept) {
+    lstkern::trim_lone_rows(layout_, reinterpret_cast<Flag*>(room_of(kept, layout_.n())));
   }
 
  private:
@@ -92,11 +84,10 @@ class Levels {
     return table.shape(1);
   }
 
-  Weighting weighting_of(const Array<bool>* kept, const Weights& weights) const {
-    require((!kept || kept->size() == layout_.n()) && (!weights || weights->size() == layout_.n()),
-            "masks and weights need n entries");
-    return {kept ? reinterpret_cast<const Flag*>(kept->data()) : nullptr,
-            weights ? weights->data() : nullptr};
+  template <class Flags>
+  Weighting weighting_of(const Flags& kept, const Weights& weights) const {
+    return {reinterpret_cast<const Flag*>(values_of(kept, layout_.n())),
+            values_of(weights, layout_.n())};
   }
 
   Team team_;
@@ -118,18 +109,19 @@ Array<Row> parts_of(const Array<Row>& first, const Array<Row>& second, Index fir
 void register_absorb(py::module_& module) {
   const auto in = [](const char* name) { return py::arg(name); };
   const auto out = [](const char* name) { return py::arg(name).noconvert(); };
+  const py::call_guard<WithoutGil> released;
   module.attr("SWEPT_TOGETHER") = kSweptTogether;
   module.def("connected_parts", &parts_of);
   py::class_<Levels>(module, "Levels")
       .def(py::init<const Array<Row>&, const std::vector<Index>&, int, bool>())
       .def("close", &Levels::close)
-      .def("take_off_origins", &Levels::take_off_origins, out("table"), out("origins"))
-      .def("polish", &Levels::polish, out("values"), in("rounds"))
+      .def("take_off_origins", &Levels::take_off_origins, out("table"), out("origins"), released)
+      .def("polish", &Levels::polish, out("values"), in("rounds"), released)
       .def("sweep", &Levels::sweep, in("table"), in("kept"), in("weights"), out("effects"),
-           out("swept"))
+           out("swept"), released)
       .def("level_medians", &Levels::level_medians)
       .def("correct", &Levels::correct, out("residuals"), in("kept"), in("weights"), out("effects"),
-           out("corrected"))
+           out("corrected"), released)
       .def("trim_lone_rows", &Levels::trim_lone_rows, out("kept"));
 }
 

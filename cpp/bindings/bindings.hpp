@@ -20,6 +20,18 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+// The values of an array that must have so many, or null if there is none.
+template <class Value>
+const Value* values_of(const Array<Value>& array, Index size) {
+  require(array.size() == size, "an array has the wrong size");
+  return array.data();
+}
+
+template <class Value>
+const Value* values_of(const std::optional<Array<Value>>& array, Index size) {
+  return array ? values_of(*array, size) : nullptr;
+}
+
 template <class Work>
 auto without_gil(Work work) {
   const WithoutGil released;
@@ -39,9 +51,8 @@ Array<Value> filled(std::vector<Index> shape, Value value) {
 }
 
 inline Mask mask_of(const bool* flags, Index n) {
-  Mask mask(n);
-  mask.read_flags(reinterpret_cast<const std::uint8_t*>(flags));
-  return mask;
+  const auto* bytes = reinterpret_cast<const std::uint8_t*>(flags);
+  return Mask::where(n, [=](Index i) { return bytes[i] != 0; });
 }
 
 inline Array<bool> as_array(const Mask& mask) {
@@ -109,13 +120,15 @@ class OpenJob {
   std::unique_ptr<Job> job_;
 };
 
-struct ProblemHandle {
+// A problem or a factor, with the size of its design.
+template <class Object>
+struct Handle {
   std::shared_ptr<OpenJob> job;
-  Problem* problem;
+  Object* object;
   Index n, p;
 };
 
-ProblemHandle handle_of(std::shared_ptr<OpenJob> job, Problem& problem);
+Handle<Problem> handle_of(std::shared_ptr<OpenJob> job, Problem& problem);
 
 void register_data(py::module_& module);
 void register_depth(py::module_& module);

@@ -26,10 +26,7 @@ Data::Data(py::array x_array, py::array y_array, std::optional<Array<double>> we
   source.columns.resize(x.shape(1));
   std::iota(source.columns.begin(), source.columns.end(), 0);
   source.intercept = intercept;
-  if (root_weights) {
-    require(root_weights->size() == source.n, "there must be a weight for each row");
-    source.root_weights = root_weights->data();
-  }
+  source.root_weights = values_of(root_weights, source.n);
   if (rows) {
     const auto inside = [n = source.n](Row row) { return row >= 0 && row < n; };
     require(std::all_of(rows->data(), rows->data() + rows->size(), inside), "no such row");

@@ -13,8 +13,8 @@ py::tuple trim(const Array<double>& residuals, double alpha, Index min_kept,
                const std::optional<Array<double>>& spread, double least_cutoff, double rounding,
                int threads) {
   const Index n = residuals.size();
-  require(n > 0 && min_kept <= n && (!spread || spread->size() == n), "the sizes differ");
-  const Rule rule{alpha, min_kept, spread ? spread->data() : nullptr, least_cutoff};
+  require(n > 0 && min_kept <= n, "the sizes differ");
+  const Rule rule{alpha, min_kept, values_of(spread, n), least_cutoff};
   const double* values = residuals.data();
   Mask mask;
   const Depth depth = without_gil([&] {

@@ -91,8 +91,7 @@ std::vector<MatrixXd> scores(const Data& data, const VectorXd& shifts, const Mat
                              double mad, double unit, bool guarded, int threads,
                              bool on_main_thread) {
   const Index n = data.source.n, rank = basis.rows(), size = rank + 2, width = padded(size);
-  require(residuals.size() == n && (!spread || spread->size() == n),
-          "there must be a residual and a spread for each row");
+  const double *errors = values_of(residuals, n), *spreads = values_of(spread, n);
   require(basis.cols() == data.source.p(), "the basis does not match the columns");
   std::vector<MatrixXd> found(kScoreSums, MatrixXd::Zero(size, size));
   MatrixXd columns = MatrixXd::Zero(width, basis.cols());
@@ -100,8 +99,7 @@ std::vector<MatrixXd> scores(const Data& data, const VectorXd& shifts, const Mat
   const ScoreRule rule{{window[0], window[1], window[2], window[3]}, mad, unit, guarded};
   on_shifted_rows(
       data, shifts, kept, threads, on_main_thread, [&](const Design& design, const Mask& mask) {
-        const Buffer sums = sum_scores(design, mask, columns.data(), rank, residuals.data(),
-                                       spread ? spread->data() : nullptr, rule);
+        const Buffer sums = sum_scores(design, mask, columns.data(), rank, errors, spreads, rule);
         for (Index k = 0; k < kScoreSums; ++k)
           found[k] = symmetric(sums.data() + k * width * width, width, size);
       });

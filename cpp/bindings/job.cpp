@@ -105,10 +105,8 @@ void register_job(py::module_& module) {
            [](OpenJob& self, const Array<double>& params,
               const std::optional<Array<double>>& spread) {
              const Vector values = caller_params(self, params);
-             const Index size = spread ? spread->size() : 0;
              return self.use([&](Job& job) {
-               require(!spread || size == job.design().n(), "there must be a spread for each row");
-               return job.objective(values, spread ? spread->data() : nullptr);
+               return job.objective(values, values_of(spread, job.design().n()));
              });
            })
       .def("to_working", [](OpenJob& self, const Array<double>& params) {

@@ -48,9 +48,7 @@ class Partition {
   Partition(Data data, const Coordinates& coordinates, const std::optional<Array<double>>& spread)
       : data_(std::move(data)),
         spread_(spread),
-        design_(data_.source, scaling_of(coordinates, data_.source), team_) {
-    require(!spread || spread->size() == design_.n(), "there must be a spread for each row");
-  }
+        design_(data_.source, scaling_of(coordinates, data_.source), team_) {}
 
   Array<double> residuals(const Vector& params) {
     return as_array(without_gil([&] { return design_.residuals(checked(params)); }), design_.n());
@@ -63,7 +61,7 @@ class Partition {
     const Index p = design_.p();
     require(!borders.empty() && metric.size() == p * p, "the limits are not valid");
     const BandLimits limits{checked(params), metric.data(), radius, center, center_radius, borders};
-    const double* spread = spread_ ? spread_->data() : nullptr;
+    const double* spread = values_of(spread_, design_.n());
     const BandRows rows = without_gil(
         [&] { return lstkern::classify(design_, spread, limits, first_place, last_key); });
     const auto plain = [p](const RowSums& sums) {
@@ -77,9 +75,8 @@ class Partition {
 
   py::tuple step(const Array<double>& triangle, Index rows, Vector params) const {
     checked(params);
-    require(triangle.size() == (design_.p() + 1) * (design_.p() + 1),
-            "the triangle has the wrong size");
-    const std::vector<Index> free = step_by_triangle(design_, triangle.data(), rows, params);
+    const double* values = values_of(triangle, (design_.p() + 1) * (design_.p() + 1));
+    const std::vector<Index> free = step_by_triangle(design_, values, rows, params);
     return py::make_tuple(copy_of(params), free);
   }
 

@@ -8,12 +8,10 @@ namespace {
 using Weights = std::optional<Array<double>>;
 
 Columns columns_of(const Array<double>& values, Index n, const Weights& weights) {
-  require(!weights || weights->size() == n, "there must be a weight for each row");
   require(n > 0 && values.ndim() == 2 && values.shape(0) > 0 && values.shape(1) == padded(n),
           "the columns must be padded to whole packs, with the response last");
   require(values.shape(0) <= std::numeric_limits<Row>::max(), "there are too many columns");
-  return {values.data(), n, values.shape(0) - 1, values.shape(1),
-          weights ? weights->data() : nullptr};
+  return {values.data(), n, values.shape(0) - 1, values.shape(1), values_of(weights, n)};
 }
 
 // Nets, and the array that they view. For one Python thread.

@@ -5,87 +5,67 @@ namespace lstkern {
 namespace {
 
 using Flags = std::uint8_t;
+using Self = const Handle<Problem>&;
 
-struct FactorHandle {
-  ProblemHandle owner;
-  Factor* factor;
-};
-
-template <class Work>
-auto use(const ProblemHandle& handle, Work work) {
-  return handle.job->use([&](Job&) { return work(*handle.problem); });
+// Calls a method of the handle's object, or a function that takes that object first.
+template <class Object, class Work, class... Arguments>
+auto use(const Handle<Object>& handle, Work work, Arguments&&... arguments) {
+  return handle.job->use([&](Job&) { return std::invoke(work, *handle.object, arguments...); });
 }
 
-template <class Work>
-auto use(const FactorHandle& handle, Work work) {
-  return handle.owner.job->use([&](Job&) { return work(*handle.factor); });
-}
-
-template <class Value>
-const Value* vector_of(const Array<Value>& array, Index size) {
-  require(array.ndim() == 1 && array.size() == size, "a vector has the wrong length");
-  return array.data();
-}
-
-// Calls work(problem, out) to fill a new array.
-template <class Work>
-Array<double> computed(const ProblemHandle& self, std::vector<Index> shape, Work work) {
+// Fills a new array, which is the last argument of the work.
+template <class Work, class... Arguments>
+Array<double> computed(Self self, std::vector<Index> shape, Work work, Arguments... arguments) {
   Array<double> result(std::move(shape));
-  use(self, [&, out = result.mutable_data()](Problem& problem) { work(problem, out); });
+  use(self, work, arguments..., result.mutable_data());
   return result;
 }
 
 template <class Method>
-py::tuple trimmed(const ProblemHandle& self, Method method, const double* input, double alpha) {
+py::tuple trimmed(Self self, Method method, const double* input, double alpha) {
   Array<bool> mask(self.n);
   auto* flags = reinterpret_cast<Flags*>(mask.mutable_data());
-  const Depth depth =
-      use(self, [&](Problem& problem) { return (problem.*method)(input, alpha, flags); });
+  const Depth depth = use(self, method, input, alpha, flags);
   return py::make_tuple(depth.center, depth.mad, depth.cutoff, depth.objective, mask);
 }
 
-// Calls work(problem, pool) on a pool of the given candidates, and returns what it leaves.
-template <class Work>
-Array<double> pooled(const ProblemHandle& self, const Array<double>& candidates, Work work) {
+// Calls a method on a pool of the given candidates, and returns what it leaves.
+template <class Method, class... Arguments>
+Array<double> pooled(Self self, const Array<double>& candidates, Method method,
+                     Arguments&&... arguments) {
   require(candidates.ndim() == 2 && candidates.shape(1) == self.p, "candidates need p columns");
   CandidatePool pool(self.p);
   for (Index k = 0; k < candidates.shape(0); ++k) pool.add(candidates.data(k));
-  use(self, [&](Problem& problem) { work(problem, pool); });
+  use(self, method, pool, arguments...);
   Array<double> result({pool.size(), self.p});
   for (Index k = 0; k < pool.size(); ++k)
     std::copy_n(pool.params(k), self.p, result.mutable_data(k));
   return result;
 }
 
-Array<double> no_candidates(const ProblemHandle& self) {
-  return Array<double>(std::vector<Index>{0, self.p});
-}
+Array<double> no_candidates(Self self) { return Array<double>(std::vector<Index>{0, self.p}); }
 
-void bind_rows(py::class_<ProblemHandle>& type) {
-  using Self = const ProblemHandle&;
+void bind_rows(py::class_<Handle<Problem>>& type) {
   type.def("rows", [](Self self) {
     return computed(self, {self.n, self.p + 1}, [&](Problem& problem, double* out) {
       for (Index i = 0; i < self.n; ++i) problem.row(i, out + i * (self.p + 1));
     });
   });
   type.def("residuals", [](Self self, const Array<double>& params) {
-    const double* values = vector_of(params, self.p);
-    return computed(self, {self.n},
-                    [&](Problem& problem, double* out) { problem.residuals(values, out); });
+    return computed(self, {self.n}, &Problem::residuals, values_of(params, self.p));
   });
   type.def("trim", [](Self self, const Array<double>& residuals, double alpha) {
-    return trimmed(self, &Problem::trim, vector_of(residuals, self.n), alpha);
+    return trimmed(self, &Problem::trim, values_of(residuals, self.n), alpha);
   });
   type.def("evaluate", [](Self self, const Array<double>& params, double alpha) {
-    return trimmed(self, &Problem::evaluate, vector_of(params, self.p), alpha);
+    return trimmed(self, &Problem::evaluate, values_of(params, self.p), alpha);
   });
   type.def("fit_mask", [](Self self, const Array<bool>& mask) {
-    const auto* flags = reinterpret_cast<const Flags*>(vector_of(mask, self.n));
-    return computed(self, {self.p},
-                    [&](Problem& problem, double* out) { problem.fit_mask(flags, out); });
+    const auto* flags = reinterpret_cast<const Flags*>(values_of(mask, self.n));
+    return computed(self, {self.p}, &Problem::fit_mask, flags);
   });
   type.def("new_factor", [](Self self) {
-    return FactorHandle{self, use(self, [](Problem& problem) { return problem.new_factor(); })};
+    return Handle<Factor>{self.job, use(self, &Problem::new_factor), self.n, self.p};
   });
   type.def("subsample", [](Self self, Word seed, Index size) {
     Random random(seed);
@@ -95,53 +75,39 @@ void bind_rows(py::class_<ProblemHandle>& type) {
   });
 }
 
-void bind_pools(py::class_<ProblemHandle>& type) {
-  using Self = const ProblemHandle&;
+void bind_pools(py::class_<Handle<Problem>>& type) {
   type.def("half_sample_starts", [](Self self, Index columns) {
-    return pooled(self, no_candidates(self), [&](Problem& problem, Pool& pool) {
-      problem.add_half_sample_starts(pool, columns);
-    });
+    return pooled(self, no_candidates(self), &Problem::add_half_sample_starts, columns);
   });
   type.def("elemental_starts", [](Self self, Word seed, Index count) {
-    Random random(seed);
-    return pooled(self, no_candidates(self), [&](Problem& problem, Pool& pool) {
-      problem.add_elemental_starts(pool, random, count);
-    });
+    return pooled(self, no_candidates(self), &Problem::add_elemental_starts, Random(seed), count);
   });
   type.def("concentrate", [](Self self, const Array<double>& candidates, Index steps, Index keep) {
-    return pooled(self, candidates,
-                  [&](Problem& problem, Pool& pool) { problem.concentrate(pool, steps, keep); });
+    return pooled(self, candidates, &Problem::concentrate, steps, keep);
   });
   type.def("recenter_levels", [](Self self, const Array<double>& candidates) {
-    return pooled(self, candidates,
-                  [&](Problem& problem, Pool& pool) { problem.recenter_levels(pool); });
+    return pooled(self, candidates, &Problem::recenter_levels);
   });
   type.def("settle", [](Self self, const Array<double>& candidates, Index keep) {
-    return pooled(self, candidates,
-                  [&](Problem& problem, Pool& pool) { problem.settle(pool, keep); });
+    return pooled(self, candidates, &Problem::settle, keep);
   });
 }
 
-void bind_control(py::class_<ProblemHandle>& type) {
-  using Self = const ProblemHandle&;
+void bind_control(py::class_<Handle<Problem>>& type) {
   type.def("rule", [](Self self) {
     return use(self, [](Problem& problem) {
       return std::make_tuple(problem.alpha(), problem.min_kept(), problem.has_intercept());
     });
   });
   type.def("propose", [](Self self, const Array<double>& params) {
-    const double* values = vector_of(params, self.p);
-    return use(self, [&](Problem& problem) { return problem.propose(values); });
+    return use(self, &Problem::propose, values_of(params, self.p));
   });
   type.def("run", [](Self self, const Plan& plan) {
     use(self, [&](Problem& problem) { plan.run(problem); });
   });
-  type.def("should_stop", [](Self self) {
-    return use(self, [](Problem& problem) { return problem.should_stop(); });
-  });
-  type.def("report_progress", [](Self self, double fraction) {
-    use(self, [&](Problem& problem) { problem.report_progress(fraction); });
-  });
+  type.def("should_stop", [](Self self) { return use(self, &Problem::should_stop); });
+  type.def("report_progress",
+           [](Self self, double done) { use(self, &Problem::report_progress, done); });
 }
 
 // As in lstkern/staged.pxd.
@@ -150,7 +116,7 @@ using StagedSearch = void (*)(Problem&, Random&, Starts, const double*);
 
 // Travels through the staged search in place of a strategy's options.
 struct PythonStarts {
-  const ProblemHandle& owner;
+  Self owner;
   const py::function& function;
 
   static void add(Problem& problem, Random& random, const double* options, Pool& pool) {
@@ -166,7 +132,7 @@ struct PythonStarts {
   }
 };
 
-void search_in_stages(const ProblemHandle& self, const py::capsule& capsule, Word seed,
+void search_in_stages(Self self, const py::capsule& capsule, Word seed,
                       const py::function& starts) {
   void* search = PyCapsule_GetPointer(capsule.ptr(), "lstkern.search_in_stages");
   if (!search) throw py::error_already_set();
@@ -181,34 +147,29 @@ void search_in_stages(const ProblemHandle& self, const py::capsule& capsule, Wor
 }
 
 void bind_factor(py::module_& module) {
-  using Self = const FactorHandle&;
-  py::class_<FactorHandle> type(module, "Factor");
-  type.def("clear", [](Self self) { use(self, [](Factor& factor) { factor.clear(); }); });
-  type.def("add_row",
-           [](Self self, Index row) { use(self, [&](Factor& factor) { factor.add_row(row); }); });
-  type.def("remove_row", [](Self self, Index row) {
-    return use(self, [&](Factor& factor) { return factor.remove_row(row); });
-  });
-  type.def("sum_of_squares", [](Self self) {
-    return use(self, [](Factor& factor) { return factor.sum_of_squares(); });
-  });
-  type.def("solve", [](Self self) -> std::optional<Vector> {
-    Vector params(self.owner.p);
-    if (!use(self, [&](Factor& factor) { return factor.solve(params.data()); })) return {};
+  using Held = const Handle<Factor>&;
+  py::class_<Handle<Factor>> type(module, "Factor");
+  type.def("clear", [](Held self) { use(self, &Factor::clear); });
+  type.def("add_row", [](Held self, Index row) { use(self, &Factor::add_row, row); });
+  type.def("remove_row", [](Held self, Index row) { return use(self, &Factor::remove_row, row); });
+  type.def("sum_of_squares", [](Held self) { return use(self, &Factor::sum_of_squares); });
+  type.def("solve", [](Held self) -> std::optional<Vector> {
+    Vector params(self.p);
+    if (!use(self, &Factor::solve, params.data())) return {};
     return params;
   });
 }
 
 }  // namespace
 
-ProblemHandle handle_of(std::shared_ptr<OpenJob> job, Problem& problem) {
+Handle<Problem> handle_of(std::shared_ptr<OpenJob> job, Problem& problem) {
   return {std::move(job), &problem, problem.n(), problem.p()};
 }
 
 void register_problem(py::module_& module) {
   bind_factor(module);
-  py::class_<ProblemHandle> type(module, "Problem");
-  type.def_readonly("n", &ProblemHandle::n).def_readonly("p", &ProblemHandle::p);
+  py::class_<Handle<Problem>> type(module, "Problem");
+  type.def_readonly("n", &Handle<Problem>::n).def_readonly("p", &Handle<Problem>::p);
   bind_rows(type);
   bind_pools(type);
   bind_control(type);

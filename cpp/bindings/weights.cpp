@@ -9,10 +9,10 @@ namespace {
 using PlainWeights = std::tuple<PlainSpread, Vector>;
 
 std::optional<PlainWeights> fit_spread(const Data& data, const Array<bool>& kept) {
-  require(kept.size() == data.source.n, "there must be a flag for each row");
+  const Mask rows = mask_of(values_of(kept, data.source.n), data.source.n);
   return without_gil([&]() -> std::optional<PlainWeights> {
     const Job job(data.source, {kUsualAlpha});
-    const auto found = spread_for_weights(job.design(), mask_of(kept.data(), data.source.n));
+    const auto found = spread_for_weights(job.design(), rows);
     if (!found) return {};
     return PlainWeights{as_plain(found->model), job.to_caller(found->params)};
   });

@@ -131,10 +131,6 @@ class Mask {
     return listed;
   }
 
-  void read_flags(const std::uint8_t* flags) {
-    *this = where(n_, [=](Index i) { return flags[i] != 0; });
-  }
-
   void write_flags(std::uint8_t* flags) const {
     static constexpr FlagTable kTable;
     Index i = 0;

@@ -81,8 +81,7 @@ Depth ThreadProblem::do_evaluate(const double* params, double alpha, std::uint8_
 bool ThreadProblem::do_fit_mask(const std::uint8_t* mask, double* params) {
   return answer([&] {
     job_.team().watch().check();
-    Mask rows(n());
-    rows.read_flags(mask);
+    const Mask rows = Mask::where(n(), [=](Index i) { return mask[i] != 0; });
     return stepper().fitter.fit(rows, Accuracy::kFull, params);
   });
 }

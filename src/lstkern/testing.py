@@ -21,13 +21,9 @@ __all__ = ["check_strategy"]
 _Solver = Callable[..., Fit]
 
 
-class _Broken(Exception):
-    pass
-
-
 def _expect(condition: object, fault: str) -> None:
     if not condition:
-        raise _Broken(fault)
+        raise ValueError(fault)
 
 
 def _problem(n: int = 24, spoiled: int = 0) -> tuple[Floats, Floats, Floats]:
@@ -59,7 +55,7 @@ def _handles_every_shape(fit: _Solver) -> None:
         try:
             fit(predictors, response, **arguments)
         except ValueError as error:
-            raise _Broken(f"with {name}: {error}") from error
+            raise ValueError(f"with {name}: {error}") from error
 
 
 def _is_repeatable(fit: _Solver) -> None:
@@ -145,7 +141,7 @@ def check_strategy(strategy: str | Strategy, *, robust: bool = True, **options: 
         for check in [*checks, _resists_outliers] if robust else checks:
             try:
                 check(fit)
-            except (_Broken, ValueError) as error:
+            except ValueError as error:
                 faults.append(f"- {check.__name__.strip('_').replace('_', ' ')}: {error}")
     if faults:
         raise AssertionError("\n".join([f"strategy {named.name!r} breaks the contract:", *faults]))
