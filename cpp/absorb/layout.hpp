@@ -18,7 +18,6 @@ class Layout {
   Team& team() const { return team_; }
   Index n() const { return n_; }
   Index factors() const { return static_cast<Index>(firsts_.size()) - 1; }
-  Index first_level(Index factor) const { return firsts_[factor]; }
   Index leading_levels() const { return firsts_[1]; }
   Index levels() const { return firsts_.back(); }
 

@@ -1,43 +1,25 @@
 #include "absorb/medians.hpp"
 
+#include "kernel/select.hpp"
+
 namespace lstkern {
 namespace {
 
 // The median of this many rows is within a twentieth of a deviation of that of all.
 constexpr Index kMostRead = 1001;
-// Up to here, sorting without branches beats a sort that mispredicts them.
-constexpr Index kFewValues = 24;
 
 }  // namespace
 
 const Vector& LevelSorter::sorted(Index level, const double* values) {
   const Index first = layout_.begin(level), size = layout_.size(level);
-  sorted_.resize(std::min(size, kMostRead));
-  double* out = sorted_.data();
-  if (size <= kFewValues) {
-    for (Index i = 0; i < size; ++i) {
-      double value = values[layout_.member(first + i)];
-      for (Index j = 0; j < i; ++j) {
-        const double held = out[j];
-        out[j] = std::min(held, value);
-        value = std::max(value, held);
-      }
-      out[i] = value;
-    }
-    return sorted_;
+  const Rows sample = size > kMostRead ? stratified_rows(size, kMostRead) : Rows();
+  sorted_.clear();
+  for (Index i = 0; i < std::min(size, kMostRead); ++i) {
+    const double value = values[layout_.member(first + (sample.empty() ? i : sample[i]))];
+    sorted_.push_back(std::isnan(value) ? kInfinity : value);
   }
-  Index count = 0;
-  for (const Row at : stratified_rows(size, kMostRead)) {
-    const double value = values[layout_.member(first + at)];
-    out[count++] = std::isnan(value) ? kInfinity : value;
-  }
-  std::sort(sorted_.begin(), sorted_.end());
+  sort(sorted_, room_);
   return sorted_;
-}
-
-double LevelSorter::median(Index level, const double* values) {
-  const Vector& all = sorted(level, values);
-  return all[(all.size() - 1) / 2] / 2 + all[all.size() / 2] / 2;
 }
 
 void polish_factor(const Layout& layout, Index factor, const Vector* totals, double* values,
@@ -46,7 +28,8 @@ void polish_factor(const Layout& layout, Index factor, const Vector* totals, dou
     LevelSorter sorter(layout);
     for (Index level = first; level < end; ++level) {
       if (layout.size(level) == 0 || (totals && (*totals)[level] > 0)) continue;
-      const double median = sorter.median(level, values);
+      const Vector& all = sorter.sorted(level, values);
+      const double median = all[(all.size() - 1) / 2] / 2 + all[all.size() / 2] / 2;
       if (effects) effects[level] += median;
       for (Index at = layout.begin(level); at < layout.begin(level + 1); ++at) {
         values[layout.member(at)] -= median;

@@ -5,18 +5,18 @@
 
 namespace lstkern {
 
-// Sorts a level's values, and gives their median. It reads an even sample of a large level.
+// Sorts a level's values. It reads an even sample of a large level.
 class LevelSorter {
  public:
   explicit LevelSorter(const Layout& layout) : layout_(layout) {}
 
   // The level has rows.
   const Vector& sorted(Index level, const double* values);
-  double median(Index level, const double* values);
 
  private:
   const Layout& layout_;
   Vector sorted_;
+  Buffer room_;
 };
 
 // Tukey's median polish: takes each level's median off `values`, factor by factor.

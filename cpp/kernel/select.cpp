@@ -13,12 +13,17 @@ RankPair select_by_heap(double* values, Index count, Index rank, double above) {
   return {values[rank], rank + 1 < count ? values[rank + 1] : above};
 }
 
-Vector sorted(Vector values) {
+void sort(Vector& values, Buffer& room) {
   const auto count = static_cast<Index>(values.size());
-  Buffer room(3 * (count + kLanes));
+  room.reserve(3 * (count + kLanes));
   std::copy(values.begin(), values.end(), room.data());
   loops().sort(room.data(), count, &room[count + kLanes], &room[2 * (count + kLanes)]);
   std::copy_n(room.data(), count, values.begin());
+}
+
+Vector sorted(Vector values) {
+  Buffer room;
+  sort(values, room);
   return values;
 }
 

@@ -9,6 +9,7 @@
 namespace lstkern {
 
 // The values hold no NaN.
+void sort(Vector& values, Buffer& room);
 Vector sorted(Vector values);
 
 // Values hold no NaN, are left unchanged, and lie in a Buffer. With `around`, which is finite,
