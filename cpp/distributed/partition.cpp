@@ -14,10 +14,10 @@ namespace {
 class Summer {
  public:
   explicit Summer(const Design& design)
-      : design_(design), gram_(design.width() * design.width()), rows_(design.n()) {
-    gram_.fill(0);
-    total_.resize(design.p());
-  }
+      : design_(design),
+        gram_(design.width() * design.width(), 0),
+        rows_(design.n()),
+        total_(design.p()) {}
 
   void pick(Index in_tile, Row row, Word key) {
     picks_[picked_++] = static_cast<Row>(in_tile);
@@ -56,8 +56,7 @@ class Summer {
       if (absent[j]) squares = 1;
       if (!(squares < kLargestSquare && squares > 1 / kLargestSquare)) return false;
     }
-    Buffer factor(width * width);
-    factor.fill(0);
+    Buffer factor(width * width, 0);
     if (!(loops().cholesky(gram_.data(), 0, p + 1, width, kLeastPivot, factor.data()) >
           kLeastPivot)) {
       return false;

@@ -50,11 +50,13 @@ void drop_if(std::vector<Value>& values, Test test) {
   values.erase(std::remove_if(values.begin(), values.end(), test), values.end());
 }
 
-// Aligned, uninitialised doubles, with the spare pack that the loops may touch.
+// Aligned doubles, uninitialised unless given a value, with the spare pack that the loops may
+// touch.
 class Buffer {
  public:
   Buffer() = default;
   explicit Buffer(Index size) { reserve(size); }
+  Buffer(Index size, double value) : Buffer(size) { fill(value); }
 
   // Growing discards the contents.
   double* reserve(Index size) {

@@ -18,6 +18,8 @@ constexpr Index kRowsPerColumn = 4, kMostSegments = 64;
 // A sample gets this many rows of each level, if the level has them.
 constexpr Index kRowsPerLevel = 10;
 
+}  // namespace
+
 const Row* consecutive_picks() {
   static const auto picks = [] {
     std::array<Row, kTile> numbers{};
@@ -26,8 +28,6 @@ const Row* consecutive_picks() {
   }();
   return picks.data();
 }
-
-}  // namespace
 
 Design::Design(Source source, Scaling scaling, Team& team, Use use)
     : source_(std::move(source)),

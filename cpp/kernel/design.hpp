@@ -21,6 +21,9 @@ struct Tile {
   Index count;
 };
 
+// The picks of a tile whose rows are adjacent.
+const Row* consecutive_picks();
+
 class Design {
  public:
   // Only a search needs the levels. For residuals the rows are always cached, and for one pass

@@ -66,12 +66,10 @@ TrimmedGram::TrimmedGram(const Design& design)
       p_(design.p()),
       width_(design.width()),
       gram_(width_ * width_),
-      factor_(width_ * width_),
+      factor_(width_ * width_, 0),
       row_(width_),
       peaks_(p_ + 1),
-      mask_(design.n()) {
-  factor_.fill(0);
-}
+      mask_(design.n()) {}
 
 void TrimmedGram::move_to(const Mask& mask) {
   const bool incremental = valid_ && list_changes(mask);
@@ -103,13 +101,9 @@ bool TrimmedGram::list_changes(const Mask& mask) {
   joining_.clear();
   leaving_.clear();
   for (Index w = 0; w < mask.word_count(); ++w) {
-    const auto list = [w](Word word, Rows& rows) {
-      for (; word; word &= word - 1) {
-        rows.push_back(static_cast<Row>(w * Mask::kWordBits + lowest_bit(word)));
-      }
-    };
-    list(mask.words()[w] & ~mask_.words()[w], joining_);
-    list(mask_.words()[w] & ~mask.words()[w], leaving_);
+    const Word now = mask.words()[w], before = mask_.words()[w];
+    for_each_bit(now & ~before, w * Mask::kWordBits, [&](Row row) { joining_.push_back(row); });
+    for_each_bit(before & ~now, w * Mask::kWordBits, [&](Row row) { leaving_.push_back(row); });
   }
   count_ += static_cast<Index>(joining_.size()) - static_cast<Index>(leaving_.size());
   return true;

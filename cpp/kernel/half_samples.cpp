@@ -125,11 +125,10 @@ std::vector<Mask> HalfSamples::along_spatial_sign_axes(Selector& selector) const
   const VectorXd lengths = points_.rowwise().norm().cwiseMax(1e-9);
   RowMajor signs = RowMajor::Zero(n, width), scatter = RowMajor::Zero(width, width);
   signs.leftCols(size) = lengths.cwiseInverse().asDiagonal() * points_;
-  Row picks[kTile];
+  const Row* picks = consecutive_picks();
   for (Index first = 0; first < n; first += kTile) {
-    const Index count = std::min(kTile, n - first);
-    std::iota(picks, picks + count, static_cast<Row>(first));
-    loops().add_outer(signs.data(), picks, count, width, 1, scatter.data());
+    loops().add_outer(&signs(first, 0), picks, std::min(kTile, n - first), width, 1,
+                      scatter.data());
   }
   const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(
       scatter.topLeftCorner(size, size).transpose());
@@ -137,7 +136,6 @@ std::vector<Mask> HalfSamples::along_spatial_sign_axes(Selector& selector) const
 
   RowMajor axes = RowMajor::Zero(size, width), projected(padded(n), width);
   axes.leftCols(size) = solver.eigenvectors();
-  std::iota(picks, picks + kTile, 0);
   for (Index first = 0; first < n; first += kTile) {
     design_.team().watch().check();
     loops().multiply_rows(&signs(first, 0), picks, std::min(kTile, n - first), width, size,

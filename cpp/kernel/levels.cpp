@@ -33,11 +33,11 @@ std::vector<Departures> scan(const Source& source, const Scaling& scaling, Team&
         Word word = 0;
         for (Index i = 0; i < count; ++i) word |= Word{source.value(first + i, j) != mode} << i;
         found[k].rows.words()[first / Mask::kWordBits] = word;
-        for (; word; word &= word - 1) {
-          const double value = source.finite_value(first + lowest_bit(word), j);
+        for_each_bit(word, first, [&](Index i) {
+          const double value = source.finite_value(i, j);
           low[k] = std::min(low[k], value);
           high[k] = std::max(high[k], value);
-        }
+        });
       }
     }
     const std::lock_guard<std::mutex> lock(merging);

@@ -11,14 +11,18 @@
 
 namespace lstkern {
 
-inline int lowest_bit(Word word) {
+// Calls visit(first + bit) for each bit that is set, in order.
+template <class Visit>
+void for_each_bit(Word word, Index first, Visit&& visit) {
+  for (; word; word &= word - 1) {
 #ifdef _MSC_VER
-  unsigned long bit;
-  _BitScanForward64(&bit, word);
-  return static_cast<int>(bit);
+    unsigned long bit;
+    _BitScanForward64(&bit, word);
 #else
-  return __builtin_ctzll(word);
+    const int bit = __builtin_ctzll(word);
 #endif
+    visit(static_cast<Row>(first + bit));
+  }
 }
 
 // Without the POPCNT instruction, which the portable path may not assume.
@@ -89,9 +93,7 @@ class Mask {
   // Calls visit(row) for each row, in order.
   template <class Visit>
   void for_each(Visit&& visit) const {
-    for (Index w = 0; w < word_count(); ++w) {
-      for (Word word = words_[w]; word; word &= word - 1) visit(w * kWordBits + lowest_bit(word));
-    }
+    for (Index w = 0; w < word_count(); ++w) for_each_bit(words_[w], w * kWordBits, visit);
   }
 
   void invert() {
@@ -118,9 +120,7 @@ class Mask {
   Index list(Index first, Index end, Row* rows) const {
     Row* next = rows;
     for (Index start = first; start < end; start += kWordBits) {
-      for (Word word = words_[start / kWordBits]; word; word &= word - 1) {
-        *next++ = static_cast<Row>(start + lowest_bit(word));
-      }
+      for_each_bit(words_[start / kWordBits], start, [&](Row row) { *next++ = row; });
     }
     return next - rows;
   }

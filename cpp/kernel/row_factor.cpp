@@ -10,10 +10,8 @@ RowFactor::RowFactor(const Design& design)
       design_(design),
       p_(design.p()),
       width_(design.width()),
-      factor_(p_ * width_),
-      row_(width_) {
-  factor_.fill(0);
-}
+      factor_(p_ * width_, 0),
+      row_(width_) {}
 
 void RowFactor::do_clear() {
   factor_.fill(0);

@@ -30,8 +30,7 @@ void Triangle::leverages(const Tile& tile, Buffer& block, double* out) const {
 }
 
 Buffer Triangle::leverages(const Mask& rows) const {
-  Buffer result(design_->n());
-  result.fill(0);
+  Buffer result(design_->n(), 0);
   design_->team().run(design_->segments(), [&](Index segment, int) {
     Buffer block;
     design_->visit_segment(rows, segment, [&](const Tile& tile) {

@@ -1,7 +1,6 @@
 #include "penalised/curvature.hpp"
 
 #include <iterator>
-#include <numeric>
 
 namespace lstkern {
 namespace {
@@ -39,13 +38,11 @@ const double* RowProducts::of(const Fold& fold, const Rows& columns, Watch& watc
 void RowProducts::add(const Fold& fold, const Rows& columns, double sign, Watch& watch) {
   const Index width = fold.columns().width, total = static_cast<Index>(columns.size());
   Buffer batch(kBatch * width);
-  Row picks[kBatch];
-  std::iota(picks, picks + kBatch, 0);
   for (Index first = 0; first < total; first += kBatch) {
     watch.check();
     const Index count = std::min(kBatch, total - first);
     for (Index i = 0; i < count; ++i) fold.write(columns[first + i], &batch[i * width]);
-    loops().add_outer(batch.data(), picks, count, width, sign, products_.data());
+    loops().add_outer(batch.data(), consecutive_picks(), count, width, sign, products_.data());
   }
 }
 

@@ -11,9 +11,7 @@ constexpr double kConstant = 1e-12;
 }  // namespace
 
 Fold::Fold(const Columns& columns)
-    : columns_(columns), weights_(columns.width), means_(columns.k), gains_(columns.k) {
-  weights_.fill(0);
-}
+    : columns_(columns), weights_(columns.width, 0), means_(columns.k), gains_(columns.k) {}
 
 void Fold::move_to(const bool* mask) {
   for (Index i = 0; i < columns_.n; ++i)

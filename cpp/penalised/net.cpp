@@ -17,9 +17,7 @@ constexpr int kMostSweeps = 20000;
 }  // namespace
 
 Net::Net(const Columns& columns)
-    : fold_(columns), slopes_(columns.k), covariances_(padded(columns.k)) {
-  covariances_.fill(0);
-}
+    : fold_(columns), slopes_(columns.k), covariances_(padded(columns.k), 0) {}
 
 void Net::restart(bool warm, bool by_gram) {
   by_gram_ = by_gram;
