@@ -1,4 +1,6 @@
 // The strategy interface, for strategies in Python.
+#include <functional>
+
 #include "bindings/bindings.hpp"
 
 namespace lstkern {
