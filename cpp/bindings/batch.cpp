@@ -37,16 +37,14 @@ bool has_gap(const Source& source, Index row) {
   return false;
 }
 
-// Leaves out the rows that have no weight or, if asked, a gap. `rows` then backs the source.
-void narrow(Source& source, bool drop_missing, Rows& rows) {
-  if (!drop_missing && !source.root_weights) return;
-  for (Index i = 0; i < source.n; ++i) {
-    const Index row = source.caller_row(i);
-    if (source.root_weights && !(source.root_weights[row] > 0)) continue;
-    if (!drop_missing || !has_gap(source, i)) rows.push_back(static_cast<Row>(row));
-  }
-  source.rows = rows.data();
-  source.n = static_cast<Index>(rows.size());
+// The rows that have a weight and, if asked, no gap.
+Source usable_rows(const Source& source, bool drop_missing) {
+  if (!drop_missing && !source.root_weights) return source;
+  const auto is_usable = [&](Index i) {
+    if (source.root_weights && !(source.root_weights[source.caller_row(i)] > 0)) return false;
+    return !drop_missing || !has_gap(source, i);
+  };
+  return source.subset(Mask::where(source.n, is_usable).rows());
 }
 
 // Problem k has the k-th response or, with `group_starts`, the k-th stretch of the data's rows. A
@@ -68,8 +66,9 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
   auto converged = filled({count}, false);
   auto mask = starts ? filled({n}, false) : filled({count, n}, false);
   Results found{std::vector<std::optional<Result>>(count)};
-  Watch watch(make_poll(on_main_thread, progress));
   const bool across = count >= settings.threads;
+  Team team(across ? settings.threads : 1, settings.threads, make_poll(on_main_thread, progress));
+  Watch& watch = team.watch();
   std::atomic<Index> done{0};
   const auto solve_one = [&](Index k, int) {
     watch.check();
@@ -79,16 +78,12 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
       source.rows += starts[k];
       source.n = starts[k + 1] - starts[k];
     }
-    Rows rows;
-    narrow(source, drop_missing, rows);
+    source = usable_rows(source, drop_missing);
     Settings each = settings;
     each.threads = across ? 1 : settings.threads;
-    each.reports_progress = false;
     if (kept_share > 0) each.min_kept = rows_of_share(kept_share, source.n);
-    // A job's own threads give up through its watch, which must not end the other jobs.
-    Watch own([&](double) { watch.check(); });
     try {
-      Job job(source, each, across ? watch : own);
+      Job job(source, each, [&](double) { watch.check(); });
       plan.run(job.problem());
       const Result& result = found.results[k].emplace(job.finish(decide(job, plan)));
       std::copy(result.params.begin(), result.params.end(), params.mutable_data(k));
@@ -101,8 +96,10 @@ py::tuple solve_many(const Data& data, const std::optional<Array<Index>>& group_
     }
     watch.set_progress(real(++done) / real(count));
   };
-  without_gil(
-      [&] { Team(across ? settings.threads : 1, watch, settings.threads).run(count, solve_one); });
+  without_gil([&] {
+    team.run(count, solve_one);
+    team.dismiss();
+  });
   std::vector<Index> unusual;
   for (Index k = 0; k < count; ++k) {
     if (!found.results[k] || !is_ordinary(*found.results[k])) unusual.push_back(k);

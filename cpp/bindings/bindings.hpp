@@ -20,6 +20,18 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+// The values of an array that must have so many, or null if there is none.
+template <class Value>
+const Value* values_of(const Array<Value>& array, Index size) {
+  require(array.size() == size, "an array has the wrong size");
+  return array.data();
+}
+
+template <class Value>
+const Value* values_of(const std::optional<Array<Value>>& array, Index size) {
+  return array ? values_of(*array, size) : nullptr;
+}
+
 template <class Work>
 auto without_gil(Work work) {
   const WithoutGil released;
@@ -39,9 +51,8 @@ Array<Value> filled(std::vector<Index> shape, Value value) {
 }
 
 inline Mask mask_of(const bool* flags, Index n) {
-  Mask mask(n);
-  mask.read_flags(reinterpret_cast<const std::uint8_t*>(flags));
-  return mask;
+  const auto* bytes = reinterpret_cast<const std::uint8_t*>(flags);
+  return Mask::where(n, [=](Index i) { return bytes[i] != 0; });
 }
 
 inline Array<bool> as_array(const Mask& mask) {
@@ -75,14 +86,15 @@ struct Data {
   Data(py::array x, py::array y, std::optional<Array<double>> root_weights,
        std::optional<Array<Row>> rows, bool intercept);
 
-  Source source;
+  Source source{};
   py::array x, y;
   std::optional<Array<double>> root_weights;
   std::optional<Array<Row>> rows;
 };
 
-// Notices Ctrl-C if `on_main_thread`, and feeds `progress` unless that is None.
-Watch::Poll make_poll(bool on_main_thread, const py::object& progress);
+// Notices Ctrl-C if `on_main_thread`, and feeds `progress` unless that is None. The poll does not
+// own `progress`, so it can be dropped without the GIL.
+Watch::Poll make_poll(bool on_main_thread, py::handle progress = Py_None);
 
 // A job that Python holds. Problems and factors share it, so none can outlive its memory.
 class OpenJob {
@@ -103,18 +115,20 @@ class OpenJob {
 
  private:
   Data data_;
-  Watch watch_;
+  py::object progress_;
   std::recursive_mutex mutex_;
   std::unique_ptr<Job> job_;
 };
 
-struct ProblemHandle {
+// A problem or a factor, with the size of its design.
+template <class Object>
+struct Handle {
   std::shared_ptr<OpenJob> job;
-  Problem* problem;
+  Object* object;
   Index n, p;
 };
 
-ProblemHandle handle_of(std::shared_ptr<OpenJob> job, Problem& problem);
+Handle<Problem> handle_of(std::shared_ptr<OpenJob> job, Problem& problem);
 
 void register_data(py::module_& module);
 void register_depth(py::module_& module);

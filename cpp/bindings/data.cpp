@@ -26,10 +26,7 @@ Data::Data(py::array x_array, py::array y_array, std::optional<Array<double>> we
   source.columns.resize(x.shape(1));
   std::iota(source.columns.begin(), source.columns.end(), 0);
   source.intercept = intercept;
-  if (root_weights) {
-    require(root_weights->size() == source.n, "there must be a weight for each row");
-    source.root_weights = root_weights->data();
-  }
+  source.root_weights = values_of(root_weights, source.n);
   if (rows) {
     const auto inside = [n = source.n](Row row) { return row >= 0 && row < n; };
     require(std::all_of(rows->data(), rows->data() + rows->size(), inside), "no such row");
@@ -63,7 +60,7 @@ SpreadModel spread_model(const PlainSpread& plain, const Source& source) {
   return model;
 }
 
-Watch::Poll make_poll(bool on_main_thread, const py::object& progress) {
+Watch::Poll make_poll(bool on_main_thread, py::handle progress) {
   if (!on_main_thread && progress.is_none()) return {};
   return [progress](double fraction) {
     with_gil([&] {
@@ -79,8 +76,7 @@ void register_data(py::module_& module) {
                     bool>())
       .def("spread", [](const Data& data, const PlainSpread& plain) {
         const SpreadModel model = spread_model(plain, data.source);
-        Watch watch;
-        Team team(1, watch);
+        Team team;
         return as_array(without_gil([&] { return model.of_rows(data.source, team); }),
                         data.source.n);
       });
@@ -95,7 +91,7 @@ void register_data(py::module_& module) {
                        double seconds, Screening screening) {
         require(alpha.value_or(1) >= 1 && threads >= 1, "alpha and threads must be at least 1");
         require(alpha || !literal, "a literal search needs a number for alpha");
-        return Settings{alpha, min_kept, literal, threads, true, seconds, screening};
+        return Settings{alpha, min_kept, literal, threads, seconds, screening};
       }));
 
   py::class_<Plan>(module, "Plan")

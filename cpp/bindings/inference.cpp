@@ -32,9 +32,8 @@ void on_shifted_rows(const Data& data, const VectorXd& shifts, const Array<bool>
   if (source.n == 0) return;
   std::vector<ColumnScale> columns(source.predictors() + 1);
   for (Index j = 0; j < source.predictors(); ++j) columns[j].shift = shifts[j + source.intercept];
-  Watch watch(make_poll(on_main_thread, py::none()));
   const WithoutGil released;
-  Team team(threads, watch, eager_threads(source));
+  Team team(threads, eager_threads(source), make_poll(on_main_thread));
   const Design design(source, {std::move(columns), 1, source.intercept}, team,
                       Design::Use::kOnePass);
   work(design, mask_of(kept.data(), source.n));
@@ -91,20 +90,18 @@ std::vector<MatrixXd> scores(const Data& data, const VectorXd& shifts, const Mat
                              const std::optional<Array<double>>& spread, const PlainWindow& window,
                              double mad, double unit, bool guarded, int threads,
                              bool on_main_thread) {
-  const Index n = data.source.n, rank = basis.rows(), size = rank + 2;
-  require(residuals.size() == n && (!spread || spread->size() == n),
-          "there must be a residual and a spread for each row");
+  const Index n = data.source.n, rank = basis.rows(), size = rank + 2, width = padded(size);
+  const double *errors = values_of(residuals, n), *spreads = values_of(spread, n);
   require(basis.cols() == data.source.p(), "the basis does not match the columns");
-  std::vector<MatrixXd> found(std::size(kScoreSums), MatrixXd::Zero(size, size));
-  MatrixXd columns = MatrixXd::Zero(padded(size), basis.cols());
+  std::vector<MatrixXd> found(kScoreSums, MatrixXd::Zero(size, size));
+  MatrixXd columns = MatrixXd::Zero(width, basis.cols());
   columns.topRows(rank) = basis;
   const ScoreRule rule{{window[0], window[1], window[2], window[3]}, mad, unit, guarded};
   on_shifted_rows(
       data, shifts, kept, threads, on_main_thread, [&](const Design& design, const Mask& mask) {
-        const ScoreSums sums = sum_scores(design, mask, columns.data(), rank, residuals.data(),
-                                          spread ? spread->data() : nullptr, rule);
-        for (std::size_t k = 0; k < found.size(); ++k)
-          found[k] = symmetric((sums.*kScoreSums[k]).data(), padded(size), size);
+        const Buffer sums = sum_scores(design, mask, columns.data(), rank, errors, spreads, rule);
+        for (Index k = 0; k < kScoreSums; ++k)
+          found[k] = symmetric(sums.data() + k * width * width, width, size);
       });
   return found;
 }

@@ -12,8 +12,7 @@ using Coordinates = std::pair<std::vector<std::array<double, 3>>, double>;
 
 Coordinates measure(const Data& data) {
   require(data.source.n > 0, "there are no rows");
-  Watch watch;
-  Team team(1, watch);
+  Team team;
   const Scaling scaling(data.source, true, team);
   Coordinates coordinates{{}, scaling.weight_unit};
   for (const ColumnScale& scale : scaling.columns) {
@@ -25,8 +24,7 @@ Coordinates measure(const Data& data) {
 // The columns, values and kind of each level with fewer than `size` rows in a sample.
 py::list rare_levels(const Data& sample, Index size) {
   require(sample.source.n > 0, "there are no rows");
-  Watch watch;
-  Team team(1, watch);
+  Team team;
   py::list found;
   for (const Level& level : possible_levels(sample.source, {sample.source, true, team}, team)) {
     const LevelRule& rule = level.rule;
@@ -50,15 +48,10 @@ class Partition {
   Partition(Data data, const Coordinates& coordinates, const std::optional<Array<double>>& spread)
       : data_(std::move(data)),
         spread_(spread),
-        design_(data_.source, scaling_of(coordinates, data_.source), team_) {
-    require(!spread || spread->size() == design_.n(), "there must be a spread for each row");
-  }
+        design_(data_.source, scaling_of(coordinates, data_.source), team_) {}
 
   Array<double> residuals(const Vector& params) {
-    Buffer coefficients(design_.width()), values(design_.n());
-    design_.residual_coefficients(checked(params), coefficients.data());
-    without_gil([&] { design_.multiply(coefficients.data(), values.data()); });
-    return as_array(std::move(values), design_.n());
+    return as_array(without_gil([&] { return design_.residuals(checked(params)); }), design_.n());
   }
 
   py::tuple classify(const Vector& params, const Array<double>& metric, double radius,
@@ -68,7 +61,7 @@ class Partition {
     const Index p = design_.p();
     require(!borders.empty() && metric.size() == p * p, "the limits are not valid");
     const BandLimits limits{checked(params), metric.data(), radius, center, center_radius, borders};
-    const double* spread = spread_ ? spread_->data() : nullptr;
+    const double* spread = values_of(spread_, design_.n());
     const BandRows rows = without_gil(
         [&] { return lstkern::classify(design_, spread, limits, first_place, last_key); });
     const auto plain = [p](const RowSums& sums) {
@@ -82,9 +75,8 @@ class Partition {
 
   py::tuple step(const Array<double>& triangle, Index rows, Vector params) const {
     checked(params);
-    require(triangle.size() == (design_.p() + 1) * (design_.p() + 1),
-            "the triangle has the wrong size");
-    const std::vector<Index> free = step_by_triangle(design_, triangle.data(), rows, params);
+    const double* values = values_of(triangle, (design_.p() + 1) * (design_.p() + 1));
+    const std::vector<Index> free = step_by_triangle(design_, values, rows, params);
     return py::make_tuple(copy_of(params), free);
   }
 
@@ -105,8 +97,7 @@ class Partition {
 
   Data data_;
   std::optional<Array<double>> spread_;
-  Watch watch_;
-  Team team_{1, watch_};
+  Team team_;
   Design design_;
 };
 

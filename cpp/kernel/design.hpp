@@ -21,6 +21,9 @@ struct Tile {
   Index count;
 };
 
+// The picks of a tile whose rows are adjacent.
+const Row* consecutive_picks();
+
 class Design {
  public:
   // Only a search needs the levels. For residuals the rows are always cached, and for one pass
@@ -90,8 +93,23 @@ class Design {
     }
   }
 
+  // Sets `total` to what add(tile, sum) adds to `size` zeros over the rows of `mask`. `parts` is
+  // room to work in.
+  template <class Add>
+  void sum_tiles(const Mask& mask, Index size, double* total, Buffer& parts, Add add) const {
+    const Index stride = size + 2 * kLanes;  // keeps two threads' sums off one cache line
+    parts.reserve((segments() - 1) * stride);
+    team_.run(segments(), [&](Index segment, int) {
+      double* sum = segment ? &parts[(segment - 1) * stride] : total;
+      std::fill_n(sum, size, 0.0);
+      visit_segment(mask, segment, [&](const Tile& tile) { add(tile, sum); });
+    });
+    for (Index k = 0; k + 1 < segments(); ++k)
+      loops().add_scaled(total, &parts[k * stride], 1, size);
+  }
+
  private:
-  void prepare(const Design* cached_parent, const Row* rows, Use use);
+  void prepare_for(Use use, const Design* cached_parent, const Row* rows);
   void fill_cache(const Design* cached_parent, const Row* rows);
   void pack(const Row* rows, Index first, Index count, double* out) const;
 
@@ -100,7 +118,6 @@ class Design {
   Team& team_;
   Index p_, width_, segment_size_ = 0;
   bool ill_conditioned_ = false;
-  Rows own_rows_;
   std::vector<Index> offsets_;
   Vector shifts_, gains_;
   PackPlan plan_{};

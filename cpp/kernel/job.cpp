@@ -36,28 +36,23 @@ int eager_threads(const Source& source) {
       1 + source.n * (source.p() + 10) * (1 + source.p() / 16) / kWorkPerThread, 1024));
 }
 
-Job::Job(const Source& source, const Settings& settings, Watch& watch)
+Job::Job(const Source& source, const Settings& settings, Watch::Poll poll)
     : source_(source),
       settings_(settings),
       deadline_(after(settings.time_limit)),
       grace_(after(settings.time_limit + 0.05)),
       last_call_(after(settings.time_limit + std::max(0.3, settings.time_limit / 4))),
-      team_(own_team_.emplace(settings.threads, watch, eager_threads(source))) {
+      team_(own_team_.emplace(settings.threads, eager_threads(source), std::move(poll))) {
   prepare();
 }
 
 Job::Job(Job& parent, const Rows& rows, Index kept_anyway, Screening screening)
-    : own_rows_(rows),
-      source_(parent.source_),
+    : source_(parent.source_.subset(rows)),
       settings_(parent.settings_),
       deadline_(parent.deadline_),
       grace_(parent.grace_),
       last_call_(parent.last_call_),
       team_(parent.team_) {
-  for (Row& row : own_rows_) row = static_cast<Row>(parent.source_.caller_row(row));
-  source_.rows = own_rows_.data();
-  source_.n = static_cast<Index>(rows.size());
-  settings_.reports_progress = false;
   settings_.screening = screening;
   ++settings_.nesting;
   if (settings_.min_kept > 0) {
@@ -244,11 +239,10 @@ Result Job::finish(Choice choice) {
   result.mask = evaluator.mask();
   check_support(result);
   result.residuals = evaluator.release_residuals();
-  const Index n = design().n();
   std::atomic<bool> overflowed{false};
-  team_.run(divide_up(n, kChunk), [&](Index chunk, int) {
-    double* residuals = result.residuals.data() + chunk * kChunk;
-    const Index count = std::min(kChunk, n - chunk * kChunk);
+  team_.run_chunks(design().n(), [&](Index first, Index end) {
+    double* residuals = &result.residuals[first];
+    const Index count = end - first;
     std::transform(residuals, residuals + count, residuals, [unit](double r) { return r * unit; });
     Word finite[kChunk / Mask::kWordBits];
     if (loops().mask(residuals, count, 0, kLargest, finite).count < count) overflowed = true;

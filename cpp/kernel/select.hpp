@@ -8,10 +8,8 @@
 
 namespace lstkern {
 
-// Passes over long vectors go to the threads in chunks of this many values.
-constexpr Index kChunk = 16384;
-
 // The values hold no NaN.
+void sort(Vector& values, Buffer& room);
 Vector sorted(Vector values);
 
 // Values hold no NaN, are left unchanged, and lie in a Buffer. With `around`, which is finite,

@@ -11,14 +11,18 @@
 
 namespace lstkern {
 
+// Passes over long vectors go to the threads in chunks of this many values.
+constexpr Index kChunk = 16384;
+
 class Team {
  public:
   // Starting a thread costs more than small work gains. So `eager` threads start at once, and the
   // rest, up to `size`, one by one as the work proves long.
-  Team(int size, Watch& watch, int eager = 1) : size_(size), eager_(eager), watch_(watch) {}
+  explicit Team(int size = 1, int eager = 1, Watch::Poll poll = {})
+      : size_(size), eager_(eager), watch_(std::move(poll)) {}
   ~Team() { dismiss(); }
 
-  Watch& watch() const { return watch_; }
+  Watch& watch() { return watch_; }
 
   // Whether run() would use threads. Inside a task it does not.
   bool available() const { return size_ > 1 && !busy_; }
@@ -29,6 +33,13 @@ class Team {
   void run(Index count, Task&& task) {
     if (count > 1 && available()) return share(count, std::ref(task));
     for (Index index = 0; index < count; ++index) task(index, 0);
+  }
+
+  // Calls task(first, end) for each chunk of n values.
+  template <class Task>
+  void run_chunks(Index n, Task task) {
+    run(divide_up(n, kChunk),
+        [&](Index k, int) { task(k * kChunk, std::min(n, (k + 1) * kChunk)); });
   }
 
   // Ends the threads. Later tasks run on the caller's.
@@ -48,7 +59,7 @@ class Team {
 
   int size_, eager_;
   Clock::time_point created_ = Clock::now();
-  Watch& watch_;
+  Watch watch_;
   bool busy_ = false;
   std::vector<std::thread> threads_;
   std::mutex mutex_;

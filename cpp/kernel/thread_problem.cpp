@@ -81,8 +81,7 @@ Depth ThreadProblem::do_evaluate(const double* params, double alpha, std::uint8_
 bool ThreadProblem::do_fit_mask(const std::uint8_t* mask, double* params) {
   return answer([&] {
     job_.team().watch().check();
-    Mask rows(n());
-    rows.read_flags(mask);
+    const Mask rows = Mask::where(n(), [=](Index i) { return mask[i] != 0; });
     return stepper().fitter.fit(rows, Accuracy::kFull, params);
   });
 }
@@ -164,9 +163,7 @@ void ThreadProblem::do_add_elemental_starts(Pool& pool, Random& random, Index co
       elemental.solve(params.data());
       if (!all_finite(params.data(), p())) params.clear();
     });
-    const auto failed = [](const Candidate& candidate) { return candidate.params.empty(); };
-    candidates.erase(std::remove_if(candidates.begin() + first, candidates.end(), failed),
-                     candidates.end());
+    drop_if(candidates, [](const Candidate& candidate) { return candidate.params.empty(); });
   });
 }
 
@@ -260,7 +257,7 @@ bool ThreadProblem::do_should_stop() {
 }
 
 void ThreadProblem::do_report_progress(double fraction) {
-  if (job_.settings().reports_progress) job_.team().watch().set_progress(fraction);
+  if (job_.settings().nesting == 0) job_.team().watch().set_progress(fraction);
 }
 
 void ThreadProblem::do_fail(Failure kind, const char* reason) {
