@@ -12,9 +12,8 @@ from collections.abc import Sequence
 from lstkern._base.config import show_config
 from lstkern._cli.fit import run_fit
 from lstkern._cli.listing import list_strategies
-from lstkern._cli.messages import tell, with_flags
+from lstkern._cli.messages import tell
 from lstkern._cli.parser import UsageError, make_parser
-from lstkern._tables.messages import TableError
 
 # Imports and rows make many objects and no garbage. Python's own threshold is 700.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -61,9 +60,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except OSError as error:
         tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-        return 1
-    except TableError as error:
-        tell("error", with_flags(error.note))
         return 1
     except (ValueError, TypeError, ImportError) as error:
         tell("error", error)

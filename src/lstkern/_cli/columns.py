@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._cli.messages import tell, with_flags
+from lstkern._cli.messages import tell
+from lstkern._inputs.arrays import Labelled
 from lstkern._inputs.formula.libraries import pandas
+from lstkern._tables.cells import is_gap
+from lstkern._tables.column import Column
 from lstkern._tables.dates import as_durations, as_moments
-from lstkern._tables.factors import check_factor, holds_labels, levels_in_order, read_labels
+from lstkern._tables.factors import holds_labels, levels_in_order, read_labels
 from lstkern._tables.table import Table
 from lstkern._tables.values import describe_text, interpret, read_values
 
@@ -21,21 +24,21 @@ _IDENTIFIER = re.compile(
 )
 
 
-def numbers(table: Table, column: int, advice: str = "it must be numeric") -> Floats:
+def numbers(table: Table, column: Column, advice: str = "it must be numeric") -> Floats:
     """`advice` is for a column that is text throughout."""
-    if table.is_stored_as_factor(column):
-        raise ValueError(f"column {table.names[column]!r} is stored as a factor: {advice}")
+    if column.stored.as_factor:
+        raise ValueError(f"column {column.name!r} is stored as a factor: {advice}")
     values = read_values(table, column)
     if values is None:
-        fault = describe_text(table, column)
-        raise ValueError(with_flags(fault) if fault.advice else f"{fault.fact}: {advice}")
+        fact, remedy = describe_text(table, column)
+        raise ValueError(f"{fact}: {remedy or advice}")
     if np.isinf(values).any():
         place = table.place(int(np.isinf(values).argmax()))
-        raise ValueError(f"column {table.names[column]!r} has an infinite value in {place}")
+        raise ValueError(f"column {column.name!r} has an infinite value in {place}")
     return values
 
 
-def _weights(table: Table, column: int) -> Floats:
+def _weights(table: Table, column: Column) -> Floats:
     weights = numbers(table, column, "weights must be numeric")
     if (weights < 0).any():
         raise ValueError(f"the weight in {table.place(int((weights < 0).argmax()))} is negative")
@@ -44,7 +47,7 @@ def _weights(table: Table, column: int) -> Floats:
 
 # The flags that name a column, which becomes the argument of `solve` of the same name and is no
 # predictor. `numbers` reads a numeric column, and `read_labels` one that names groups.
-ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {
+ROW_ARGUMENTS: dict[str, Callable[[Table, Column], Any]] = {
     "weights": _weights,
     "sample_weight": _weights,
     "offset": numbers,
@@ -54,36 +57,38 @@ ROW_ARGUMENTS: dict[str, Callable[[Table, int], Any]] = {
 }
 
 
-def refuse_gaps(table: Table, column: int, values: Any) -> None:
+def refuse_gaps(table: Table, column: Column, values: Any, options: Namespace) -> None:
+    if options.missing == "drop":
+        return
     values = values.to_numpy(object, na_value=None) if hasattr(values, "categories") else values
     gaps: Bools = values == None if values.dtype == object else np.isnan(values)  # noqa: E711
     if gaps.any():
         raise ValueError(
-            f"column {table.names[column]!r} has a missing value in "
+            f"column {column.name!r} has a missing value in "
             f"{table.place(int(gaps.argmax()))}: --missing drop leaves such rows out"
         )
 
 
-def variable(table: Table, column: int, as_factor: bool) -> Any:
+def variable(table: Table, column: Column, as_factor: bool) -> Any:
     """A column of a formula: a factor if it holds text, or if the formula says so."""
     if not as_factor and not holds_labels(table, column):
         values = numbers(table, column)
         # The formula counts times in days too, and its code can compare them and take them apart.
-        if table.columns[column].has_durations:
+        if column.has_durations:
             return as_durations(values)
-        return as_moments(values) if table.columns[column].is_mostly_dates else values
-    is_declared = table.is_stored_as_factor(column)
-    if not (as_factor or is_declared) and table.columns[column].is_mostly_distinct:
+        return as_moments(values) if column.is_mostly_dates else values
+    if not (as_factor or column.stored.as_factor) and column.is_mostly_distinct:
         raise ValueError(
-            f"column {table.names[column]!r} has {table.columns[column].cell(0)!r:.50} in "
+            f"column {column.name!r} has {column.cell(0)!r:.50} in "
             f"{table.place(0)}, and has too many levels for a factor "
-            f"({len(table.columns[column].pool.cells):,}): leave it out, or insist with C()"
+            f"({len(column.pool.cells):,}): leave it out, or insist with C()"
         )
-    check_factor(table, column)
+    table.settings.check_levels(sum(not is_gap(x) for x in column.pool.cells), column.name)
     labels = read_labels(table, column)
-    if table.parquet and is_declared:
-        levels = levels_in_order(table, column, labels)
-        return pandas().Categorical(labels, levels, table.parquet.is_ordered(column))
+    if column.stored.as_factor:
+        return pandas().Categorical(
+            labels, levels_in_order(column, labels), column.stored.is_ordered
+        )
     return labels
 
 
@@ -92,7 +97,7 @@ def row_labels(table: Table, options: Namespace) -> Ints:
     return np.arange(1, len(table) + 1) if options.json else table.line_numbers
 
 
-def find_all(table: Table, names: list[str]) -> list[int]:
+def find_all(table: Table, names: list[str]) -> list[Column]:
     """Names come one per word, or with commas between them."""
     split = ([name] if table.matches(name) else name.split(",") for name in names)
     return list(dict.fromkeys(table.find(name) for parts in split for name in parts))
@@ -102,9 +107,8 @@ def _is_whole(values: Floats) -> bool:
     return bool(np.all((values == np.round(values)) | np.isnan(values)))
 
 
-def check_not_identifier(table: Table, column: int, values: Any) -> None:
+def check_not_identifier(name: str, values: Any) -> None:
     """For a column that is a predictor only because nobody left it out."""
-    name = table.names[column]
     if values.dtype != float:
         return
     if _IDENTIFIER.fullmatch(name) and _is_whole(values):
@@ -116,10 +120,24 @@ def check_not_identifier(table: Table, column: int, values: Any) -> None:
         tell("note", f"column {name!r} counts the rows and is a predictor; --ignore leaves it out")
 
 
-def _labels_rows(table: Table, column: int) -> bool:
+def matrix(
+    table: Table, chosen: list[Column], are_named: bool, advice: str, options: Namespace
+) -> Labelled:
+    """Numeric columns side by side. Unless they `are_named`, none may be an identifier."""
+    values = np.empty((len(table), len(chosen)), order="F")
+    for k, column in enumerate(chosen):
+        values[:, k] = numbers(table, column, advice)
+        if not are_named:
+            check_not_identifier(column.name, values[:, k])
+    for column, own in zip(chosen, values.T, strict=True):
+        refuse_gaps(table, column, own, options)
+    return Labelled(values, tuple(column.name for column in chosen))
+
+
+def _labels_rows(table: Table, column: Column) -> bool:
     """For an index, or an unnamed column at the left that holds no measurements."""
-    name = table.names[column]
-    if table.is_stored_as_index(column):
+    name = column.name
+    if column.stored.as_index:
         tell("note", f"column {name!r} is an index, so it is taken for row labels and left out")
         return True
     found = interpret(table, column)
@@ -130,11 +148,9 @@ def _labels_rows(table: Table, column: int) -> bool:
     return True
 
 
-def others(table: Table, taken: Iterable[int], options: Namespace) -> list[int]:
+def others(table: Table, taken: Iterable[Column], options: Namespace) -> list[Column]:
     """The columns that are predictors only because nobody left them out."""
     left_out = {*taken, *find_all(table, options.ignore)}
-    left_out |= {j for j in table.index_columns() if j not in left_out and _labels_rows(table, j)}
-    remaining = [j for j in range(len(table.names)) if j not in left_out]
-    for column in remaining:
-        table.find(table.names[column])  # refuses a repeated name
-    return remaining
+    left_out |= {c for c in table.index_columns() if c not in left_out and _labels_rows(table, c)}
+    # To find a column refuses a repeated name.
+    return [table.find(column.name) for column in table.columns if column not in left_out]

@@ -51,10 +51,10 @@ def replacing(name: str) -> Iterator[Path]:
 
 def _marked(table: Table, cells: Cells) -> dict[int, list[int]]:
     """A bad cell that is no one cell of the table marks its row's reason."""
-    places = [(table.matches(name) or [-1])[0] for name in cells.names] + [-1]
     marked: dict[int, list[int]] = {}
-    for row, column in cells.table[["row", "column"]].tolist():
-        marked.setdefault(row, []).append(places[column])
+    for row, k in cells.table[["row", "column"]].tolist():
+        found = table.matches(cells.names[k]) if k >= 0 else []
+        marked.setdefault(row, []).append(table.columns.index(found[0]) if found else -1)
     return marked
 
 

@@ -30,6 +30,14 @@ def as_mask(array: Any) -> Bools:
     return np.asarray(_as_numpy(array.cast("uint8"), bool))
 
 
+def _as_floats(array: Any) -> Floats:
+    doubles = array if array.type == "double" else array.cast("float64", safe=False)
+    values: Floats = _as_numpy(doubles, float)
+    if array.null_count:
+        values[as_mask(array.is_null())] = np.nan
+    return values
+
+
 def characters_of(strings: Any) -> bytes:
     return bytes(strings.buffers()[2] or b"")
 
@@ -48,65 +56,42 @@ def _is_digit(characters: Any) -> Bools:
 
 def _with_mark(strings: Any, values: Floats, mark: str) -> PlainNumbers:
     for row, cell in enumerate(strings[:PROBED_CELLS].to_pylist()):
-        if mark in cell and cell[-4:-3] != mark:
+        if cell and mark in cell and cell[-4:-3] != mark:
             return PlainNumbers(values, mark, row)
     characters, size = characters_of(strings), np.abs(values)
-    has_three_digits = _from_the_end(strings, 4) == ord(mark)
-    grouped = has_three_digits & (size >= 1) & (size < 1000)
+    grouped = (_from_the_end(strings, 4) == ord(mark)) & (size >= 1) & (size < 1000)
     if b"e" in characters or b"E" in characters:  # as in 1.2e1
         grouped &= _is_digit(_from_the_end(strings, 2)) & _is_digit(_from_the_end(strings, 3))
-    if (proofs := has_three_digits & ~grouped).any():
-        return PlainNumbers(values, mark, int(proofs.argmax()))
     marks = np.frombuffer(characters, np.uint8) == ord(mark)
     if np.count_nonzero(grouped) == np.count_nonzero(marks):
         return PlainNumbers(values, mark, None, grouped)
-    proofs = as_mask(arrow_module(".compute").match_substring(strings, mark)) & ~grouped
-    return PlainNumbers(values, mark, int(proofs.argmax()))
+    has_mark = as_mask(arrow_module(".compute").match_substring(strings, mark)) & ~np.isnan(values)
+    return PlainNumbers(values, mark, int((has_mark & ~grouped).argmax()))
 
 
 def _floats(strings: Any) -> PlainNumbers | None:
-    if not len(strings):
-        return PlainNumbers(np.empty(0))
-    compute, characters = arrow_module(".compute"), characters_of(strings)
+    arrow, characters = arrow_module(), characters_of(strings)
     marks = [mark for mark in ".," if mark.encode() in characters]
     if len(marks) > 1:
         return None
     pointed = strings
     if marks == [","]:
-        buffers = [*strings.buffers()[:2], arrow_module().py_buffer(characters.replace(b",", b"."))]
-        pointed = arrow_module().Array.from_buffers(
+        buffers = [*strings.buffers()[:2], arrow.py_buffer(characters.replace(b",", b"."))]
+        pointed = arrow.Array.from_buffers(
             strings.type, len(strings), buffers, offset=strings.offset
         )
     try:
-        values = _as_numpy(compute.cast(pointed, "float64"), float)
-    except arrow_module().ArrowInvalid:
+        values = _as_floats(pointed)
+    except arrow.ArrowInvalid:
         return None
     return _with_mark(strings, values, marks[0]) if marks else PlainNumbers(values)
 
 
-def _selected(array: Any, mask: Bools) -> Any:
+def _null_unless(array: Any, mask: Bools) -> Any:
     arrow = arrow_module()
     bits = arrow.py_buffer(np.packbits(mask, bitorder="little"))
-    return array.filter(arrow.Array.from_buffers(arrow.bool_(), len(mask), [None, bits]))
-
-
-def _floats_among_gaps(strings: Any, gaps: Collection[str]) -> PlainNumbers | None:
-    filled = _is_digit(_from_the_end(strings, 1))
-    if filled.all():
-        return _floats(strings)
-    if not all(is_gap(cell, gaps) for cell in _selected(strings, ~filled).unique().to_pylist()):
-        return None
-    found = _floats(_selected(strings, filled))
-    if found is None:
-        return None
-    rows = np.flatnonzero(filled)
-    values, marked = np.full(len(strings), np.nan), np.zeros(len(strings), bool)
-    values[rows] = found.values
-    if found.proof is not None:
-        return PlainNumbers(values, found.mark, int(rows[found.proof]))
-    if found.marked is not None:
-        marked[rows] = found.marked
-    return PlainNumbers(values, found.mark, None, marked if found.mark else None)
+    true_or_null = arrow.Array.from_buffers(arrow.bool_(), len(mask), [bits, bits])
+    return array.filter(true_or_null, null_selection_behavior="emit_null")
 
 
 def plain_numbers(strings: Any, gaps: Collection[str]) -> PlainNumbers | None:
@@ -115,22 +100,18 @@ def plain_numbers(strings: Any, gaps: Collection[str]) -> PlainNumbers | None:
         return None
     if b" " in characters_of(strings):
         strings = arrow_module(".compute").ascii_trim_whitespace(strings)
-    return _floats_among_gaps(strings, gaps)
+    filled = _is_digit(_from_the_end(strings, 1))
+    if filled.all():
+        return _floats(strings)
+    others = _null_unless(strings, ~filled).unique().to_pylist()
+    return _floats(_null_unless(strings, filled)) if all(is_gap(x, gaps) for x in others) else None
 
 
 def stored_numbers(array: Any) -> PlainNumbers | None:
     """None unless the array's type is numeric."""
     types = arrow_module().types
-    if not any(
-        test(array.type) for test in (types.is_integer, types.is_floating, types.is_boolean)
-    ):
-        return None
-    values = _as_numpy(
-        array if array.type == "double" else array.cast("float64", safe=False), float
-    )
-    if array.null_count:
-        values[as_mask(array.is_null())] = np.nan
-    return PlainNumbers(values)
+    tests = types.is_integer, types.is_floating, types.is_boolean
+    return PlainNumbers(_as_floats(array)) if any(test(array.type) for test in tests) else None
 
 
 def distinct_cells(array: Any) -> tuple[list[Any], Ints]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lstkern._base.types import Bools, Floats
+from lstkern._base.types import Bools, Floats, Ints
 
 MARKS = ".,"
 DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
@@ -126,25 +126,11 @@ def plain_numbers_in(cells: list[Any]) -> PlainNumbers | None:
 
 
 class Reading(NamedTuple):
-    """Cells under one decimal mark: their values, or else the first that is no number."""
+    """Cells under one convention: their values, or else the first that does not follow it."""
 
     values: Floats | None
     failed_row: int = 0
-    percentages: Bools | None = None  # which cells had the sign, if any had
-
-
-def _read_texts(texts: list[str], mark: str) -> Reading:
-    """Works on the cells joined into one text, which is several times as fast as one by one."""
-    text = "\n".join(texts)
-    if text.count("\n") >= len(texts):
-        text = "\n".join(each.replace("\n", "\r") for each in texts)
-    text = text.translate(_TO_ASCII)
-    if other := _FIRST_OTHER_LINE[mark].search(text):
-        return Reading(None, text.count("\n", 0, other.start()))
-    signs = np.array(["%" in each for each in text.split("\n")]) if "%" in text else None
-    text = text.translate(_TO_PYTHON[mark]).lower().replace("true", "1").replace("false", "0")
-    values = np.fromiter(map(float, text.split("\n")), float, len(texts))
-    return Reading(values if signs is None else np.where(signs, values / 100, values), 0, signs)
+    percentages: Ints = np.zeros(0, int)  # the rows that had the sign
 
 
 def read_numbers(cells: Sequence[Any], mark: str, gaps: Collection[str]) -> Reading:
@@ -166,12 +152,15 @@ def read_numbers(cells: Sequence[Any], mark: str, gaps: Collection[str]) -> Read
             texts.append("")  # no number, like the cell
     if not texts:
         return Reading(values)
-    found = _read_texts(texts, mark)
-    if found.values is None:
-        return Reading(None, rows[found.failed_row])
-    values[rows] = found.values
-    if found.percentages is None:
-        return Reading(values)
-    percentages = np.zeros(len(cells), bool)
-    percentages[rows] = found.percentages
-    return Reading(values, 0, percentages)
+    # The cells are joined into one text, which is several times as fast as one by one.
+    text = "\n".join(texts)
+    if text.count("\n") >= len(texts):
+        text = "\n".join(each.replace("\n", "\r") for each in texts)
+    text = text.translate(_TO_ASCII)
+    if other := _FIRST_OTHER_LINE[mark].search(text):
+        return Reading(None, rows[text.count("\n", 0, other.start())])
+    signed = [rows[k] for k, x in enumerate(text.split("\n")) if "%" in x] if "%" in text else []
+    text = text.translate(_TO_PYTHON[mark]).lower().replace("true", "1").replace("false", "0")
+    values[rows] = np.fromiter(map(float, text.split("\n")), float, len(texts))
+    values[signed] /= 100
+    return Reading(values, 0, np.array(signed, int))

@@ -1,6 +1,7 @@
 """The cells of one column, held as compactly as their content allows."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
 from itertools import groupby, islice
@@ -20,9 +21,9 @@ from lstkern._tables.cells import (
     is_number,
     read_numbers,
 )
-from lstkern._tables.dates import Dates, depends_on_order, is_date, read_dates
+from lstkern._tables.dates import depends_on_order, is_date, read_dates
 from lstkern._tables.settings import DATE_ORDERS, Settings
-from lstkern._tables.sheet import as_list
+from lstkern._tables.sheet import Stored, as_list
 
 # So many cells tell a column of numbers with a fault from a column of text.
 _JUDGED_CELLS = 200
@@ -77,29 +78,26 @@ def _read_cells(cells: Any, mark: str, gaps: Collection[str]) -> Reading:
     found = read_numbers(pool.cells, mark, gaps)
     if found.values is None:
         return Reading(None, pool.first_row(found.failed_row))
-    signs = None if found.percentages is None else found.percentages[pool.codes]
-    return Reading(found.values[pool.codes], 0, signs)
+    signed = np.flatnonzero(np.isin(pool.codes, found.percentages))
+    return Reading(found.values[pool.codes], 0, signed)
 
 
+@dataclass(eq=False)
 class Column:
     """A piece for each block of rows. Plain numbers drop their text, which can be read again."""
 
-    def __init__(self, settings: Settings, read_again: Callable[[], Iterator[Any]]) -> None:
-        self._gaps, self._date_order = settings.gaps, settings.date_order
-        self._read_again = read_again
-        self._pieces: list[Any] = []
-        self._readings: dict[tuple[int, str], Reading] = {}
-        self._first_block: Any = []
-        self.is_blank = True
+    name: str
+    _settings: Settings
+    _source: Iterable[Any]  # gives the pieces, when they are first needed
+    _read_again: Callable[[], Iterator[Any]]
+    _first_block: Any = ()  # most messages cite one of these cells, which spares reading again
+    stored: Stored = Stored()  # noqa: RUF009
+    is_used_as_numbers: bool = False
+    _readings: dict[tuple[int, str], Reading] = field(default_factory=dict)
 
-    def append(self, cells: Any, plain: PlainNumbers | None) -> None:
-        if not self._pieces:  # most messages cite one of these, which spares reading again
-            self._first_block = cells
-        self._pieces.append(plain or cells)
-        if self.is_blank:
-            has_numbers = plain is not None and not np.isnan(plain.values).all()
-            may_be_blank = not has_numbers and is_blank(as_list(cells[:PROBED_CELLS]))
-            self.is_blank = may_be_blank and is_blank(_pool_of(cells).cells)
+    @cached_property
+    def _pieces(self) -> list[Any]:
+        return list(self._source)
 
     @cached_property
     def pool(self) -> Pool:
@@ -118,7 +116,7 @@ class Column:
         if isinstance(self._pieces[k], PlainNumbers):
             return _read_plain(self._pieces[k], mark)
         if (k, mark) not in self._readings:
-            self._readings[k, mark] = _read_cells(self._pieces[k], mark, self._gaps)
+            self._readings[k, mark] = _read_cells(self._pieces[k], mark, self._settings.gaps)
         return self._readings[k, mark]
 
     @property
@@ -147,20 +145,24 @@ class Column:
 
     def read(self, mark: str, only_first_block: bool = False) -> Reading:
         """The column's numbers if `mark` is the decimal mark."""
-        values, signs, start = [], [], 0
+        values, signed, start = [], [], 0
         for k in range(1 if only_first_block else len(self._pieces)):
             found = self._read_piece(k, mark)
             if found.values is None:
                 return Reading(None, start + found.failed_row)
             values.append(found.values)
-            if found.percentages is not None:
-                signs.append(start + np.flatnonzero(found.percentages))
+            signed.append(start + found.percentages)
             start += len(found.values)
-        if not signs:
-            return Reading(np.concatenate(values))
-        percentages = np.zeros(start, bool)
-        percentages[np.concatenate(signs)] = True
-        return Reading(np.concatenate(values), 0, percentages)
+        return Reading(np.concatenate(values), 0, np.concatenate(signed))
+
+    def declared_levels(self) -> list[Any]:
+        """Those of a factor, in their order. Empty if the file declares none."""
+        pieces = self._pieces if self.stored.lists_levels else ()
+        return [cell for piece in pieces for cell in piece.dictionary.to_pylist()]
+
+    @property
+    def is_blank(self) -> bool:
+        return not self._first_cells and is_blank(_pool_of(self._first_block).cells)
 
     @property
     def is_mostly_distinct(self) -> bool:
@@ -168,13 +170,13 @@ class Column:
         return 2 * len(self.pool.cells) > len(self.pool.codes)
 
     @cached_property
-    def dates(self) -> dict[str, Dates]:
+    def dates(self) -> dict[str, Reading]:
         """The cells of the pool as dates, for each order of day, month and year that may apply."""
-        cells, given = self.pool.cells, self._date_order
+        cells, gaps, given = self.pool.cells, self._settings.gaps, self._settings.date_order
         orders = [given] if given else DATE_ORDERS if depends_on_order(cells) else DATE_ORDERS[:1]
         # Labels such as 2010-11 that repeat name periods, which need not be months.
         with_months = self.is_mostly_distinct
-        return {o: read_dates(cells, self._gaps, o, bool(given), with_months) for o in orders}
+        return {o: read_dates(cells, gaps, o, bool(given), with_months) for o in orders}
 
     @cached_property
     def _first_cells(self) -> list[Any]:
@@ -184,8 +186,8 @@ class Column:
                 cells += piece.values[~np.isnan(piece.values)][:_JUDGED_CELLS].tolist()
             else:
                 pool = _pool_of(piece)
-                rows = map(pool.cells.__getitem__, pool.codes)
-                cells += islice((x for x in rows if not is_gap(x, self._gaps)), _JUDGED_CELLS)
+                rows, gaps = map(pool.cells.__getitem__, pool.codes), self._settings.gaps
+                cells += islice((x for x in rows if not is_gap(x, gaps)), _JUDGED_CELLS)
             if len(cells) >= _JUDGED_CELLS:
                 break
         return cells[:_JUDGED_CELLS]
@@ -204,7 +206,7 @@ class Column:
     def is_mostly_dates(self) -> bool:
         if self.is_mostly_numbers or not self._first_cells:
             return False
-        if any(reading.days is not None for reading in self.dates.values()):
+        if any(reading.values is not None for reading in self.dates.values()):
             return True
         return 2 * sum(map(is_date, self._first_cells)) > len(self._first_cells)
 

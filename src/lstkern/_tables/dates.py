@@ -1,15 +1,16 @@
 """Cells as dates, in days since 1970."""
 
 import contextlib
+import functools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date, datetime, timedelta, timezone
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lstkern._base.types import Floats
-from lstkern._tables.cells import is_gap, trimmed
+from lstkern._tables.cells import Reading, is_gap, trimmed
 
 EPOCH = datetime(1970, 1, 1)
 _EPOCH_IN_UTC = EPOCH.replace(tzinfo=timezone.utc)
@@ -49,34 +50,27 @@ _NEEDLESS = re.compile(
 )
 
 
-class Dates(NamedTuple):
-    days: Floats | None
-    failed_row: int = 0
+_Parser = Callable[[str], datetime | None]
 
 
-class _Formats:
+def _parser(spellings: Sequence[str]) -> _Parser:
     """Tries the format that last worked first, since a column seldom changes its spelling."""
+    formats = list(spellings)
 
-    def __init__(self, formats: Sequence[str]) -> None:
-        self._formats = list(formats)
-        self._seen: dict[str, datetime | None] = {}
-
-    def parse(self, text: str) -> datetime | None:
-        if text not in self._seen:
-            self._seen[text] = self._first_match(text)
-        return self._seen[text]
-
-    def _first_match(self, text: str) -> datetime | None:
+    @functools.cache
+    def parse(text: str) -> datetime | None:
         text = " ".join(_NEEDLESS.sub("", text.replace(",", ", ")).split())
-        for k, layout in enumerate(self._formats):
+        for k, layout in enumerate(formats):
             with contextlib.suppress(ValueError):
                 found = datetime.strptime(text, layout)
-                self._formats.insert(0, self._formats.pop(k))
+                formats.insert(0, formats.pop(k))
                 return found
         return None
 
+    return parse
 
-def _moment(cell: Any, days: _Formats, clocks: _Formats) -> datetime | None:
+
+def _moment(cell: Any, parse_day: _Parser, parse_clock: _Parser) -> datetime | None:
     if isinstance(cell, date):
         return cell if isinstance(cell, datetime) else datetime(cell.year, cell.month, cell.day)
     if not isinstance(cell, str):
@@ -90,28 +84,28 @@ def _moment(cell: Any, days: _Formats, clocks: _Formats) -> datetime | None:
     text, *clock = _CLOCK.split(text, maxsplit=1)
     if not _MAY_BE_DATE.search(text) or _VERSION.fullmatch(text):
         return None
-    day = days.parse(text)
+    day = parse_day(text)
     if day is None or not clock:
         return day
-    time = clocks.parse(clock[0].replace(" ", "").replace("UTC", "Z").replace("GMT", "Z"))
+    time = parse_clock(clock[0].replace(" ", "").replace("UTC", "Z").replace("GMT", "Z"))
     return time and datetime.combine(day, time.timetz())
 
 
 def read_dates(
     cells: Sequence[Any], gaps: Collection[str], order: str, is_given: bool, with_months: bool
-) -> Dates:
+) -> Reading:
     """The days if numeric dates are in this `order`. A time with a zone counts in UTC."""
     formats = _EVIDENT + _BY_ORDER[order] + _ONLY_IF_GIVEN[order] * is_given + _MONTHS * with_months
-    days, clocks = _Formats(formats), _Formats(_CLOCKS)
+    parse_day, parse_clock = _parser(formats), _parser(_CLOCKS)
     values = []
     for row, cell in enumerate(cells):
-        if moment := _moment(cell, days, clocks):
+        if moment := _moment(cell, parse_day, parse_clock):
             values.append((moment - (_EPOCH_IN_UTC if moment.tzinfo else EPOCH)) / _DAY)
         elif is_gap(cell, gaps):
             values.append(np.nan)
         else:
-            return Dates(None, row)
-    return Dates(np.array(values))
+            return Reading(None, row)
+    return Reading(np.array(values))
 
 
 def depends_on_order(cells: Sequence[Any]) -> bool:
@@ -121,7 +115,7 @@ def depends_on_order(cells: Sequence[Any]) -> bool:
 
 def is_date(cell: Any) -> bool:
     readings = (read_dates([cell], (), order, False, False) for order in _BY_ORDER)
-    return cell is not None and any(reading.days is not None for reading in readings)
+    return cell is not None and any(reading.values is not None for reading in readings)
 
 
 def as_durations(days: Floats) -> Any:

@@ -7,8 +7,8 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from lstkern._tables.messages import Note, Notify, TableError
-from lstkern._tables.settings import Settings
+from lstkern._tables.messages import TableError
+from lstkern._tables.settings import Limits, Settings
 from lstkern._tables.source import first_bytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -20,8 +20,8 @@ _MARKS = {
 }
 _INSPECTED_BYTES = 2000
 _PADDING = b"\x1a\x00"  # with which old programs end a file
-_ENCODING_ADVICE = "name its encoding with {encoding}"
-_NOT_UTF8 = Note("the file is not UTF-8, so it is read as cp1252", "{encoding} sets another")
+_ADVICE = "name its encoding with --encoding"
+_NOT_UTF8 = "the file is not UTF-8, so it is read as cp1252: --encoding sets another"
 
 
 class Stretch(NamedTuple):
@@ -65,7 +65,7 @@ def _transcoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     try:
         "a".encode(encoding)
     except LookupError:
-        raise TableError(f"{encoding} is not a known text encoding", _ENCODING_ADVICE) from None
+        raise TableError(f"{encoding} is not a known text encoding: {_ADVICE}") from None
     decoder, read = codecs.getincrementaldecoder(encoding)(), 0
     try:
         for chunk in chunks:
@@ -75,12 +75,10 @@ def _transcoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     except UnicodeError as error:
         is_placed = isinstance(error, UnicodeDecodeError)
         place = read - len(error.object) + error.start if is_placed else 0  # type: ignore[attr-defined]
-        raise TableError(
-            f"byte {place} of the file is not {encoding} text", _ENCODING_ADVICE
-        ) from None
+        raise TableError(f"byte {place} of the file is not {encoding} text: {_ADVICE}") from None
 
 
-def _repaired(text: bytes, notify: Notify) -> bytes:
+def _repaired(text: bytes, settings: Settings) -> bytes:
     """Reads what is not UTF-8 as cp1252. A file that two programs wrote may hold both."""
     if text.isascii():
         return text
@@ -90,8 +88,8 @@ def _repaired(text: bytes, notify: Notify) -> bytes:
     try:
         decoded = text.decode("cp1252") if valid.isascii() else text.decode(errors="lstkern.cp1252")
     except UnicodeDecodeError:
-        raise TableError("the file is not UTF-8, and not cp1252", _ENCODING_ADVICE) from None
-    notify(_NOT_UTF8)
+        raise TableError(f"the file is not UTF-8, and not cp1252: {_ADVICE}") from None
+    settings.tell("note", _NOT_UTF8)
     return decoded.encode()
 
 
@@ -102,15 +100,11 @@ def _with_line_feeds(text: bytes) -> bytes:
     codes = np.frombuffer(text, np.uint8)
     if np.all(codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")):
         return text.replace(b"\r", b"")  # several times as fast as replacing the pair
-    return re.sub(rb"\r+\n?", _line_feeds, text)
+    return re.sub(rb"(?<!\r)\r+\n", b"\n", text).replace(b"\r", b"\n")
 
 
-def _line_feeds(ends: re.Match[bytes]) -> bytes:
-    return b"\n" if ends[0].endswith(b"\n") else b"\n" * len(ends[0])
-
-
-def _whole_lines(chunks: Iterator[bytes], settings: Settings) -> Iterator[Stretch]:
-    limits, line, rest = settings.limits, 1, b""
+def _whole_lines(chunks: Iterator[bytes], limits: Limits) -> Iterator[Stretch]:
+    line, rest = 1, b""
     for chunk in chunks:
         joined = rest + chunk
         ready = joined.rstrip(b"\r")  # a line feed may follow in the next chunk
@@ -130,23 +124,22 @@ def _whole_lines(chunks: Iterator[bytes], settings: Settings) -> Iterator[Stretc
 
 
 def read_stretches(
-    file: IO[bytes], settings: Settings, notify: Notify, size: int, first_line: int
+    file: IO[bytes], settings: Settings, size: int, first_line: int
 ) -> Iterator[Stretch]:
     """The file from `first_line` on, in stretches of about `size` bytes. None is all blank."""
     encoding = settings.encoding or _wide_encoding(first_bytes(file, _INSPECTED_BYTES))
     chunks = _chunks(file, size)
-    for line, count, text in _whole_lines(
-        _transcoded(chunks, encoding) if encoding else chunks, settings
-    ):
+    in_utf8 = _transcoded(chunks, encoding) if encoding else chunks
+    for line, count, text in _whole_lines(in_utf8, settings):
         if b"\0" in text:
             line += text.count(b"\n", 0, text.index(b"\0"))
             raise TableError(
-                f"the file is not text, Excel or Parquet, for line {line} holds a zero byte",
-                "if it is text, " + _ENCODING_ADVICE,
+                f"the file is not text, Excel or Parquet, for line {line} holds a zero byte: "
+                f"if it is text, {_ADVICE}"
             )
         while line == 1 and text.startswith(codecs.BOM_UTF8):
             text = text.removeprefix(codecs.BOM_UTF8)
         skipped = max(0, first_line - line)
         if skipped < count and not text.isspace():
-            text = text if encoding else _repaired(text, notify)
+            text = text if encoding else _repaired(text, settings)
             yield Stretch(line + skipped, count - skipped, text.split(b"\n", skipped)[-1])

@@ -6,14 +6,13 @@ the rest: the head, stretches that need judgement, and everything where Arrow is
 
 import io
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import IO
 
 from lstkern._tables.cells import is_blank
 from lstkern._tables.decoding import Stretch, read_stretches
 from lstkern._tables.dialect import declared_delimiter, detect_delimiter, split_records
-from lstkern._tables.messages import Notify
 from lstkern._tables.quotes import Splitter
 from lstkern._tables.regular import RegularSplitter
 from lstkern._tables.settings import Settings
@@ -36,28 +35,23 @@ def _lines_of(text: bytes) -> list[str]:
 
 
 class TextSheet:
-    def __init__(
-        self, file: IO[bytes], wanted: Sequence[str], settings: Settings, notify: Notify
-    ) -> None:
-        self._file, self._settings, self._notify = file, settings, notify
-        start = next(self._stretches(_HEAD_BYTES, 1), Stretch(1, 1, b"\n"))
+    def __init__(self, file: IO[bytes], settings: Settings) -> None:
+        self._file, self._settings = file, settings
+        start = next(read_stretches(file, settings, _HEAD_BYTES, 1), Stretch(1, 1, b"\n"))
         declared = declared_delimiter(start.text[: start.text.index(b"\n") + 1].decode())
         first, lines = self._first_lines(settings.header_row or (2 if declared else 1))
-        self.delimiter = settings.delimiter or declared or detect_delimiter(lines, wanted)
+        self.delimiter = settings.delimiter or declared or detect_delimiter(lines, settings.wanted)
         if self.delimiter != " ":  # counted before the cells take their memory
             widths = (line.count(self.delimiter) + 1 for line in lines[:HEAD_ROWS])
-            settings.limits.check_columns(max(widths, default=0))
+            settings.check_columns(max(widths, default=0))
         records = split_records(lines, self.delimiter, first)
         filled = (line for line in records if not is_blank(line.cells))
         self.head = list(itertools.islice(filled, HEAD_ROWS))
 
-    def _stretches(self, size: int, first_line: int) -> Iterator[Stretch]:
-        return read_stretches(self._file, self._settings, self._notify, size, first_line)
-
     def _first_lines(self, first_line: int) -> tuple[int, list[str]]:
         lines: list[str] = []
         filled = 0
-        for stretch in self._stretches(_HEAD_BYTES, first_line):
+        for stretch in read_stretches(self._file, self._settings, _HEAD_BYTES, first_line):
             if not lines:
                 first_line = stretch.first_line
             if stretch.first_line != first_line + len(lines):
@@ -73,10 +67,10 @@ class TextSheet:
         use_arrow = size_of(self._file) >= ARROW_FROM_BYTES and find_spec("pyarrow") is not None
         wide = min(_STRETCH_BYTES_PER_COLUMN * layout.usual_width, _LONGEST_STRETCH)
         size = STRETCH_BYTES if layout.usual_width < HEAD_ROWS else max(STRETCH_BYTES, wide)
-        splitter = Splitter(self.delimiter, layout, self._settings.multiline_cells, self._notify)
+        splitter = Splitter(self.delimiter, layout, self._settings)
         unfinished: list[str] = []  # the lines of a record whose quote is still open
         first = layout.first_line
-        stretches = self._stretches(size, layout.first_line)
+        stretches = read_stretches(self._file, self._settings, size, layout.first_line)
         attempts: Iterator[tuple[Stretch, Block | None]] = ((each, None) for each in stretches)
         if use_arrow:
             regular = RegularSplitter(self.delimiter, layout, self._settings, as_text)
@@ -89,7 +83,7 @@ class TextSheet:
                     continue
             blanks = ["\n"] * (stretch.first_line - first - len(unfinished))
             lines = unfinished + blanks + _lines_of(stretch.text)
-            may_go_on = sum(map(len, unfinished)) <= self._settings.limits.max_line_length
+            may_go_on = sum(map(len, unfinished)) <= self._settings.max_line_length
             records, used = splitter.split(lines, first, may_go_on)
             unfinished, first = lines[used:], first + used
             yield records

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 
 from lstkern._tables.cells import folded
 from lstkern._tables.sheet import HEAD_ROWS, Line
@@ -59,7 +59,7 @@ def _even_rows(rows: Iterable[list[str]], has_comment: bool) -> int:
     return count if named else 0
 
 
-def _score(lines: list[str], delimiter: str, keys: set[str]) -> tuple[int, bool]:
+def _score(lines: list[str], delimiter: str, wanted: Collection[str]) -> tuple[int, bool]:
     """How many rows the delimiter splits evenly, and whether it sets a wanted name apart."""
     has_comment = lines[0].startswith("#") and len(lines[0].replace(",", " ").split()) > 2
     splits = [[line.cells for line in split_records(lines, delimiter, 1)]]
@@ -69,7 +69,7 @@ def _score(lines: list[str], delimiter: str, keys: set[str]) -> tuple[int, bool]
     if 3 * count <= sum(not line.isspace() for line in lines):
         return 0, False
     cells = {cell for cells in splits[-1] if len(cells) > 1 for cell in cells}
-    return count, any(folded(cell) in keys for cell in cells)
+    return count, any(folded(cell) in wanted for cell in cells)
 
 
 def declared_delimiter(first_line: str) -> str | None:
@@ -77,16 +77,14 @@ def declared_delimiter(first_line: str) -> str | None:
     return hint[1] if hint else None
 
 
-def detect_delimiter(lines: list[str], wanted: Sequence[str]) -> str:
-    """`wanted` are names that the header is expected to have."""
+def detect_delimiter(lines: list[str], wanted: Collection[str]) -> str:
     ends = itertools.accumulate(map(len, lines[:HEAD_ROWS]), initial=0)
     sample = [
         line[: _INSPECTED_CHARACTERS - start]
         for line, start in zip(lines[:HEAD_ROWS], ends, strict=False)
         if start < _INSPECTED_CHARACTERS
     ]
-    keys = {folded(name) for name in wanted}
-    found = {mark: _score(sample or ["\n"], mark, keys) for mark in _DELIMITERS}
+    found = {mark: _score(sample or ["\n"], mark, wanted) for mark in _DELIMITERS}
     scores = {mark: count for mark, (count, names_wanted) in found.items() if names_wanted}
     scores = scores or {mark: count for mark, (count, _) in found.items()}
     # With one column all score 0, and a tab splits nothing.

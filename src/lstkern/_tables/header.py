@@ -2,16 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
 from lstkern._tables.cells import DASHES, Uncalculated, folded, is_empty, is_gap, is_number, tidy
 from lstkern._tables.dates import is_date
-from lstkern._tables.messages import Note, Notify, TableError, shown
+from lstkern._tables.messages import TableError, shown
+from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import Layout, Line, Sheet
 
-NO_HEADER = ("no line of column names was found", "add one, or give its line with {header_row}")
-NO_ROWS = "the file has no rows below its header"
+NO_HEADER = "no line of column names was found: add one, or give its line with --header-row"
 _HEADER_SEARCH_ROWS = 100
 # Data loggers write up to three lines of units and the like below the names.
 _MOST_UNIT_ROWS = 3
@@ -31,24 +31,23 @@ def _comment_words(line: Line) -> list[str]:
     return [word for word in re.split(r"[\s,;]+", " ".join(map(str, line.cells))[1:]) if word]
 
 
-def _names_any(line: Line, keys: Collection[str]) -> bool:
+def _names_any(line: Line, wanted: Collection[str]) -> bool:
     words = _comment_words(line) if _is_comment(line) else []
-    return any(folded(cell) in keys for cell in line.cells + words)
+    return any(folded(cell) in wanted for cell in line.cells + words)
 
 
-def mentions(sheet: Sheet, wanted: Sequence[str]) -> bool:
-    keys = {folded(name) for name in wanted}
-    return any(_names_any(line, keys) for line in sheet.head[:_HEADER_SEARCH_ROWS])
+def mentions(sheet: Sheet, wanted: Collection[str]) -> bool:
+    return any(_names_any(line, wanted) for line in sheet.head[:_HEADER_SEARCH_ROWS])
 
 
-def _find_header(lines: list[Line], wanted: Sequence[str]) -> int:
+def _find_header(lines: list[Line], wanted: Collection[str]) -> int:
     """The fullest line that names a wanted column, or else has no number; the later on a tie."""
-    keys, top = {folded(name) for name in wanted}, lines[:_HEADER_SEARCH_ROWS]
+    top = lines[:_HEADER_SEARCH_ROWS]
     usual = Counter(len(line.cells) for line in lines).most_common(1)[0][0]
     fullest = max(map(_filled, top))
     titles = []
     for k, line in enumerate(top):
-        filled, named = _filled(line), _names_any(line, keys)
+        filled, named = _filled(line), _names_any(line, wanted)
         if _is_comment(line) and len(_comment_words(line)) == usual:
             filled = usual
         elif _is_comment(line) and len(line.cells) != usual:  # a remark, however many its words
@@ -58,7 +57,7 @@ def _find_header(lines: list[Line], wanted: Sequence[str]) -> int:
         elif filled >= min(fullest, usual) and titles and max(titles)[:2] > (True, 0):
             break
     if not titles:
-        raise TableError(*NO_HEADER)
+        raise TableError(NO_HEADER)
     named, _, best = max(titles)
     return best if named else max(titles, key=lambda title: (title[1], -title[2]))[2]
 
@@ -70,14 +69,13 @@ def _numeric_columns(rows: list[Line], width: int, gaps: Collection[str]) -> lis
     return [j for j, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) > len(cells)]
 
 
-def _without_comment_sign(header: Line, width: int, wanted: Sequence[str]) -> list[Any]:
+def _without_comment_sign(header: Line, width: int, wanted: Collection[str]) -> list[Any]:
     """NumPy writes "# " before the names, and they need not be delimited as the rows are."""
     first, *others = header.cells
-    keys, name = {folded(name) for name in wanted}, first[1:].strip()
-    words = _comment_words(header)
+    name, words = first[1:].strip(), _comment_words(header)
     if len(header.cells) == width:
         is_own_name = (
-            folded(first) in keys or not name or (" " in name and folded(name) not in keys)
+            folded(first) in wanted or not name or (" " in name and folded(name) not in wanted)
         )
         return header.cells if is_own_name else [name, *others]
     if len(words) == width:
@@ -105,25 +103,20 @@ def _holds_units(line: Line, below: list[Line], width: int, gaps: Collection[str
     return not any(cells[j : j + 1] == [word] for cells in rows for j, word in words.items())
 
 
-def _header_at(lines: list[Line], header_row: int | None, wanted: Sequence[str]) -> int:
+def _header_at(lines: list[Line], header_row: int | None, wanted: Collection[str]) -> int:
     if header_row is None:
         if not lines:
             raise TableError("the file is empty")
         return _find_header(lines, wanted)
     if not lines or lines[0].number != header_row:
-        raise TableError(f"line {header_row} is empty, or past the end", "correct {header_row}")
+        raise TableError(f"line {header_row} is empty, or past the end: correct --header-row")
     return 0
 
 
-def find_layout(
-    sheet: Sheet,
-    header_row: int | None,
-    wanted: Sequence[str],
-    gaps: Collection[str],
-    notify: Notify,
-) -> Layout:
-    """`wanted` are names that the header is expected to have."""
-    header, *rows = sheet.head[_header_at(sheet.head, header_row, wanted) :]
+def find_layout(sheet: Sheet, settings: Settings) -> Layout:
+    gaps, wanted = settings.gaps, settings.wanted
+    settings.check_columns(max((len(line.cells) for line in sheet.head), default=0))
+    header, *rows = sheet.head[_header_at(sheet.head, settings.header_row, wanted) :]
     widths = Counter(len(line.cells) for line in rows or [header] if not _is_comment(line))
     width = widths.most_common(1)[0][0] if widths else len((rows or [header])[-1].cells)
     inner_line_ends = "".join(header.cells).count("\n") if sheet.delimiter else 0
@@ -135,7 +128,9 @@ def find_layout(
                 reversed(units.cells), key=lambda x: (not is_gap(x, gaps), not is_empty(x))
             )
             place = f"{'line' if sheet.delimiter else 'row'} {units.number}"
-            notify(Note(f"{place} is skipped, for it holds units such as {shown(example)}"))
+            settings.tell(
+                "note", f"{place} is skipped, for it holds units such as {shown(example)}"
+            )
             first_line = units.number + 1
     cells, shifted = header.cells, False
     if sheet.delimiter:

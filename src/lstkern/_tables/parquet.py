@@ -12,8 +12,8 @@ from lstkern._tables.arrow import expanded_size
 from lstkern._tables.cells import tidy
 from lstkern._tables.grid import GridSheet
 from lstkern._tables.messages import TableError
-from lstkern._tables.settings import Limits
-from lstkern._tables.sheet import Block, Layout, Line, as_list
+from lstkern._tables.settings import Settings
+from lstkern._tables.sheet import Block, Layout, Line, Stored, as_list
 from lstkern._tables.source import reading_as, size_of
 
 _BLOCK_ROWS = 1 << 17
@@ -56,17 +56,17 @@ class ParquetSheet:
 
     delimiter = None
 
-    def __init__(self, file: IO[bytes], limits: Limits) -> None:
-        self._source, self._limits, self._packed_size = file, limits, size_of(file)
+    def __init__(self, file: IO[bytes], settings: Settings) -> None:
+        self._source, self._limits, self._packed_size = file, settings, size_of(file)
         with reading_as("Parquet"):
             described = _arrow(".parquet").ParquetFile(file, pre_buffer=False)
             metadata = described.metadata
-            limits.check_columns(len(described.schema_arrow))
+            settings.check_columns(len(described.schema_arrow))
             self._groups = [*map(metadata.row_group, range(metadata.num_row_groups))]
             self.row_count: int = sum(group.num_rows for group in self._groups)
             encoded_size = sum(group.total_byte_size for group in self._groups)
             decoded_size = _BYTES_PER_VALUE * self.row_count * len(described.schema_arrow)
-            limits.check_unpacked(max(encoded_size, decoded_size), self._packed_size)
+            settings.check_unpacked(max(encoded_size, decoded_size), self._packed_size)
             self._fields = [*(schema := _schema_as_written(described))]
             self._of_pandas = schema.pandas_metadata or {}
             self._leaves = [*described.schema]
@@ -83,31 +83,17 @@ class ParquetSheet:
         names = [tidy(name) for name in schema.names]
         self.layout = Layout(names, names, 1, len(names), [])
 
-    def is_factor(self, place: int) -> bool:
-        field = self._fields[place]
-        if not _arrow().types.is_dictionary(kind := field.type):
-            return _has_type_of_pandas(field)
+    def stored(self, place: int) -> Stored:
+        field, types = self._fields[place], _arrow().types
+        is_coded, is_special = types.is_dictionary(field.type), _has_type_of_pandas(field)
+        kind = field.type.value_type if is_coded else field.type
+        is_ordered = is_coded and field.type.ordered
+        is_text = is_special or str(kind) in _TEXT_TYPES
+        is_declared = bool(self._of_pandas or is_ordered)
         # Elsewhere a dictionary of floats only saves space.
-        return bool(
-            self._of_pandas or kind.ordered or not _arrow().types.is_floating(kind.value_type)
-        )
-
-    def is_text(self, place: int) -> bool:
-        field = self._fields[place]
-        kind = field.type.value_type if _arrow().types.is_dictionary(field.type) else field.type
-        return str(kind) in _TEXT_TYPES or _has_type_of_pandas(field)
-
-    def is_index(self, place: int) -> bool:
-        return self._fields[place].name in self._of_pandas.get("index_columns", ())
-
-    def is_ordered(self, place: int) -> bool:
-        return bool(getattr(self._fields[place].type, "ordered", False))
-
-    def declared_levels(self, place: int) -> list[Any]:
-        """Those of a factor, in their order. Empty if the file declares none."""
-        if not self.is_text(place) or not (self._of_pandas or self.is_ordered(place)):
-            return []
-        return [cell for array in self.arrays(place) for cell in array.dictionary.to_pylist()]
+        is_factor = is_special or (is_coded and (is_declared or not types.is_floating(kind)))
+        is_index = field.name in self._of_pandas.get("index_columns", ())
+        return Stored(is_text, is_factor, is_index, is_ordered, is_text and is_declared)
 
     @functools.cached_property
     def _leaves_by_name(self) -> dict[str, list[int]]:
@@ -151,7 +137,7 @@ class ParquetSheet:
         field = self._fields[place]
         if _arrow().types.is_nested(field.type) and not _has_type_of_pandas(field):
             raise TableError(
-                f"column {field.name!r} holds lists or records, not single values", "leave it out"
+                f"column {field.name!r} holds lists or records, not single values: leave it out"
             )
 
     def body(self, layout: Layout, as_text: bool) -> Iterator[Block]:

@@ -8,16 +8,15 @@ import itertools
 
 from lstkern._tables.cells import is_number, is_number_or_gap
 from lstkern._tables.dialect import QUOTE, split_alone, split_records, split_with_dittos
-from lstkern._tables.messages import Note, Notify
+from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import Layout, Line
 
 
 class Splitter:
-    def __init__(self, delimiter: str, layout: Layout, trust_quotes: bool, notify: Notify) -> None:
+    def __init__(self, delimiter: str, layout: Layout, settings: Settings) -> None:
         self._delimiter, self._numeric = delimiter, layout.numeric
         self._widths = (len(layout.names), layout.usual_width)
-        self._trust_quotes, self._notify = trust_quotes, notify
-        self._has_told = False
+        self._settings, self._has_told = settings, False
 
     def _as_row(self, line: str) -> list[str] | None:
         """The line's cells, if by itself it looks like a row."""
@@ -38,7 +37,7 @@ class Splitter:
         if len(lines) == 1:
             is_doubtful = not fits or lines[0].count(QUOTE) % 2 == 1
             return is_doubtful and self._as_row(lines[0]) not in (None, cells)
-        if self._trust_quotes:
+        if self._settings.multiline_cells:
             return False
         # Around a true cell of several lines, the first and the last line share one row's cells.
         if self._as_row(lines[0]) and (not fits or self._as_row(lines[-1])):
@@ -49,8 +48,8 @@ class Splitter:
         if not self._has_told:
             self._has_told = True
             fact = f"a quote in line {number} does not close there, so such quotes are read as text"
-            advice = "if it opens a cell of several lines, give {multiline_cells}"
-            self._notify(Note(fact, advice, is_warning=True))
+            advice = "if it opens a cell of several lines, give --multiline-cells"
+            self._settings.tell("warning", f"{fact}: {advice}")
         return Line(number, self._as_row(line) or split_alone(line, self._delimiter))
 
     def split(self, lines: list[str], first: int, may_go_on: bool) -> tuple[list[Line], int]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from lstkern._base.types import Ints
 from lstkern._tables.cells import is_blank, plain_numbers_in, tidy
-from lstkern._tables.messages import Note, Notify, TableError
+from lstkern._tables.messages import TableError
+from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import Block, Layout, Line, Sheet, as_list
 
-_COMMENTS = Note("lines that begin with # and do not fit the header are skipped as comments")
+_COMMENTS = "lines that begin with # and do not fit the header are skipped as comments"
 
 
 def _parts(sheet: Sheet, layout: Layout, as_text: bool) -> Iterator[Block | list[Line]]:
@@ -44,7 +45,7 @@ def footer_start(sheet: Sheet, layout: Layout, footer_rows: int) -> float:
     return last[0] if last else 0
 
 
-def _fitted(lines: list[Line], layout: Layout, notify: Notify) -> Iterator[Line]:
+def _fitted(lines: list[Line], layout: Layout, settings: Settings) -> Iterator[Line]:
     """Each line with a cell for every column. Only unnamed ones may be absent."""
     width = len(layout.names)
     needed = max(j + 1 for j, name in enumerate(layout.names) if name or j == 0)
@@ -55,12 +56,11 @@ def _fitted(lines: list[Line], layout: Layout, notify: Notify) -> Iterator[Line]
         elif len(cells) >= needed and is_blank(cells[width:]):
             yield Line(line.number, (cells + [None] * width)[:width])
         elif cells[0] == "#" or cells[0].startswith(("# ", "##")):
-            notify(_COMMENTS)
+            settings.tell("note", _COMMENTS)
         else:
             raise TableError(
-                f"line {line.number} has {len(cells)} cells, but the header has {width}",
-                "check its quotes, {delimiter} and {header_row}, or leave a footer off with "
-                "{skip_footer}",
+                f"line {line.number} has {len(cells)} cells, but the header has {width}: check its "
+                "quotes, --delimiter and --header-row, or leave a footer off with --skip-footer"
             )
 
 
@@ -70,7 +70,7 @@ def _of_lists(line_numbers: Ints, columns: Iterable[list[Any]], as_text: bool) -
 
 
 def read_blocks(
-    sheet: Sheet, layout: Layout, footer: float, as_text: bool, notify: Notify
+    sheet: Sheet, layout: Layout, footer: float, as_text: bool, settings: Settings
 ) -> Iterator[Block]:
     for part in _parts(sheet, layout, as_text):
         if isinstance(part, Block):
@@ -80,6 +80,6 @@ def read_blocks(
             elif count:
                 columns = (as_list(cells[:count]) for cells in part.columns)
                 yield _of_lists(part.line_numbers[:count], columns, as_text)
-        elif lines := list(_fitted([x for x in part if x.number < footer], layout, notify)):
+        elif lines := list(_fitted([x for x in part if x.number < footer], layout, settings)):
             numbers, rows = zip(*lines, strict=True)
             yield _of_lists(np.array(numbers), map(list, zip(*rows, strict=True)), as_text)

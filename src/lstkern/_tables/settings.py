@@ -1,6 +1,6 @@
 """What a caller may say about a file, and how large a file may be."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,42 +25,46 @@ class Limits:
     max_columns: int = 100_000  # a column for every human gene, several times over
     max_levels: int = 2_000  # a fit has no more parameters than this
 
-    def check_unpacked(self, size: int, packed_size: int, what: str = "the file") -> None:
-        allowed = max(_ALWAYS_ALLOWED, _MOST_EXPANSION * packed_size)
+    def most_unpacked(self, packed_size: int) -> int:
         if self.max_unpacked is not None:
-            allowed = self.max_unpacked * MEGABYTE
-        if size > allowed:
+            return self.max_unpacked * MEGABYTE
+        return max(_ALWAYS_ALLOWED, _MOST_EXPANSION * packed_size)
+
+    def check_unpacked(self, size: int, packed_size: int, what: str = "the file") -> None:
+        if size > (allowed := self.most_unpacked(packed_size)):
             raise TableError(
-                f"{what} unpacks to more than the limit of {allowed // MEGABYTE:,} MB",
-                "{max_unpacked} raises the limit",
+                f"{what} unpacks to more than the limit of {allowed // MEGABYTE:,} MB: "
+                "--max-unpacked raises the limit"
             )
 
     def check_line_length(self, length: int, line: int) -> None:
         if length > self.max_line_length:
             raise TableError(
-                f"line {line} is longer than the limit of {self.max_line_length:,} bytes",
-                "{max_line_length} raises the limit",
+                f"line {line} is longer than the limit of {self.max_line_length:,} bytes: "
+                "--max-line-length raises the limit"
             )
 
     def check_columns(self, count: int) -> None:
         if count > self.max_columns:
             raise TableError(
-                f"the table has {count:,} columns, past the limit of {self.max_columns:,}",
-                "{max_columns} raises the limit",
+                f"the table has {count:,} columns, past the limit of {self.max_columns:,}: "
+                "--max-columns raises the limit"
             )
 
     def check_levels(self, count: int, column: str) -> None:
         if count > self.max_levels:
             raise TableError(
-                f"column {column!r} has {count:,} levels, past the limit of {self.max_levels:,}",
-                "leave it out, or raise the limit with {max_levels}",
+                f"column {column!r} has {count:,} levels, past the limit of {self.max_levels:,}: "
+                "leave it out, or raise the limit with --max-levels"
             )
 
 
-@dataclass(frozen=True)
-class Settings:
+@dataclass(frozen=True, kw_only=True)
+class Settings(Limits):
     """A setting that is None is detected from the file."""
 
+    tell: Callable[[str, str], None]  # takes "note" or "warning", and a message that may repeat
+    wanted: Collection[str]  # names that the header is expected to have, folded
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -71,7 +75,6 @@ class Settings:
     na: Sequence[str] = ()  # more spellings of a gap
     multiline_cells: bool = False  # a quoted cell may hold lines that look like rows
     n_jobs: int | None = None  # as for `solve`
-    limits: Limits = Limits()
 
     @cached_property
     def declared_gaps(self) -> frozenset[str]:

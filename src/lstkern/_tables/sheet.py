@@ -34,6 +34,16 @@ class Layout(NamedTuple):
     names_shifted: bool = False  # the header is one name short, and is taken to lack its first
 
 
+class Stored(NamedTuple):
+    """What the format itself says of a column. Only Parquet says anything."""
+
+    as_text: bool = False
+    as_factor: bool = False
+    as_index: bool = False
+    is_ordered: bool = False  # the levels can be compared
+    lists_levels: bool = False  # in the order in which they were declared
+
+
 class Sheet(Protocol):
     @property
     def delimiter(self) -> str | None:

@@ -3,10 +3,8 @@
 import contextlib
 import gzip
 import io
-import shutil
 import sys
 import tempfile
-import zlib
 from collections.abc import Iterator
 from typing import IO
 
@@ -45,25 +43,18 @@ def reading_as(kind: str) -> Iterator[None]:
 
 def _unpacked(packed: IO[bytes], limits: Limits) -> Iterator[bytes]:
     size = 0
-    try:
-        with gzip.GzipFile(fileobj=packed, mode="rb") as content:
-            while chunk := content.read(_CHUNK_BYTES):
-                size += len(chunk)
-                limits.check_unpacked(size, packed.tell())
-                yield chunk
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise TableError(f"the file cannot be read as gzip: {error}") from error
+    with reading_as("gzip"), gzip.GzipFile(fileobj=packed, mode="rb") as content:
+        while chunk := content.read(_CHUNK_BYTES):
+            size += len(chunk)
+            limits.check_unpacked(size, packed.tell())
+            yield chunk
 
 
 def _stored(chunks: Iterator[bytes], files: contextlib.ExitStack) -> IO[bytes]:
-    store: IO[bytes] = io.BytesIO()
+    store = files.enter_context(tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY))  # noqa: SIM115
     for chunk in chunks:
         store.write(chunk)
-        if isinstance(store, io.BytesIO) and store.tell() > _MOST_IN_MEMORY:
-            start, store = store, files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            start.seek(0)
-            shutil.copyfileobj(start, store)
-    return store
+    return store._file  # the wrapper itself is a whole file object only from Python 3.11
 
 
 @contextlib.contextmanager

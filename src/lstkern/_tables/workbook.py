@@ -5,9 +5,10 @@ import io
 from typing import IO, Any
 
 from lstkern._base.extras import require
-from lstkern._tables.cells import Uncalculated
+from lstkern._tables.cells import Uncalculated, folded
 from lstkern._tables.grid import GridSheet
-from lstkern._tables.messages import Note, Notify
+from lstkern._tables.header import mentions
+from lstkern._tables.messages import TableError
 from lstkern._tables.settings import Limits, Settings
 from lstkern._tables.sheet import Line
 from lstkern._tables.source import reading_as, size_of
@@ -59,45 +60,44 @@ def _check_old_workbook(file: IO[bytes], limits: Limits) -> None:
     limits.check_unpacked(size, packed_size, "the workbook, from A1 to its last values,")
 
 
-class Workbook:
-    def __init__(self, file: IO[bytes], is_zipped: bool, settings: Settings) -> None:
-        calamine = require("python_calamine", "cli", "reading Excel")
-        self._settings = settings
-        self._notes: dict[str, Note] = {}
-        with reading_as("Excel"):
-            self._package = Package(file, settings.limits) if is_zipped else None
-            if not is_zipped:
-                _check_old_workbook(file, settings.limits)
-            file.seek(0)
-            self._book = calamine.CalamineWorkbook.from_filelike(file)
-        self.sheet_names: list[str] = [
-            sheet.name
-            for sheet in self._book.sheets_metadata
-            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
-        ]
+def _read_sheet(
+    book: Any, package: Package | None, name: str, header_row: int | None
+) -> tuple[GridSheet, list[int]]:
+    """The sheet, and the rows that it lacks since they hold only formulas without results."""
+    with reading_as("Excel"):
+        formulas = package.survey(name) if package else []
+        sheet = book.get_sheet_by_name(name)
+        grid = sheet.to_python(skip_empty_area=False)
+    rows = {
+        k: [*map(_typed, cells)] for k, cells in enumerate(grid) if cells.count("") < len(cells)
+    }
+    lost = _mark_formulas(rows, formulas) if formulas else []
+    _fill_down(rows, sheet.merged_cell_ranges)
+    return GridSheet([Line(k + 1, cells) for k, cells in rows.items()], header_row), lost
 
-    def sheet(self, name: str) -> GridSheet:
-        with reading_as("Excel"):
-            formulas = self._package.survey(name) if self._package else []
-            sheet = self._book.get_sheet_by_name(name)
-            grid = sheet.to_python(skip_empty_area=False)
-        rows = {
-            row: [*map(_typed, cells)]
-            for row, cells in enumerate(grid)
-            if cells.count("") < len(cells)
-        }
-        if formulas and (lost := _mark_formulas(rows, formulas)):
-            self._notes[name] = Note(
-                f"rows that hold only formulas that were never calculated, such as row "
-                f"{lost[0] + 1}, are left out",
-                "to have them read, open the workbook in a spreadsheet program and save it",
-                is_warning=True,
-            )
-        _fill_down(rows, sheet.merged_cell_ranges)
-        lines = [Line(row + 1, cells) for row, cells in rows.items()]
-        return GridSheet(lines, self._settings.header_row)
 
-    def report_on(self, name: str, notify: Notify) -> None:
-        """Tells what was noticed in the sheet, now that it is the chosen one."""
-        if name in self._notes:
-            notify(self._notes[name])
+def read_workbook(file: IO[bytes], is_zipped: bool, settings: Settings) -> GridSheet:
+    """The sheet that was asked for, or else the one that has a wanted column."""
+    calamine, given = require("python_calamine", "cli", "reading Excel"), settings.sheet
+    with reading_as("Excel"):
+        package = Package(file, settings) if is_zipped else None
+        if not is_zipped:
+            _check_old_workbook(file, settings)
+        file.seek(0)
+        book = calamine.CalamineWorkbook.from_filelike(file)
+    every = [x.name for x in book.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
+    names = [name for name in every if given is None or folded(name) == folded(given)]
+    sheets = (_read_sheet(book, package, name, settings.header_row) for name in names)
+    chosen = [(x, lost) for x, lost in sheets if len(names) == 1 or mentions(x, settings.wanted)]
+    if len(chosen) != 1:
+        listed = ", ".join(map(repr, every))
+        raise TableError(f"the workbook has the sheets {listed}: choose one with --sheet")
+    ((sheet, lost),) = chosen
+    if lost:
+        settings.tell(
+            "warning",
+            "rows that hold only formulas that were never calculated, such as row "
+            f"{lost[0] + 1}, are left out: to have them read, open the workbook in a spreadsheet "
+            "program and save it",
+        )
+    return sheet

@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from pathlib import Path
@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.extras import require
-from lstkern._base.types import Floats
 from lstkern._tables.cells import is_number
+from lstkern._tables.column import Column
 from lstkern._tables.dates import as_moments
 from lstkern._tables.messages import TableError
 from lstkern._tables.sheet import as_list
@@ -38,34 +38,26 @@ Blocks = Iterable[list[list[Any]]]
 Marked = Mapping[int, Iterable[int]]  # by row, the columns whose cells are coloured
 
 
-def _numbers_to_store(table: Table, column: int) -> Floats | None:
-    """The numbers of a text file's column, if nothing is lost by storing those instead."""
-    found = None
-    if table.delimiter and table.columns[column].is_mostly_numbers:
-        with contextlib.suppress(TableError):
-            found = interpret(table, column)
-    if found is None or np.any(np.abs(found.values) >= _EXCEL_LARGEST_WHOLE):
-        return None
-    return None if found.unit and column not in table.used_as_numbers else found.values
+def _values_to_store(table: Table, column: Column, with_dates: bool) -> Any:
+    """A text file's column as numbers or dates, if they are evident and lose nothing."""
+    with contextlib.suppress(TableError):
+        if with_dates and column.is_mostly_dates and (found := interpret(table, column)):
+            return as_moments(found.values)
+        if column.is_mostly_numbers and (found := interpret(table, column)):
+            is_too_long = np.any(np.abs(found.values) >= _EXCEL_LARGEST_WHOLE)
+            if not is_too_long and (column.is_used_as_numbers or not found.unit):
+                return np.ma.masked_invalid(found.values)
+    return None
 
 
-def _stored_columns(table: Table) -> dict[int, Any]:
-    found = {j: _numbers_to_store(table, j) for j in range(len(table.names))}
-    numeric = {j: values for j, values in found.items() if values is not None}
-    for block in table.written_blocks() if numeric.keys() - table.used_as_numbers else ():
-        for j in numeric.keys() - table.used_as_numbers:
-            if any(cell and _CODE.match(cell) for cell in as_list(block[j])):
-                del numeric[j]
-    return {j: np.ma.masked_invalid(values) for j, values in numeric.items()}
-
-
-def _dates_to_store(table: Table) -> dict[int, Any]:
-    """Of the columns of a text file that hold dates in an evident order."""
-    stored = {}
-    for j, column in enumerate(table.columns if table.delimiter else ()):
-        with contextlib.suppress(TableError):
-            if column.is_mostly_dates and (found := interpret(table, j)):
-                stored[j] = as_moments(found.values)
+def _stored_columns(table: Table, with_dates: bool) -> dict[Column, Any]:
+    found = {c: _values_to_store(table, c, with_dates) for c in table.columns if table.delimiter}
+    stored = {column: values for column, values in found.items() if values is not None}
+    may_be_codes = {c for c in stored if c.is_mostly_numbers and not c.is_used_as_numbers}
+    for block in table.written_blocks() if may_be_codes else ():
+        for column in may_be_codes & stored.keys():
+            if any(cell and _CODE.match(cell) for cell in as_list(block[column])):
+                del stored[column]
     return stored
 
 
@@ -86,22 +78,19 @@ def _in_excels_types(value: Any) -> Any:
     return value if isinstance(value, (time, timedelta)) else None
 
 
-def _blocks(table: Table, added: Iterable[Any], stored: Mapping[int, Any]) -> Iterator[Any]:
+def _blocks(table: Table, added: Iterable[Any], stored: Mapping[Column, Any]) -> Blocks:
     """`stored` holds masked arrays, or dates, to write in place of some columns' cells."""
     start = 0
     for block in table.written_blocks():
-        rows = slice(start, start := start + len(block[0]))
-        own = (
-            stored[j][rows].tolist() if j in stored else as_list(cells)
-            for j, cells in enumerate(block)
-        )
+        rows = slice(start, start := start + len(block[table.columns[0]]))
+        own = (stored[c][rows].tolist() if c in stored else as_list(block[c]) for c in block)
         yield [*own, *(values[rows].tolist() for values in added)]
 
 
 def _write_text(path: Path, names: list[str], blocks: Blocks, table: Table) -> None:
     """Keeps the input's cells, semicolons and decimal mark."""
     delimiter = "\t" if path.suffix == ".tsv" else ";" if table.delimiter == ";" else ","
-    mark = table.decimal_mark
+    mark = table.settings.decimal or table.mark_shown or table.assumed_mark or "."
 
     def text(cell: Any) -> str:
         if isinstance(cell, float):
@@ -111,17 +100,16 @@ def _write_text(path: Path, names: list[str], blocks: Blocks, table: Table) -> N
         is_code = written.lstrip().startswith(("=", "+", "-", "@")) and written.strip(" -")
         return f"'{written}" if is_code and not is_number(written) else written
 
-    def texts(column: int, cells: list[Any]) -> Iterable[Any]:
-        is_checked = table.delimiter and column in table.used_as_numbers and not table.settings.na
-        return cells if is_checked else map(text, cells)
-
+    are_checked = table.delimiter and not table.settings.na
+    numeric = {j for j, c in enumerate(table.columns) if are_checked and c.is_used_as_numbers}
     with path.open("w", encoding="utf-8", newline="") as file:
         # The csv module quotes only those line ends that its own terminator has.
         with_line_feeds = SimpleNamespace(write=lambda row: file.write(row[:-2] + "\n"))
         writer = csv.writer(with_line_feeds, delimiter=delimiter, lineterminator="\r\n")
         writer.writerow(map(text, names))
         for block in blocks:
-            writer.writerows(zip(*(texts(j, cells) for j, cells in enumerate(block)), strict=True))
+            texts = (cells if j in numeric else map(text, cells) for j, cells in enumerate(block))
+            writer.writerows(zip(*texts, strict=True))
 
 
 def _write_excel(
@@ -130,7 +118,9 @@ def _write_excel(
     openpyxl = require("openpyxl", "cli", "writing Excel")
     advice = "write .csv or .parquet instead"
     if row_count > _EXCEL_ROWS or len(names) > _EXCEL_COLUMNS:
-        raise TableError(f"Excel holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns", advice)
+        raise TableError(
+            f"Excel holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns: {advice}"
+        )
     book = openpyxl.Workbook(write_only=True)
     sheet, letter = book.create_sheet("rows"), openpyxl.utils.get_column_letter
     fill = openpyxl.styles.PatternFill("solid", fgColor=_MARK_COLOUR)
@@ -146,12 +136,12 @@ def _write_excel(
             return typed
         text = _ESCAPED_IN_EXCEL.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
         if len(text) > _EXCEL_CHARACTERS:
-            raise TableError(f"a cell of Excel holds {_EXCEL_CHARACTERS:,} characters", advice)
+            raise TableError(f"a cell of Excel holds {_EXCEL_CHARACTERS:,} characters: {advice}")
         written = openpyxl.cell.WriteOnlyCell(sheet, text)
         written.data_type = "s"  # not a formula, whatever it begins with
         return written
 
-    try:
+    with contextlib.closing(sheet):  # or after a failure it complains when it is collected
         sheet.append([*map(cell, names)])
         for k, row in enumerate(row for block in blocks for row in zip(*block, strict=True)):
             cells = [*map(cell, row)]
@@ -160,9 +150,6 @@ def _write_excel(
                     cells[j] = openpyxl.cell.WriteOnlyCell(sheet, cells[j])
                 cells[j].fill = fill
             sheet.append(cells)
-    except BaseException:
-        sheet.close()  # or it complains when it is collected
-        raise
     book.save(path)
 
 
@@ -186,15 +173,14 @@ def write_table(path: Path, table: Table, added: Mapping[str, Any], marked: Mark
 
     `added` holds more columns, as masked arrays. A name that is taken gets underscores.
     """
-    names = list(table.names)
+    names = [column.name for column in table.columns]
     for name in added:
         while name in names:
             name += "_"
         names.append(name)
     if path.suffix not in (".xlsx", ".parquet"):
         return _write_text(path, names, _blocks(table, added.values(), {}), table)
-    stored = _stored_columns(table)
+    blocks = _blocks(table, added.values(), _stored_columns(table, path.suffix == ".xlsx"))
     if path.suffix == ".parquet":
-        return _write_parquet(path, names, _blocks(table, added.values(), stored))
-    blocks = _blocks(table, added.values(), stored | _dates_to_store(table))
+        return _write_parquet(path, names, blocks)
     return _write_excel(path, names, blocks, len(table), marked)
