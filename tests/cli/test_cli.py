@@ -295,3 +295,52 @@ def test_the_first_command_and_standard_input(root):
     assert "Trimmed rows:     2, 4, 5, 22" in printed
     assert printed.endswith("whose data begin in row 2.\n")
     assert "Air.Flow       0.797686" in printed
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [[f"flat {k}" for k in range(40)], [*AGE[1:], "unknown"], [*AGE[1:], ""]],
+    ids=["names", "a fault", "a gap"],
+)
+@pytest.mark.parametrize(
+    "terms", [". - Listing", ". - listing", "Fläche + age + Listing - Listing"]
+)
+def test_a_column_that_the_formula_removes_is_not_read(result, cells, terms):
+    found = result(
+        with_column("Listing", cells), "--formula", f"price ~ {terms}", "--missing=raise"
+    )
+    assert_allclose(list(found["coefficients"].values()), EXPECTED.params)
+
+
+def test_a_removed_column_is_read_for_the_terms_that_keep_it(result, error):
+    found = result(CLEAN, "--formula", "price ~ . - age + I(2 * age)")
+    assert found["coefficients"]["I(2 * age)"] == pytest.approx(EXPECTED.coef[1] / 2)
+    content = with_column("who", [f"n{k}" for k in range(40)])
+    assert "too many levels" in error(content, "--formula", "price ~ age * who - who")
+
+
+def test_all_columns_of_labels_are_named_at_once(result, error):
+    answers = {name: RNG.choice(["yes", "no"], 40) for name in ("pool", "lift", "sea view")}
+    content = FRAME.assign(**answers).to_csv(index=False)
+    message = error(content)
+    assert "'pool', 'lift', 'sea view' hold labels" in message
+    assert "--ignore" in message
+    assert "--formula" in message
+    assert result(content, "--ignore", ",".join(answers))["trimmed_rows"] == [5, 20]
+
+
+@pytest.mark.parametrize(
+    ("formula", "name"),
+    [
+        ("price ~ age + floor area", "Floor Area"),
+        ("floor area ~ age", "Floor Area"),
+        ("price ~ log(Floor Area)", "Floor Area"),
+        ("price ~ `Floor Area` + height (m)", "height (m)"),
+        ("price ~ . - built in", "built in"),
+    ],
+)
+def test_a_name_with_spaces_gets_a_hint_of_backticks(error, result, formula, name):
+    frame = FRAME.rename(columns={"Fläche": "Floor Area"})
+    content = frame.assign(**{"height (m)": AGE % 7, "built in": AGE % 5}).to_csv(index=False)
+    assert "backticks" in error(content, "--formula", formula)
+    assert result(content, "--formula", f"price ~ `{name}`")["n_rows"] == 40

@@ -43,6 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Every failure is one line on standard error, and a status other than 0."""
     if arguments is None:
         _collect_less()
+        # After a failed write, a library's open files fail once more when they are collected.
+        sys.unraisablehook = lambda _: None
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

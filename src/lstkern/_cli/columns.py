@@ -24,14 +24,18 @@ _IDENTIFIER = re.compile(
 )
 
 
+class _HoldsLabels(ValueError):
+    """A column is text throughout, rather than numbers with a fault."""
+
+
 def numbers(table: Table, column: Column, advice: str = "it must be numeric") -> Floats:
     """`advice` is for a column that is text throughout."""
     if column.stored.as_factor:
-        raise ValueError(f"column {column.name!r} is stored as a factor: {advice}")
+        raise _HoldsLabels(f"column {column.name!r} is stored as a factor: {advice}")
     values = read_values(table, column)
     if values is None:
         fact, remedy = describe_text(table, column)
-        raise ValueError(f"{fact}: {remedy or advice}")
+        raise ValueError(f"{fact}: {remedy}") if remedy else _HoldsLabels(f"{fact}: {advice}")
     if np.isinf(values).any():
         place = table.place(int(np.isinf(values).argmax()))
         raise ValueError(f"column {column.name!r} has an infinite value in {place}")
@@ -125,11 +129,20 @@ def matrix(
 ) -> Labelled:
     """Numeric columns side by side. Unless they `are_named`, none may be an identifier."""
     values = np.empty((len(table), len(chosen)), order="F")
+    refusals = {}
     for k, column in enumerate(chosen):
-        values[:, k] = numbers(table, column, advice)
-        if not are_named:
-            check_not_identifier(column.name, values[:, k])
+        try:
+            values[:, k] = numbers(table, column, advice)
+        except _HoldsLabels as refusal:
+            refusals[column.name] = refusal
+    if len(refusals) > 1:
+        listed = ", ".join(map(repr, refusals))
+        raise ValueError(f"the columns {listed} hold labels, not numbers: {advice}")
+    if refusals:
+        raise refusals.popitem()[1]
     for column, own in zip(chosen, values.T, strict=True):
+        if not are_named:
+            check_not_identifier(column.name, own)
         refuse_gaps(table, column, own, options)
     return Labelled(values, tuple(column.name for column in chosen))
 

@@ -52,4 +52,8 @@ def run_fit(options: Namespace) -> None:
                 )
         if options.plot:
             fit.plot().savefig(drafts.enter_context(writing.replacing(options.plot)), dpi=120)
-    print(report)
+    try:
+        print(report, flush=True)
+    except OSError as error:
+        error.filename = "standard output"
+        raise

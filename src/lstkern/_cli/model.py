@@ -1,7 +1,9 @@
 """From a table and the command's flags to a fit."""
 
+import contextlib
 import itertools
 import re
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -12,10 +14,12 @@ from lstkern._api.sparse import solve_sparse
 from lstkern._base.memory import MOST_PARAMETERS
 from lstkern._cli import columns
 from lstkern._inputs.arrays import Labelled
-from lstkern._inputs.formula.terms import formula_columns, mentioned_names
+from lstkern._inputs.formula.terms import formula_columns, mentioned_names, parse
+from lstkern._inputs.frames import Frame
 from lstkern._results.fit import Fit
 from lstkern._results.sparse import SparseFit
 from lstkern._search.registry import resolve
+from lstkern._tables.cells import folded
 from lstkern._tables.column import Column
 from lstkern._tables.factors import holds_labels
 from lstkern._tables.table import INDEX_NAME, Table
@@ -84,7 +88,7 @@ def _fit_columns(table: Table, options: Namespace, taken: list[Column], **argume
         if target in chosen:
             raise ValueError(f"the target {target.name!r} is also among the --predictors")
     y = columns.numbers(table, target, "the target must be numeric")
-    advice = "leave the column out with --ignore, or make it a factor with --formula and C()"
+    advice = "leave such columns out with --ignore, or make them factors with --formula and C()"
     X = columns.matrix(table, chosen, options.predictors is not None, advice, options)
     columns.refuse_gaps(table, target, y, options)
     if options.no_intercept:
@@ -93,14 +97,34 @@ def _fit_columns(table: Table, options: Namespace, taken: list[Column], **argume
     return fit(X, Labelled(y, (target.name,)), missing=options.missing, **arguments)
 
 
+def _removed(formula: str, names: list[str]) -> set[str]:
+    """The columns that no term keeps. The fit itself reports any fault in the formula."""
+    with contextlib.suppress(ValueError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        parsed = parse(formula, Frame(names, 0, names.__getitem__), reserved=())
+        kept = (each.columns for each in (parsed.response, *parsed.variables.values()))
+        return {*names}.difference(*kept, *parsed.absorbed)
+    return set()
+
+
+def _hint_of_backticks(table: Table, formula: str) -> str:
+    unquoted = folded(re.sub(r"([`'\"]).*?\1", "``", formula))
+    bare = [c.name for c in table.columns if " " in c.name and folded(c.name) in unquoted]
+    return f"; a name with spaces needs backticks, as in `{max(bare, key=len)}`" if bare else ""
+
+
 def _fit_formula(table: Table, options: Namespace, taken: list[Column], **arguments: Any) -> Any:
     asked = formula_columns(options.formula, lambda name: bool(table.matches(name)))
     named = {name: table.find(name) for name in asked.names}
     others = columns.others(table, [*named.values(), *taken], options) if asked.has_dot else []
     if not named:
         table.find(next(iter(wanted_names(options)), options.formula))
-    frame = {}
-    for name, column in (named | {column.name: column for column in others}).items():
+    chosen = named | {column.name: column for column in others}
+    removed = _removed(options.formula, [*chosen]) if "-" in options.formula else set()
+    frame: dict[str, Any] = dict.fromkeys(chosen, 0)  # a removed column needs only its name
+    for name, column in chosen.items():
+        if name in removed:
+            continue
         frame[name] = columns.variable(table, column, name in asked.as_factors)
         if name not in named:
             columns.check_not_identifier(name, frame[name])
@@ -128,7 +152,10 @@ def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
             arguments[argument] = {c.name: v for c, v in zip(found, values, strict=True)}
         taken += found
     fit_model = _fit_formula if options.formula else _fit_columns
-    fit: Fit | SparseFit = fit_model(table, options, taken, **arguments)
+    try:
+        fit: Fit | SparseFit = fit_model(table, options, taken, **arguments)
+    except ValueError as error:
+        raise ValueError(f"{error}{_hint_of_backticks(table, options.formula or '')}") from error
     labels = columns.row_labels(table, options)
     if isinstance(fit, SparseFit):
         return replace(fit, _trimmed_labels=[str(labels[int(row)]) for row in fit._trimmed_labels])

@@ -1,6 +1,7 @@
 """The files that the command writes."""
 
 import contextlib
+import errno
 import os
 import secrets
 import shutil
@@ -15,6 +16,7 @@ from lstkern._report.cells import by_row
 from lstkern._results.fit import Fit
 from lstkern._results.plane import PlaneFit
 from lstkern._results.sparse import SparseFit
+from lstkern._tables.messages import TableError
 from lstkern._tables.table import Table
 from lstkern._tables.writing import write_table
 
@@ -31,6 +33,14 @@ def check_destination(flag: str, name: str, suffixes: tuple[str, ...], source: s
         raise ValueError(f"{flag} {name} would overwrite the input")
 
 
+def _error_number(error: BaseException | None) -> int | None:
+    """The system's cause. A library may fail again as it cleans up, and lxml says IO_ENOSPC."""
+    if error is None or isinstance(error, TableError):
+        return None
+    own = getattr(error, "errno", None) or getattr(errno, str(error).removeprefix("IO_"), None)
+    return _error_number(error.__context__) or own
+
+
 @contextlib.contextmanager
 def replacing(name: str) -> Iterator[Path]:
     """Gives a file to write, which takes the destination's place only once it is whole."""
@@ -41,12 +51,14 @@ def replacing(name: str) -> Iterator[Path]:
         if destination.exists():
             shutil.copymode(destination, draft)
         draft.replace(destination)
-    except OSError as error:
-        if error.filename not in (None, str(draft)):  # another file's
+    except Exception as error:
+        is_another_files = getattr(error, "filename", None) not in (None, str(draft))
+        if is_another_files or not (number := _error_number(error)):
             raise
-        raise OSError(error.errno, error.strerror or str(error), name) from error
+        raise OSError(number, os.strerror(number), name) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # it has taken its place, or could not be made
+            draft.unlink()
 
 
 def _marked(table: Table, cells: Cells) -> dict[int, list[int]]:

@@ -2,7 +2,9 @@
 
 import base64
 import functools
-from collections.abc import Iterator
+import io
+import json
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -19,6 +21,10 @@ from lstkern._tables.source import reading_as, size_of
 _BLOCK_ROWS = 1 << 17
 _BYTES_PER_VALUE = 8
 _TEXT_TYPES = ("string", "large_string", "string_view")
+_TEXT = "BYTE_ARRAY"  # Parquet's type for values of any length
+_SCHEMA_KEY = b"ARROW:schema"
+# Arrow cannot read text in these encodings as a dictionary.
+_DELTAS = {"DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"}
 
 
 def _arrow(module: str = "") -> Any:
@@ -29,17 +35,14 @@ def _readable(array: Any) -> Any:
     """Python's times stop at microseconds."""
     if getattr(array.type, "unit", None) != "ns":
         return array
-    return array.cast(
-        _arrow().timestamp("us", array.type.tz)
-        if hasattr(array.type, "tz")
-        else str(array.type).replace("[ns]", "[us]"),
-        safe=False,
-    )
+    if hasattr(array.type, "tz"):
+        return array.cast(_arrow().timestamp("us", array.type.tz), safe=False)
+    return array.cast(str(array.type).replace("[ns]", "[us]"), safe=False)
 
 
 def _schema_as_written(file: Any) -> Any:
     """Arrow's reader forgets that numbers were categories, though its writer has recorded it."""
-    stored = (file.metadata.metadata or {}).get(b"ARROW:schema")
+    stored = (file.metadata.metadata or {}).get(_SCHEMA_KEY)
     schema = stored and _arrow(".ipc").read_schema(_arrow().py_buffer(base64.b64decode(stored)))
     return schema if schema and schema.names == file.schema_arrow.names else file.schema_arrow
 
@@ -51,6 +54,21 @@ def _has_type_of_pandas(field: Any) -> bool:
     return str(getattr(kind, "extension_name", name)).startswith("pandas.")
 
 
+def _ranges_to_columns(of_pandas: Any, names: list[str], row_count: int) -> dict[str, range]:
+    """pandas only describes an evenly spaced index. A named one is recorded as a column instead."""
+    ranges = {}
+    for level, index in enumerate(of_pandas.get("index_columns", ())):
+        if not isinstance(index, dict) or (name := index["name"]) is None:
+            continue
+        values = range(index["start"], index["stop"], index["step"])
+        if len(values) == row_count:  # or else rows were cut after pandas wrote them
+            field = f"__index_level_{level}__" if str(name) in names else str(name)
+            ranges[field], of_pandas["index_columns"][level] = values, field
+            kind = {"pandas_type": "int64", "numpy_type": "int64", "metadata": None}
+            of_pandas["columns"].append({"name": name, "field_name": field, **kind})
+    return ranges
+
+
 class ParquetSheet:
     """Columns are read one at a time, so that those which are not used cost nothing."""
 
@@ -58,29 +76,27 @@ class ParquetSheet:
 
     def __init__(self, file: IO[bytes], settings: Settings) -> None:
         self._source, self._limits, self._packed_size = file, settings, size_of(file)
+        self._open = functools.partial(_arrow(".parquet").ParquetFile, file, pre_buffer=False)
         with reading_as("Parquet"):
-            described = _arrow(".parquet").ParquetFile(file, pre_buffer=False)
-            metadata = described.metadata
-            settings.check_columns(len(described.schema_arrow))
+            self._exact = self._open()
+            metadata, schema = self._exact.metadata, _schema_as_written(self._exact)
+            settings.check_columns(len(schema))
             self._groups = [*map(metadata.row_group, range(metadata.num_row_groups))]
             self.row_count: int = sum(group.num_rows for group in self._groups)
             encoded_size = sum(group.total_byte_size for group in self._groups)
-            decoded_size = _BYTES_PER_VALUE * self.row_count * len(described.schema_arrow)
+            decoded_size = _BYTES_PER_VALUE * self.row_count * len(schema)
             settings.check_unpacked(max(encoded_size, decoded_size), self._packed_size)
-            self._fields = [*(schema := _schema_as_written(described))]
-            self._of_pandas = schema.pandas_metadata or {}
-            self._leaves = [*described.schema]
-            self._file = _arrow(".parquet").ParquetFile(
-                file,
+            self._of_pandas = {} if settings.header_row else schema.pandas_metadata or {}
+            self._ranges = _ranges_to_columns(self._of_pandas, schema.names, self.row_count)
+            self._fields = [*schema, *(_arrow().field(name, "int64") for name in self._ranges)]
+            self._leaves = [*self._exact.schema]
+            self._compact = self._open(
                 metadata=metadata,
-                read_dictionary=[
-                    j for j, leaf in enumerate(self._leaves) if leaf.physical_type == "BYTE_ARRAY"
-                ],
+                read_dictionary=[j for j, x in enumerate(self._leaves) if x.physical_type == _TEXT],
                 coerce_int96_timestamp_unit="us",  # nanoseconds wrap around after the year 2262
-                pre_buffer=False,
             )
-        self.head = [Line(0, schema.names)]
-        names = [tidy(name) for name in schema.names]
+        self.head = [Line(0, [field.name for field in self._fields])]
+        names = [tidy(field.name) for field in self._fields]
         self.layout = Layout(names, names, 1, len(names), [])
 
     def stored(self, place: int) -> Stored:
@@ -104,34 +120,54 @@ class ParquetSheet:
                 found.setdefault(".".join(parts[: end + 1]), []).append(j)
         return found
 
-    def _check_size(self, name: str) -> None:
-        """A row of a nested column holds any number of values, and a value may be wide."""
-        size = sum(
-            max(_BYTES_PER_VALUE, self._leaves[j].length) * group.column(j).num_values
-            for j in self._leaves_by_name.get(name, ())
-            for group in self._groups
-        )
-        self._limits.check_unpacked(size, self._packed_size, f"column {name!r}")
+    @functools.cached_property
+    def _uncoded(self) -> Any:
+        """A reader that makes no dictionary, for it does not find the schema that asks for one."""
+        self._exact.metadata.write_metadata_file(footer := io.BytesIO())
+        hidden = footer.getvalue().replace(_SCHEMA_KEY, _SCHEMA_KEY.swapcase())
+        return self._open(metadata=_arrow(".parquet").read_metadata(io.BytesIO(hidden)))
 
-    def _through_pandas(self, name: str) -> Any:
-        pandas = require("pandas", "formula", f"reading the column {name!r}")
-        frame = pandas.read_parquet(self._source, columns=[name], use_threads=False)
-        labels = pandas.Categorical(frame.reset_index()[name])
-        return _arrow().array(labels.rename_categories(str))
-
-    def arrays(self, place: int) -> Iterator[Any]:
-        """A column's cells, a block of rows at a time."""
-        name = self._fields[place].name
-        self._check_size(name)
+    def _batches(self, reader: Any, place: int, rows: int = _BLOCK_ROWS) -> Iterator[Any]:
+        if (name := self._fields[place].name) in self._ranges:
+            yield _arrow().array(self._ranges[name], "int64")
+            return
         with reading_as("Parquet"):
-            if _has_type_of_pandas(self._fields[place]):
-                yield self._through_pandas(name)
-                return
             # Arrow's threads must not be left to free a Python buffer while the interpreter exits.
-            for batch in self._file.iter_batches(_BLOCK_ROWS, columns=[name], use_threads=False):
+            for batch in reader.iter_batches(rows, columns=[name], use_threads=False):
                 twins = batch.schema.get_all_field_indices(name)
                 earlier = self.head[0].cells[:place].count(name) if len(twins) > 1 else 0
-                yield _readable(batch.column(twins[earlier]))
+                yield batch.column(twins[earlier])
+
+    def _within_limits(self, place: int) -> Iterator[Any]:
+        """A column's blocks, with each text stored once."""
+        name, size = self._fields[place].name, 0
+        leaves = self._leaves_by_name.get(name, ())
+        chunks = [(self._leaves[j], group.column(j)) for j in leaves for group in self._groups]
+        # A row of a nested column holds any number of values, and a value may be wide.
+        values = sum(max(_BYTES_PER_VALUE, leaf.length) * x.num_values for leaf, x in chunks)
+        self._limits.check_unpacked(values, self._packed_size, f"column {name!r}")
+        deltas = [x for _, x in chunks if x.physical_type == _TEXT and _DELTAS & {*x.encodings}]
+        if not deltas:
+            yield from self._batches(self._compact, place)
+            return
+        # Each text may repeat the one before at no cost, and be as long as its whole chunk.
+        longest = max(chunk.total_uncompressed_size for chunk in deltas)
+        rows = max(1, self._limits.most_unpacked(self._packed_size) // longest)
+        for array in self._batches(self._uncoded, place, min(rows, _BLOCK_ROWS)):
+            size += array.nbytes
+            self._limits.check_unpacked(size, self._packed_size, f"column {name!r}")
+        for array in self._batches(self._uncoded, place):
+            yield array if _arrow().types.is_nested(array.type) else array.dictionary_encode()
+
+    def arrays(self, place: int) -> Iterator[Any]:
+        """A column's cells as Python can hold them, a block of rows at a time."""
+        if not _has_type_of_pandas(field := self._fields[place]):
+            return map(_readable, self._within_limits(place))
+        pandas = require("pandas", "formula", f"reading the column {field.name!r}")
+        with reading_as("Parquet"):
+            frame = pandas.read_parquet(self._source, columns=[field.name], use_threads=False)
+            labels = pandas.Categorical(frame.reset_index()[field.name])
+            return iter([_arrow().array(labels.rename_categories(str))])
 
     def check_flat(self, place: int) -> None:
         field = self._fields[place]
@@ -140,13 +176,36 @@ class ParquetSheet:
                 f"column {field.name!r} holds lists or records, not single values: leave it out"
             )
 
-    def body(self, layout: Layout, as_text: bool) -> Iterator[Block]:
-        """All columns, for a caller that turns each cell into an object."""
+    def _all_columns(self, read: Callable[[int], Iterator[Any]]) -> list[Any]:
+        """For a caller that gives each cell its own copy of its text."""
         columns, size = [], 0
         for place in range(len(self._fields)):
-            columns.append(_arrow().chunked_array([*self.arrays(place)] or [[]]))
+            columns.append(_arrow().chunked_array([*read(place)] or [[]]))
             size += sum(map(expanded_size, columns[-1].chunks))
             self._limits.check_unpacked(size, self._packed_size)
+        return columns
+
+    def unchanged(self) -> Any:
+        """Arrow's table of all columns, in the types in which they were written."""
+        arrow, columns = _arrow(), self._all_columns(self._within_limits)
+        for place, field in enumerate(self._fields):
+            if arrow.types.is_dictionary(field.type):
+                columns[place] = columns[place].dictionary_encode().cast(field.type)
+                continue
+            exact = arrow.chunked_array(self._batches(self._exact, place))
+            has_wrapped = exact.type == "timestamp[ns]" and _readable(exact) != _readable(
+                columns[place]
+            )
+            if not has_wrapped:
+                columns[place] = exact
+        fields = [x.with_type(column.type) for x, column in zip(self._fields, columns, strict=True)]
+        metadata = self._exact.schema_arrow.metadata or {}
+        if self._of_pandas:  # which would take the names of added columns for numbers or tuples too
+            metadata[b"pandas"] = json.dumps(self._of_pandas | {"column_indexes": []})
+        return arrow.table(columns, arrow.schema(fields, metadata))
+
+    def body(self, layout: Layout, as_text: bool) -> Iterator[Block]:
+        columns = self._all_columns(self.arrays)
         for first in range(0, self.row_count, _BLOCK_ROWS):
             cells = [as_list(column[first : first + _BLOCK_ROWS]) for column in columns]
             yield Block(1 + first + np.arange(len(cells[0])), cells, [None] * len(cells))

@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from pathlib import Path
@@ -153,7 +153,7 @@ def _write_excel(
     book.save(path)
 
 
-def _write_parquet(path: Path, names: list[str], blocks: Blocks) -> None:
+def _as_arrow(names: list[str], blocks: Blocks) -> Any:
     arrow = require("pyarrow", "cli", "writing Parquet")
 
     def array(cells: list[Any]) -> Any:
@@ -164,8 +164,17 @@ def _write_parquet(path: Path, names: list[str], blocks: Blocks) -> None:
 
     keys = [str(j) for j in range(len(names))]  # names may repeat
     parts = [arrow.table([*map(array, block)], names=keys) for block in blocks]
-    table = arrow.concat_tables(parts, promote_options="permissive").rename_columns(names)
-    require("pyarrow.parquet", "cli", "writing Parquet").write_table(table, path)
+    return arrow.concat_tables(parts, promote_options="permissive").rename_columns(names)
+
+
+def _write_parquet(path: Path, names: list[str], added: Collection[Any], table: Table) -> None:
+    if table.parquet:
+        rows = table.parquet.unchanged()[: len(table)]
+        for name, values in zip(names[-len(added) :], added, strict=True):
+            rows = rows.append_column(name, [values.tolist()])
+    else:
+        rows = _as_arrow(names, _blocks(table, added, _stored_columns(table, with_dates=False)))
+    require("pyarrow.parquet", "cli", "writing Parquet").write_table(rows, path)
 
 
 def write_table(path: Path, table: Table, added: Mapping[str, Any], marked: Marked) -> None:
@@ -178,9 +187,10 @@ def write_table(path: Path, table: Table, added: Mapping[str, Any], marked: Mark
         while name in names:
             name += "_"
         names.append(name)
-    if path.suffix not in (".xlsx", ".parquet"):
-        return _write_text(path, names, _blocks(table, added.values(), {}), table)
-    blocks = _blocks(table, added.values(), _stored_columns(table, path.suffix == ".xlsx"))
     if path.suffix == ".parquet":
-        return _write_parquet(path, names, blocks)
-    return _write_excel(path, names, blocks, len(table), marked)
+        _write_parquet(path, names, added.values(), table)
+    elif path.suffix == ".xlsx":
+        blocks = _blocks(table, added.values(), _stored_columns(table, with_dates=True))
+        _write_excel(path, names, blocks, len(table), marked)
+    else:
+        _write_text(path, names, _blocks(table, added.values(), {}), table)
