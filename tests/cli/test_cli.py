@@ -323,7 +323,7 @@ def test_all_columns_of_labels_are_named_at_once(result, error):
     answers = {name: RNG.choice(["yes", "no"], 40) for name in ("pool", "lift", "sea view")}
     content = FRAME.assign(**answers).to_csv(index=False)
     message = error(content)
-    assert "'pool', 'lift', 'sea view' hold labels" in message
+    assert "'pool', 'lift', 'sea view' all hold labels" in message
     assert "--ignore" in message
     assert "--formula" in message
     assert result(content, "--ignore", ",".join(answers))["trimmed_rows"] == [5, 20]

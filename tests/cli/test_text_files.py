@@ -314,3 +314,9 @@ def test_dashes_are_a_row_of_units(run, units, splitter):
     rows = (f"{k},{2 * k + k % 3}" for k in range(2, 30))
     status, _, err = run("\n".join(["x,price", units, *rows]))
     assert (status, "line 2 is skipped, for it holds units" in err) == (0, True)
+
+
+def test_the_rows_above_a_footer_keep_their_thousands(check):
+    x, y = np.arange(1001, 1201), np.resize(SIZES[1:] + 1000, 200)
+    cells = [[f"{value:,}".replace(",", ".") for value in [*each, 999_999]] for each in (x, y)]
+    check(lines(";", x=cells[0], price=cells[1]), "--decimal", ",", "--skip-footer", 1, x=x, y=y)

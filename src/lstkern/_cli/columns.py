@@ -11,7 +11,7 @@ from lstkern._base.types import Bools, Floats, Ints
 from lstkern._cli.messages import tell
 from lstkern._inputs.arrays import Labelled
 from lstkern._inputs.formula.libraries import pandas
-from lstkern._tables.cells import is_gap
+from lstkern._tables.cells import has_fractions, is_gap
 from lstkern._tables.column import Column
 from lstkern._tables.dates import as_durations, as_moments
 from lstkern._tables.factors import holds_labels, levels_in_order, read_labels
@@ -24,22 +24,30 @@ _IDENTIFIER = re.compile(
 )
 
 
-class _HoldsLabels(ValueError):
-    """A column is text throughout, rather than numbers with a fault."""
+def _side_by_side(table: Table, chosen: list[Column], advice: str) -> Floats:
+    """`advice` is for the columns that are text throughout, which are refused together."""
+    values, labelled = np.empty((len(table), len(chosen)), order="F"), {}
+    for k, column in enumerate(chosen):
+        if column.stored.as_factor:
+            labelled[repr(column.name)] = f"column {column.name!r} is stored as a factor"
+        elif (own := read_values(table, column)) is None:
+            fact, remedy = describe_text(table, column)
+            if remedy:
+                raise ValueError(f"{fact}: {remedy}")
+            labelled[repr(column.name)] = fact
+        elif np.isinf(own).any():
+            place = table.place(int(np.isinf(own).argmax()))
+            raise ValueError(f"column {column.name!r} has an infinite value in {place}")
+        else:
+            values[:, k] = own
+    if labelled:
+        every = f", and {', '.join(labelled)} all hold labels" if len(labelled) > 1 else ""
+        raise ValueError(f"{next(iter(labelled.values()))}{every}: {advice}")
+    return values
 
 
 def numbers(table: Table, column: Column, advice: str = "it must be numeric") -> Floats:
-    """`advice` is for a column that is text throughout."""
-    if column.stored.as_factor:
-        raise _HoldsLabels(f"column {column.name!r} is stored as a factor: {advice}")
-    values = read_values(table, column)
-    if values is None:
-        fact, remedy = describe_text(table, column)
-        raise ValueError(f"{fact}: {remedy}") if remedy else _HoldsLabels(f"{fact}: {advice}")
-    if np.isinf(values).any():
-        place = table.place(int(np.isinf(values).argmax()))
-        raise ValueError(f"column {column.name!r} has an infinite value in {place}")
-    return values
+    return _side_by_side(table, [column], advice)[:, 0]
 
 
 def _weights(table: Table, column: Column) -> Floats:
@@ -107,15 +115,11 @@ def find_all(table: Table, names: list[str]) -> list[Column]:
     return list(dict.fromkeys(table.find(name) for parts in split for name in parts))
 
 
-def _is_whole(values: Floats) -> bool:
-    return bool(np.all((values == np.round(values)) | np.isnan(values)))
-
-
 def check_not_identifier(name: str, values: Any) -> None:
     """For a column that is a predictor only because nobody left it out."""
     if values.dtype != float:
         return
-    if _IDENTIFIER.fullmatch(name) and _is_whole(values):
+    if _IDENTIFIER.fullmatch(name) and not has_fractions(values):
         raise ValueError(
             f"column {name!r} looks like an identifier: leave it out with --ignore, or name it "
             "as a predictor with --predictors or in --formula"
@@ -128,18 +132,7 @@ def matrix(
     table: Table, chosen: list[Column], are_named: bool, advice: str, options: Namespace
 ) -> Labelled:
     """Numeric columns side by side. Unless they `are_named`, none may be an identifier."""
-    values = np.empty((len(table), len(chosen)), order="F")
-    refusals = {}
-    for k, column in enumerate(chosen):
-        try:
-            values[:, k] = numbers(table, column, advice)
-        except _HoldsLabels as refusal:
-            refusals[column.name] = refusal
-    if len(refusals) > 1:
-        listed = ", ".join(map(repr, refusals))
-        raise ValueError(f"the columns {listed} hold labels, not numbers: {advice}")
-    if refusals:
-        raise refusals.popitem()[1]
+    values = _side_by_side(table, chosen, advice)
     for column, own in zip(chosen, values.T, strict=True):
         if not are_named:
             check_not_identifier(column.name, own)
@@ -154,7 +147,7 @@ def _labels_rows(table: Table, column: Column) -> bool:
         tell("note", f"column {name!r} is an index, so it is taken for row labels and left out")
         return True
     found = interpret(table, column)
-    if found is not None and not found.unit and not _is_whole(found.values):
+    if found is not None and not found.unit and has_fractions(found.values):
         tell("note", f"column {name!r} has no name and is a predictor; --ignore leaves it out")
         return False
     tell("note", f"column {name!r} has no name, so it is taken for row labels and left out")

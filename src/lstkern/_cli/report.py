@@ -1,7 +1,6 @@
 """The fit as the command prints it."""
 
 import json
-import math
 from importlib.util import find_spec
 from typing import Any
 
@@ -12,15 +11,6 @@ from lstkern._results.fit import Fit
 from lstkern._results.plane import PlaneFit
 from lstkern._results.sparse import SparseFit
 from lstkern._results.storage import FORMAT_VERSION
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
-    if isinstance(value, dict):
-        return {name: _finite(entry) for name, entry in value.items()}
-    if isinstance(value, list):
-        return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _by_name(names: tuple[str, ...], values: Any) -> dict[str, float]:
@@ -59,6 +49,7 @@ def _plane_entries(fit: PlaneFit) -> dict[str, Any]:
 
 
 def _entries(fit: Fit) -> dict[str, Any]:
+    measures = "objective scale center mad r_squared breakdown_point alpha"
     result = {
         "coefficients": _by_name(fit.param_names, fit.params),
         "stderr": _by_name(fit.param_names, fit.stderr) if fit.info["settled"] else None,
@@ -66,13 +57,7 @@ def _entries(fit: Fit) -> dict[str, Any]:
         "df_resid": fit.df_resid,
         "trimmed_rows": (fit.outliers + 1).tolist(),
         "cells": _cell_entries(fit._cells),
-        "objective": fit.objective,
-        "scale": fit.scale,
-        "center": fit.center,
-        "mad": fit.mad,
-        "r_squared": fit.r_squared,
-        "breakdown_point": fit.breakdown_point,
-        "alpha": fit.alpha,
+        **{name: getattr(fit, name) for name in measures.split()},
         "doubts": fit.info["doubts"],
         "rivals": [_by_name(fit.param_names, rival.params) for rival in fit.rivals],
         "converged": fit.converged,
@@ -96,7 +81,9 @@ def as_json(fit: Fit | SparseFit | PlaneFit) -> str:
         entries = _entries(fit)
     else:
         entries = _sparse_entries(fit) if isinstance(fit, SparseFit) else _plane_entries(fit)
-    return json.dumps(_finite(versions | entries), indent=2, allow_nan=False)
+    # JSON has no NaN or infinity, which Python writes as constants.
+    finite = json.loads(json.dumps(versions | entries), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2)
 
 
 def as_text(fit: Fit | SparseFit | PlaneFit) -> str:

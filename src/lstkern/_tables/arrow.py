@@ -17,7 +17,7 @@ _BYTES_PER_OBJECT = 32  # of a number in a list of Python's
 
 
 def arrow_module(name: str = "") -> Any:
-    return require(f"pyarrow{name}", "cli", "reading a large table")
+    return require(f"pyarrow{name}", "cli", "Parquet, or a large text file,")
 
 
 def _as_numpy(array: Any, dtype: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from lstkern._base.types import Bools, Floats, Ints
 
 MARKS = ".,"
+LARGEST_WHOLE = 2.0**53  # past this, a double no longer tells neighbouring whole numbers apart
 DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
 GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "\\n"}
@@ -93,8 +94,8 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, (int, float, decimal.Decimal, timedelta))
 
 
-def is_number_or_gap(cell: Any) -> bool:
-    return is_number(cell) or is_gap(cell)
+def has_fractions(values: Floats) -> bool:
+    return bool(np.any((values != np.round(values)) & ~np.isnan(values)))
 
 
 class PlainNumbers(NamedTuple):
@@ -106,9 +107,9 @@ class PlainNumbers(NamedTuple):
     marked: Bools | None = None  # the rows that have the mark, if there is no proof
 
 
-def plain_numbers_in(cells: list[Any]) -> PlainNumbers | None:
+def plain_numbers_in(cells: Any) -> PlainNumbers | None:
     """A short way for the commonest columns: None unless the first cells show the decimal mark."""
-    if set(map(type, cells)) != {str}:
+    if not isinstance(cells, list) or set(map(type, cells)) != {str}:
         return None
     text = "\n".join(map(_AS_NAN.get, cells, cells))
     marks = [mark for mark in MARKS if mark in text]

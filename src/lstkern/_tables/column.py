@@ -1,6 +1,6 @@
 """The cells of one column, held as compactly as their content allows."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
@@ -89,7 +89,7 @@ class Column:
     name: str
     _settings: Settings
     _source: Iterable[Any]  # gives the pieces, when they are first needed
-    _read_again: Callable[[], Iterator[Any]]
+    _read_again: Callable[[], Iterable[Any]]
     _first_block: Any = ()  # most messages cite one of these cells, which spares reading again
     stored: Stored = Stored()  # noqa: RUF009
     is_used_as_numbers: bool = False

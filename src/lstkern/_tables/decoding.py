@@ -19,6 +19,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _INSPECTED_BYTES = 2000
+# The first rows show how to read the rest, which must wait for them.
+_FIRST_BYTES = 1 << 18
 _PADDING = b"\x1a\x00"  # with which old programs end a file
 _ADVICE = "name its encoding with --encoding"
 _NOT_UTF8 = "the file is not UTF-8, so it is read as cp1252: --encoding sets another"
@@ -47,9 +49,9 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
+def _chunks(file: IO[bytes], usual_size: int) -> Iterator[bytes]:
     """Keeps its own position, so that two readings of one file do not disturb each other."""
-    position = 0
+    position, size = 0, min(usual_size, _FIRST_BYTES)
     while True:
         # A chunk that ends with a line needs no copy to cut it and join it to the next.
         file.seek(position + size)
@@ -57,7 +59,7 @@ def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
         file.seek(position)
         if not (chunk := file.read(size + len(rest_of_line))):
             return
-        position += len(chunk)
+        position, size = position + len(chunk), usual_size
         yield chunk
 
 
@@ -124,9 +126,9 @@ def _whole_lines(chunks: Iterator[bytes], limits: Limits) -> Iterator[Stretch]:
 
 
 def read_stretches(
-    file: IO[bytes], settings: Settings, size: int, first_line: int
+    file: IO[bytes], settings: Settings, lines: range, size: int = _FIRST_BYTES
 ) -> Iterator[Stretch]:
-    """The file from `first_line` on, in stretches of about `size` bytes. None is all blank."""
+    """These lines of the file, in stretches of about `size` bytes. None is all blank."""
     encoding = settings.encoding or _wide_encoding(first_bytes(file, _INSPECTED_BYTES))
     chunks = _chunks(file, size)
     in_utf8 = _transcoded(chunks, encoding) if encoding else chunks
@@ -139,7 +141,10 @@ def read_stretches(
             )
         while line == 1 and text.startswith(codecs.BOM_UTF8):
             text = text.removeprefix(codecs.BOM_UTF8)
-        skipped = max(0, first_line - line)
-        if skipped < count and not text.isspace():
+        own = range(max(line, lines.start), min(line + count, lines.stop))
+        if own and not text.isspace():
             text = text if encoding else _repaired(text, settings)
-            yield Stretch(line + skipped, count - skipped, text.split(b"\n", skipped)[-1])
+            text = text.split(b"\n", own.start - line)[-1]
+            if own.stop < line + count:
+                text = b"".join(text.splitlines(keepends=True)[: len(own)])
+            yield Stretch(own.start, len(own), text)

@@ -6,6 +6,7 @@ the rest: the head, stretches that need judgement, and everything where Arrow is
 
 import io
 import itertools
+import sys
 from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import IO
@@ -27,7 +28,6 @@ _STRETCH_BYTES_PER_COLUMN = 1 << 12
 _LONGEST_STRETCH = 1 << 25
 # However long the lines, the head holds a header and some rows.
 _FEWEST_HEAD_LINES = 5
-_HEAD_BYTES = 1 << 18
 
 
 def _lines_of(text: bytes) -> list[str]:
@@ -37,7 +37,7 @@ def _lines_of(text: bytes) -> list[str]:
 class TextSheet:
     def __init__(self, file: IO[bytes], settings: Settings) -> None:
         self._file, self._settings = file, settings
-        start = next(read_stretches(file, settings, _HEAD_BYTES, 1), Stretch(1, 1, b"\n"))
+        start = next(read_stretches(file, settings, range(1, sys.maxsize)), Stretch(1, 1, b"\n"))
         declared = declared_delimiter(start.text[: start.text.index(b"\n") + 1].decode())
         first, lines = self._first_lines(settings.header_row or (2 if declared else 1))
         self.delimiter = settings.delimiter or declared or detect_delimiter(lines, settings.wanted)
@@ -51,7 +51,7 @@ class TextSheet:
     def _first_lines(self, first_line: int) -> tuple[int, list[str]]:
         lines: list[str] = []
         filled = 0
-        for stretch in read_stretches(self._file, self._settings, _HEAD_BYTES, first_line):
+        for stretch in read_stretches(self._file, self._settings, range(first_line, sys.maxsize)):
             if not lines:
                 first_line = stretch.first_line
             if stretch.first_line != first_line + len(lines):
@@ -69,8 +69,8 @@ class TextSheet:
         size = STRETCH_BYTES if layout.usual_width < HEAD_ROWS else max(STRETCH_BYTES, wide)
         splitter = Splitter(self.delimiter, layout, self._settings)
         unfinished: list[str] = []  # the lines of a record whose quote is still open
-        first = layout.first_line
-        stretches = read_stretches(self._file, self._settings, size, layout.first_line)
+        first = layout.lines.start
+        stretches = read_stretches(self._file, self._settings, layout.lines, size)
         attempts: Iterator[tuple[Stretch, Block | None]] = ((each, None) for each in stretches)
         if use_arrow:
             regular = RegularSplitter(self.delimiter, layout, self._settings, as_text)

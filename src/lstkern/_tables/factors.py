@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lstkern._base.types import Floats
-from lstkern._tables.cells import GAPS, is_gap, tidy
+from lstkern._tables.cells import GAPS, LARGEST_WHOLE, has_fractions, is_gap, tidy
 from lstkern._tables.column import Column
 from lstkern._tables.messages import TableError
 from lstkern._tables.table import Table
@@ -18,7 +18,6 @@ from lstkern._tables.values import interpret, refuse_uncalculated
 _LEVELS = frozenset({"none", "nil", "missing", "-", "--", "?", "nat"})
 _DITTO_MARKS = frozenset({'"', "''", "\u3003", "\u201d"})
 _LEADING_ZERO = re.compile(r"0\d")
-_LARGEST_WHOLE = 2.0**53  # past this, a double no longer tells neighbouring codes apart
 
 
 def _text_labels(table: Table, column: Column) -> list[str | None]:
@@ -33,7 +32,7 @@ def _text_labels(table: Table, column: Column) -> list[str | None]:
 def _numbers_for_labels(table: Table, column: Column) -> Floats | None:
     """The numbers of the cells in the column's pool, if they keep apart what the text does."""
     found = interpret(table, column) if column.is_mostly_numbers else None
-    if found is None or found.unit or np.any(np.abs(found.values) >= _LARGEST_WHOLE):
+    if found is None or found.unit or np.any(np.abs(found.values) >= LARGEST_WHOLE):
         return None
     pool = column.pool
     values = np.empty(len(pool.cells))
@@ -56,12 +55,8 @@ def holds_labels(table: Table, column: Column) -> bool:
     if column.stored.as_text and not column.is_mostly_distinct:
         if found is not None and (found.unit or _numbers_for_labels(table, column) is not None):
             return False
-        return found is None or not _has_fractions(found.values)
+        return found is None or not has_fractions(found.values)
     return found is None and not column.is_mostly_numbers and not column.is_mostly_dates
-
-
-def _has_fractions(values: Floats) -> bool:
-    return bool(np.any(np.abs(values - np.round(values)) > 0))
 
 
 def _check_spellings(table: Table, column: Column, labels: list[str | None]) -> None:
@@ -95,7 +90,7 @@ def read_labels(table: Table, column: Column) -> NDArray[Any]:
     values = _numbers_for_labels(table, column)
     if values is not None:
         _check_merging(table, column, labels, values)
-        kind = float if _has_fractions(values) else int
+        kind = float if has_fractions(values) else int
         labels = [None if np.isnan(value) else kind(value) for value in values]
     else:
         _check_spellings(table, column, labels)

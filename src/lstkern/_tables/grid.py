@@ -16,4 +16,4 @@ class GridSheet:
         self.head = self._lines[:HEAD_ROWS]
 
     def body(self, layout: Layout, as_text: bool) -> Iterator[list[Line]]:
-        yield [line for line in self._lines if line.number >= layout.first_line]
+        yield [line for line in self._lines if line.number in layout.lines]

@@ -1,6 +1,7 @@
 """Where a sheet's table lies: below any titles, under its names and their units."""
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
@@ -140,4 +141,5 @@ def find_layout(sheet: Sheet, settings: Settings) -> Layout:
         shifted = width == len(cells) + 1 and any(line.cells[-1].strip() for line in rows)
     names = [""] * shifted + [tidy(cell) for cell in cells]
     written = [tidy(cell) for cell in header.cells]
-    return Layout(names, written, first_line, width, _numeric_columns(rows, width, gaps), shifted)
+    lines = range(first_line, sys.maxsize)
+    return Layout(names, written, lines, width, _numeric_columns(rows, width, gaps), shifted)

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from lstkern._base.extras import require
-from lstkern._tables.arrow import expanded_size
+from lstkern._tables.arrow import arrow_module, expanded_size
 from lstkern._tables.cells import tidy
 from lstkern._tables.grid import GridSheet
 from lstkern._tables.messages import TableError
@@ -27,23 +27,21 @@ _SCHEMA_KEY = b"ARROW:schema"
 _DELTAS = {"DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"}
 
 
-def _arrow(module: str = "") -> Any:
-    return require(f"pyarrow{module}", "cli", "reading Parquet")
-
-
 def _readable(array: Any) -> Any:
     """Python's times stop at microseconds."""
     if getattr(array.type, "unit", None) != "ns":
         return array
     if hasattr(array.type, "tz"):
-        return array.cast(_arrow().timestamp("us", array.type.tz), safe=False)
+        return array.cast(arrow_module().timestamp("us", array.type.tz), safe=False)
     return array.cast(str(array.type).replace("[ns]", "[us]"), safe=False)
 
 
 def _schema_as_written(file: Any) -> Any:
     """Arrow's reader forgets that numbers were categories, though its writer has recorded it."""
     stored = (file.metadata.metadata or {}).get(_SCHEMA_KEY)
-    schema = stored and _arrow(".ipc").read_schema(_arrow().py_buffer(base64.b64decode(stored)))
+    schema = stored and arrow_module(".ipc").read_schema(
+        arrow_module().py_buffer(base64.b64decode(stored))
+    )
     return schema if schema and schema.names == file.schema_arrow.names else file.schema_arrow
 
 
@@ -76,31 +74,36 @@ class ParquetSheet:
 
     def __init__(self, file: IO[bytes], settings: Settings) -> None:
         self._source, self._limits, self._packed_size = file, settings, size_of(file)
-        self._open = functools.partial(_arrow(".parquet").ParquetFile, file, pre_buffer=False)
+        self._open = functools.partial(arrow_module(".parquet").ParquetFile, file, pre_buffer=False)
         with reading_as("Parquet"):
             self._exact = self._open()
             metadata, schema = self._exact.metadata, _schema_as_written(self._exact)
             settings.check_columns(len(schema))
             self._groups = [*map(metadata.row_group, range(metadata.num_row_groups))]
-            self.row_count: int = sum(group.num_rows for group in self._groups)
+            rows = sum(group.num_rows for group in self._groups)
             encoded_size = sum(group.total_byte_size for group in self._groups)
-            decoded_size = _BYTES_PER_VALUE * self.row_count * len(schema)
+            decoded_size = _BYTES_PER_VALUE * rows * len(schema)
             settings.check_unpacked(max(encoded_size, decoded_size), self._packed_size)
             self._of_pandas = {} if settings.header_row else schema.pandas_metadata or {}
-            self._ranges = _ranges_to_columns(self._of_pandas, schema.names, self.row_count)
-            self._fields = [*schema, *(_arrow().field(name, "int64") for name in self._ranges)]
+            self._ranges = _ranges_to_columns(self._of_pandas, schema.names, rows)
+            self._fields = [
+                *schema,
+                *(arrow_module().field(name, "int64") for name in self._ranges),
+            ]
             self._leaves = [*self._exact.schema]
             self._compact = self._open(
                 metadata=metadata,
                 read_dictionary=[j for j, x in enumerate(self._leaves) if x.physical_type == _TEXT],
                 coerce_int96_timestamp_unit="us",  # nanoseconds wrap around after the year 2262
             )
+        # Below a header row, the footer is that of the grid.
+        self.row_count: int = max(0, rows - (0 if settings.header_row else settings.skip_footer))
         self.head = [Line(0, [field.name for field in self._fields])]
         names = [tidy(field.name) for field in self._fields]
-        self.layout = Layout(names, names, 1, len(names), [])
+        self.layout = Layout(names, names, range(1, self.row_count + 1), len(names), [])
 
     def stored(self, place: int) -> Stored:
-        field, types = self._fields[place], _arrow().types
+        field, types = self._fields[place], arrow_module().types
         is_coded, is_special = types.is_dictionary(field.type), _has_type_of_pandas(field)
         kind = field.type.value_type if is_coded else field.type
         is_ordered = is_coded and field.type.ordered
@@ -125,11 +128,11 @@ class ParquetSheet:
         """A reader that makes no dictionary, for it does not find the schema that asks for one."""
         self._exact.metadata.write_metadata_file(footer := io.BytesIO())
         hidden = footer.getvalue().replace(_SCHEMA_KEY, _SCHEMA_KEY.swapcase())
-        return self._open(metadata=_arrow(".parquet").read_metadata(io.BytesIO(hidden)))
+        return self._open(metadata=arrow_module(".parquet").read_metadata(io.BytesIO(hidden)))
 
     def _batches(self, reader: Any, place: int, rows: int = _BLOCK_ROWS) -> Iterator[Any]:
         if (name := self._fields[place].name) in self._ranges:
-            yield _arrow().array(self._ranges[name], "int64")
+            yield arrow_module().array(self._ranges[name], "int64")
             return
         with reading_as("Parquet"):
             # Arrow's threads must not be left to free a Python buffer while the interpreter exits.
@@ -138,8 +141,11 @@ class ParquetSheet:
                 earlier = self.head[0].cells[:place].count(name) if len(twins) > 1 else 0
                 yield batch.column(twins[earlier])
 
-    def _within_limits(self, place: int) -> Iterator[Any]:
-        """A column's blocks, with each text stored once."""
+    def _read(self, reader: Any, place: int) -> Any:
+        return arrow_module().chunked_array(self._batches(reader, place))[: self.row_count]
+
+    def _within_limits(self, place: int) -> Any:
+        """A column, with each text stored once."""
         name, size = self._fields[place].name, 0
         leaves = self._leaves_by_name.get(name, ())
         chunks = [(self._leaves[j], group.column(j)) for j in leaves for group in self._groups]
@@ -148,51 +154,52 @@ class ParquetSheet:
         self._limits.check_unpacked(values, self._packed_size, f"column {name!r}")
         deltas = [x for _, x in chunks if x.physical_type == _TEXT and _DELTAS & {*x.encodings}]
         if not deltas:
-            yield from self._batches(self._compact, place)
-            return
+            return self._read(self._compact, place)
         # Each text may repeat the one before at no cost, and be as long as its whole chunk.
         longest = max(chunk.total_uncompressed_size for chunk in deltas)
         rows = max(1, self._limits.most_unpacked(self._packed_size) // longest)
         for array in self._batches(self._uncoded, place, min(rows, _BLOCK_ROWS)):
             size += array.nbytes
             self._limits.check_unpacked(size, self._packed_size, f"column {name!r}")
-        for array in self._batches(self._uncoded, place):
-            yield array if _arrow().types.is_nested(array.type) else array.dictionary_encode()
+        cells = self._read(self._uncoded, place)
+        return cells if arrow_module().types.is_nested(cells.type) else cells.dictionary_encode()
 
-    def arrays(self, place: int) -> Iterator[Any]:
-        """A column's cells as Python can hold them, a block of rows at a time."""
+    def _cells(self, place: int) -> Any:
+        """A column as Python can hold it."""
         if not _has_type_of_pandas(field := self._fields[place]):
-            return map(_readable, self._within_limits(place))
+            return _readable(self._within_limits(place))
         pandas = require("pandas", "formula", f"reading the column {field.name!r}")
         with reading_as("Parquet"):
             frame = pandas.read_parquet(self._source, columns=[field.name], use_threads=False)
-            labels = pandas.Categorical(frame.reset_index()[field.name])
-            return iter([_arrow().array(labels.rename_categories(str))])
+            labels = pandas.Categorical(frame.reset_index()[field.name][: self.row_count])
+            return arrow_module().chunked_array([labels.rename_categories(str)])
 
-    def check_flat(self, place: int) -> None:
+    def arrays(self, place: int) -> list[Any]:
+        """A column of single values, in blocks of rows."""
         field = self._fields[place]
-        if _arrow().types.is_nested(field.type) and not _has_type_of_pandas(field):
+        if arrow_module().types.is_nested(field.type) and not _has_type_of_pandas(field):
             raise TableError(
                 f"column {field.name!r} holds lists or records, not single values: leave it out"
             )
+        return list(self._cells(place).chunks)
 
-    def _all_columns(self, read: Callable[[int], Iterator[Any]]) -> list[Any]:
+    def _all_columns(self, read: Callable[[int], Any]) -> list[Any]:
         """For a caller that gives each cell its own copy of its text."""
         columns, size = [], 0
         for place in range(len(self._fields)):
-            columns.append(_arrow().chunked_array([*read(place)] or [[]]))
+            columns.append(read(place))
             size += sum(map(expanded_size, columns[-1].chunks))
             self._limits.check_unpacked(size, self._packed_size)
         return columns
 
     def unchanged(self) -> Any:
         """Arrow's table of all columns, in the types in which they were written."""
-        arrow, columns = _arrow(), self._all_columns(self._within_limits)
+        arrow, columns = arrow_module(), self._all_columns(self._within_limits)
         for place, field in enumerate(self._fields):
             if arrow.types.is_dictionary(field.type):
                 columns[place] = columns[place].dictionary_encode().cast(field.type)
                 continue
-            exact = arrow.chunked_array(self._batches(self._exact, place))
+            exact = self._read(self._exact, place)
             has_wrapped = exact.type == "timestamp[ns]" and _readable(exact) != _readable(
                 columns[place]
             )
@@ -205,10 +212,10 @@ class ParquetSheet:
         return arrow.table(columns, arrow.schema(fields, metadata))
 
     def body(self, layout: Layout, as_text: bool) -> Iterator[Block]:
-        columns = self._all_columns(self.arrays)
+        columns = self._all_columns(self._cells) if self.row_count else []
         for first in range(0, self.row_count, _BLOCK_ROWS):
             cells = [as_list(column[first : first + _BLOCK_ROWS]) for column in columns]
-            yield Block(1 + first + np.arange(len(cells[0])), cells, [None] * len(cells))
+            yield Block(1 + first + np.arange(len(cells[0])), cells)
 
     def as_grid(self, header_row: int) -> GridSheet:
         """For a file whose true names were stored as one of its rows."""

@@ -6,7 +6,7 @@ vanish. The layout tells the cases apart: a row has the table's width, and numbe
 
 import itertools
 
-from lstkern._tables.cells import is_number, is_number_or_gap
+from lstkern._tables.cells import is_gap, is_number
 from lstkern._tables.dialect import QUOTE, split_alone, split_records, split_with_dittos
 from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import Layout, Line
@@ -25,7 +25,7 @@ class Splitter:
             if len(cells) not in self._widths:
                 continue
             expected = [cells[j] for j in self._numeric if j < len(cells)]
-            if 2 * sum(map(is_number_or_gap, expected)) > len(expected):
+            if 2 * sum(is_number(cell) or is_gap(cell) for cell in expected) > len(expected):
                 return cells
             if not expected and any(map(is_number, cells)):
                 return cells

@@ -1,6 +1,5 @@
 """Splitting regular stretches of a large text file with Arrow's CSV reader, on several threads."""
 
-import itertools
 import re
 from collections import deque
 from collections.abc import Iterator
@@ -74,9 +73,9 @@ def _quotes_are_plain(text: bytes, delimiter: str) -> bool:
 def _may_need_cleaning(block: Block, header: list[str]) -> bool:
     """Whether a row may be blank, or a repeat of the header."""
     suspects = np.ones(len(block.line_numbers), bool)
-    for plain, name in zip(block.numbers, header, strict=False):
-        if plain and suspects.any() and not is_number(name):
-            suspects &= np.isnan(plain.values)
+    for j, name in enumerate(header):
+        if j in block.numbers and suspects.any() and not is_number(name):
+            suspects &= np.isnan(block.numbers[j].values)
     for cells, name in zip(block.columns, header, strict=False):
         if suspects.any() and cells.type == "string":
             word = max(re.findall("[0-9A-Za-z]+", name), key=len, default="")
@@ -106,19 +105,6 @@ def _with_three_decimals(plain: PlainNumbers) -> PlainNumbers:
     return plain._replace(marked=~np.isnan(size))
 
 
-def _with_short_start(stretches: Iterator[Stretch]) -> Iterator[Stretch]:
-    """The threads wait for the plan that the first rows give."""
-    for first in itertools.islice(stretches, 1):
-        line, count, text = first
-        end = text.find(b"\n", _CACHED_BYTES) + 1
-        if 0 < end < len(text):
-            early = text.count(b"\n", 0, end)
-            yield Stretch(line, early, text[:end])
-            first = Stretch(line + early, count - early, text[end:])
-        yield first
-    yield from stretches
-
-
 class RegularSplitter:
     def __init__(self, delimiter: str, layout: Layout, settings: Settings, as_text: bool) -> None:
         self._delimiter, self._layout, self._as_text = delimiter, layout, as_text
@@ -129,7 +115,7 @@ class RegularSplitter:
         arrow_module(".compute")  # before the threads could race to import it
 
     def _plan_after(self, block: Block) -> _Plan:
-        plain = {j: found for j, found in enumerate(block.numbers) if found}
+        plain = block.numbers
         # Arrow takes one decimal mark for all columns.
         other = "." if any(found.mark == "," for found in plain.values()) else ","
         marks = {j: found.mark for j, found in plain.items() if found.mark != other}
@@ -182,9 +168,8 @@ class RegularSplitter:
         if any(characters_of(extra).strip() for extra in columns[width:]):
             return None
         rows = np.arange(stretch.first_line, stretch.first_line + stretch.line_count)
-        numbers = [
-            self._numbers(cells, plan.marks.get(j)) for j, cells in enumerate(columns[:width])
-        ]
+        found = (self._numbers(cells, plan.marks.get(j)) for j, cells in enumerate(columns[:width]))
+        numbers = {j: plain for j, plain in enumerate(found) if plain}
         if plan.unproven:
             # The text is gone, but one count shows whether every number had three decimals,
             # provided that no column of text adds to it.
@@ -194,23 +179,18 @@ class RegularSplitter:
             if not is_clear or count != _count_three_decimals(text, plan.decimal_mark, delimiter):
                 self._may_have_three_decimals = False
                 return self._split(stretch, _ALL_TEXT)
-            numbers = [
-                _with_three_decimals(plain) if plain and j in plan.unproven else plain
-                for j, plain in enumerate(numbers)
-            ]
+            numbers |= {j: _with_three_decimals(numbers[j]) for j in plan.unproven}
         if _may_need_cleaning(Block(rows, columns, numbers), layout.header):
             return None
-        absent = width - len(numbers)
-        return Block(
-            rows, columns[:width] + [[None] * len(rows)] * absent, numbers + [None] * absent
-        )
+        absent = [[None] * len(rows)] * (width - len(columns))
+        return Block(rows, columns[:width] + absent, numbers)
 
     def attempts(self, stretches: Iterator[Stretch]) -> Iterator[tuple[Stretch, Block | None]]:
         """Each stretch with its rows, or None unless every line is a row of the usual width."""
         pending: deque[tuple[Stretch, Future[Block | None]]] = deque()
         plan = _ALL_TEXT
         with ThreadPoolExecutor(self._threads) as pool:
-            for k, stretch in enumerate(_with_short_start(stretches)):
+            for k, stretch in enumerate(stretches):
                 pending.append((stretch, pool.submit(self._split, stretch, plan)))
                 if k == 0 or len(pending) > self._threads + 1:
                     oldest, future = pending.popleft()

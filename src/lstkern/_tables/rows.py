@@ -1,16 +1,15 @@
 """The rows of a sheet's table, without blank lines, comments, repeated headers and the footer."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from lstkern._base.types import Ints
-from lstkern._tables.cells import is_blank, plain_numbers_in, tidy
+from lstkern._tables.cells import is_blank, tidy
 from lstkern._tables.messages import TableError
 from lstkern._tables.settings import Settings
-from lstkern._tables.sheet import Block, Layout, Line, Sheet, as_list
+from lstkern._tables.sheet import Block, Layout, Line, Sheet
 
 _COMMENTS = "lines that begin with # and do not fit the header are skipped as comments"
 
@@ -32,17 +31,12 @@ def _parts(sheet: Sheet, layout: Layout, as_text: bool) -> Iterator[Block | list
             yield [line for line in part if counts(line.cells)]
 
 
-def footer_start(sheet: Sheet, layout: Layout, footer_rows: int) -> float:
-    """The number of the footer's first line."""
-    if not footer_rows:
-        return np.inf
+def without_footer(sheet: Sheet, layout: Layout, footer_rows: int) -> Layout:
     last: deque[int] = deque(maxlen=footer_rows)
     for part in _parts(sheet, layout, as_text=True):
-        if isinstance(part, Block):
-            last.extend(part.line_numbers[-footer_rows:].tolist())
-        else:
-            last.extend(line.number for line in part)
-    return last[0] if last else 0
+        numbers = part.line_numbers if isinstance(part, Block) else [x.number for x in part]
+        last.extend(numbers[-footer_rows:])
+    return layout._replace(lines=range(layout.lines.start, min(last, default=0)))
 
 
 def _fitted(lines: list[Line], layout: Layout, settings: Settings) -> Iterator[Line]:
@@ -64,22 +58,10 @@ def _fitted(lines: list[Line], layout: Layout, settings: Settings) -> Iterator[L
             )
 
 
-def _of_lists(line_numbers: Ints, columns: Iterable[list[Any]], as_text: bool) -> Block:
-    columns = list(columns)
-    return Block(line_numbers, columns, [None if as_text else plain_numbers_in(x) for x in columns])
-
-
-def read_blocks(
-    sheet: Sheet, layout: Layout, footer: float, as_text: bool, settings: Settings
-) -> Iterator[Block]:
+def read_blocks(sheet: Sheet, layout: Layout, as_text: bool, settings: Settings) -> Iterator[Block]:
     for part in _parts(sheet, layout, as_text):
         if isinstance(part, Block):
-            count = int(np.count_nonzero(part.line_numbers < footer))
-            if count == len(part.line_numbers):
-                yield part
-            elif count:
-                columns = (as_list(cells[:count]) for cells in part.columns)
-                yield _of_lists(part.line_numbers[:count], columns, as_text)
-        elif lines := list(_fitted([x for x in part if x.number < footer], layout, settings)):
+            yield part
+        elif lines := list(_fitted(part, layout, settings)):
             numbers, rows = zip(*lines, strict=True)
-            yield _of_lists(np.array(numbers), map(list, zip(*rows, strict=True)), as_text)
+            yield Block(np.array(numbers), [*map(list, zip(*rows, strict=True))])

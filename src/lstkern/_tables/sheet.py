@@ -1,6 +1,6 @@
 """What every format gives: a sheet of cells, in which a table lies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from lstkern._base.types import Ints
@@ -20,7 +20,7 @@ class Block(NamedTuple):
 
     line_numbers: Ints
     columns: Sequence[Any]
-    numbers: Sequence[PlainNumbers | None]  # of each column that has nothing else
+    numbers: Mapping[int, PlainNumbers] = {}  # of the columns in which Arrow found nothing else
 
 
 class Layout(NamedTuple):
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
 
     names: list[str]  # empty for a column that has none
     header: list[str]  # as written, by which a repeat of it is known
-    first_line: int
+    lines: range  # the numbers of those between the header and the footer
     usual_width: int  # of the rows; a delimiter at the end of each line adds one
     numeric: list[int]  # the columns that hold numbers in the first rows
     names_shifted: bool = False  # the header is one name short, and is taken to lack its first

@@ -1,10 +1,10 @@
 """A table: its columns, their names, and its rows' places in the file."""
 
 import difflib
-import functools
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,12 @@ from lstkern._base.memory import check_memory
 from lstkern._base.text import first_few
 from lstkern._base.types import Ints
 from lstkern._tables.arrow import stored_numbers
-from lstkern._tables.cells import MARKS, folded, tidy
+from lstkern._tables.cells import MARKS, folded, plain_numbers_in, tidy
 from lstkern._tables.column import Column
 from lstkern._tables.header import NO_HEADER
 from lstkern._tables.messages import TableError, shown
 from lstkern._tables.parquet import ParquetSheet
-from lstkern._tables.rows import footer_start, read_blocks
+from lstkern._tables.rows import read_blocks, without_footer
 from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import Block, Layout, Sheet
 
@@ -50,30 +50,20 @@ class Table:
 
     def _open_columns(self, sheet: ParquetSheet, names: list[str]) -> list[Column]:
         """Each is read when it is first used."""
-        self._footer: float = sheet.row_count + 1 - self.settings.skip_footer
-        self.line_numbers, columns_read = np.arange(1, int(self._footer)), itertools.count(1)
-
-        def arrays(place: int) -> Iterator[Any]:
-            left = len(self)
-            for array in sheet.arrays(place):
-                if left > 0:
-                    yield array[:left]
-                left -= len(array)
+        self.line_numbers, columns_read = np.arange(1, sheet.row_count + 1), itertools.count(1)
 
         def pieces(place: int) -> Iterator[Any]:
-            sheet.check_flat(place)
             check_memory(_BYTES_PER_CELL * len(self) * next(columns_read), "the table")
-            yield from (stored_numbers(array) or array for array in arrays(place))
+            yield from (stored_numbers(array) or array for array in sheet.arrays(place))
 
         return [
-            Column(
-                name, self.settings, pieces(j), functools.partial(arrays, j), (), sheet.stored(j)
-            )
+            Column(name, self.settings, pieces(j), partial(sheet.arrays, j), (), sheet.stored(j))
             for j, name in enumerate(names)
         ]
 
     def _read_rows(self, names: list[str]) -> list[Column]:
-        self._footer = footer_start(self._sheet, self._layout, self.settings.skip_footer)
+        if self.settings.skip_footer:
+            self._layout = without_footer(self._sheet, self._layout, self.settings.skip_footer)
         line_numbers = [np.zeros(0, int)]
         pieces: list[list[Any]] = [[] for _ in names]
         first_block: Sequence[Any] = ()
@@ -81,16 +71,16 @@ class Table:
             line_numbers.append(block.line_numbers)
             check_memory(_BYTES_PER_CELL * sum(map(len, line_numbers)) * len(names), "the table")
             first_block = first_block or block.columns
-            for own, cells, plain in zip(pieces, block.columns, block.numbers, strict=True):
-                own.append(plain or cells)
+            for j, cells in enumerate(block.columns):
+                pieces[j].append(block.numbers.get(j) or plain_numbers_in(cells) or cells)
         self.line_numbers = np.concatenate(line_numbers)
         return [
-            Column(names[j], self.settings, pieces[j], functools.partial(self._cells_at, j), cells)
+            Column(names[j], self.settings, pieces[j], partial(self._cells_at, j), cells)
             for j, cells in enumerate(first_block)
         ]
 
     def _blocks(self, as_text: bool = True) -> Iterator[Block]:
-        return read_blocks(self._sheet, self._layout, self._footer, as_text, self.settings)
+        return read_blocks(self._sheet, self._layout, as_text, self.settings)
 
     def _cells_at(self, place: int) -> Iterator[Any]:
         return (block.columns[place] for block in self._blocks())
@@ -115,7 +105,7 @@ class Table:
     def cite(self, column: Column, row: int) -> str:
         return f"{shown(column.cell(row))} in column {column.name!r}, {self.place(row)},"
 
-    @functools.cached_property
+    @cached_property
     def _by_folded_name(self) -> dict[str, list[Column]]:
         found: dict[str, list[Column]] = {}
         for column in self.columns:
@@ -160,7 +150,7 @@ class Table:
                 found.append(column)
         return found
 
-    @functools.cached_property
+    @cached_property
     def mark_shown(self) -> str | None:
         """The decimal mark that the columns with only one reading agree on."""
         written = (column for column in self.columns if not self.parquet or column.stored.as_text)

@@ -5,7 +5,7 @@ import io
 from typing import IO, Any
 
 from lstkern._base.extras import require
-from lstkern._tables.cells import Uncalculated, folded
+from lstkern._tables.cells import LARGEST_WHOLE, Uncalculated, folded
 from lstkern._tables.grid import GridSheet
 from lstkern._tables.header import mentions
 from lstkern._tables.messages import TableError
@@ -14,12 +14,10 @@ from lstkern._tables.sheet import Line
 from lstkern._tables.source import reading_as, size_of
 from lstkern._tables.xlsx import BYTES_PER_CELL, Formula, Package
 
-# A sheet stores every number as a double, in which whole numbers up to this are exact.
-_LARGEST_WHOLE = 2.0**53
-
 
 def _typed(cell: Any) -> Any:
-    if type(cell) is float and cell.is_integer() and abs(cell) < _LARGEST_WHOLE:
+    """A sheet stores every number as a double."""
+    if type(cell) is float and cell.is_integer() and abs(cell) < LARGEST_WHOLE:
         return int(cell)
     return None if cell == "" else cell
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.extras import require
+from lstkern._tables.arrow import arrow_module
 from lstkern._tables.cells import is_number
 from lstkern._tables.column import Column
 from lstkern._tables.dates import as_moments
@@ -154,7 +155,7 @@ def _write_excel(
 
 
 def _as_arrow(names: list[str], blocks: Blocks) -> Any:
-    arrow = require("pyarrow", "cli", "writing Parquet")
+    arrow = arrow_module()
 
     def array(cells: list[Any]) -> Any:
         try:
@@ -169,12 +170,12 @@ def _as_arrow(names: list[str], blocks: Blocks) -> Any:
 
 def _write_parquet(path: Path, names: list[str], added: Collection[Any], table: Table) -> None:
     if table.parquet:
-        rows = table.parquet.unchanged()[: len(table)]
+        rows = table.parquet.unchanged()
         for name, values in zip(names[-len(added) :], added, strict=True):
             rows = rows.append_column(name, [values.tolist()])
     else:
         rows = _as_arrow(names, _blocks(table, added, _stored_columns(table, with_dates=False)))
-    require("pyarrow.parquet", "cli", "writing Parquet").write_table(rows, path)
+    arrow_module(".parquet").write_table(rows, path)
 
 
 def write_table(path: Path, table: Table, added: Mapping[str, Any], marked: Marked) -> None:

@@ -37,7 +37,6 @@ class Formula(NamedTuple):
     row: int  # from 0
     column: int
     text: str
-    has_placeholder: bool  # a zero stands in for the result
 
 
 def _column_index(letters: bytes) -> int:
@@ -140,7 +139,7 @@ class Package:
             )
         # Among results that were calculated, a zero is one too.
         return [
-            Formula(row, _column_index(column), "=" + html.unescape(text.decode()), is_zero)
+            Formula(row, _column_index(column), "=" + html.unescape(text.decode()))
             for row, column, text, is_zero in suspects
             if not (is_zero and column in calculated)
         ]
