@@ -107,7 +107,10 @@ def assert_same_fit(found, expected):
 @pytest.mark.parametrize("writer", WRITERS)
 def test_every_type_from_every_writer(result, writer, seed):
     convert, write = WRITERS[writer]
-    write(frame := convert(table_of(seed)), file := io.BytesIO())
+    try:
+        write(frame := convert(table_of(seed)), file := io.BytesIO())
+    except pa.ArrowNotImplementedError:
+        pytest.skip("an old Arrow cannot write the text of polars")
     found = result(file.getvalue(), "--formula", "y ~ .")
     assert_same_fit(found, lstkern.from_formula("y ~ .", frame))
 

@@ -117,7 +117,7 @@ def test_an_evenly_spaced_index_is_a_column(run, result, copy, years):
     [
         pd.RangeIndex(5, 5 + N),
         pd.RangeIndex(N, name="x"),
-        pd.MultiIndex.from_arrays([range(N), ZONE], names=["year", "zone"]),
+        pd.MultiIndex.from_arrays([ZONE, range(N)], names=["zone", "year"]),
     ],
     ids=["unnamed", "named as a column", "two levels"],
 )

@@ -30,24 +30,24 @@ _PENALISED_FLAGS = ("penalty", "l1_ratio", "folds", "refit")
 _PLAIN_FLAGS = ("time_limit", "cov_type", "maxlags", "trimming")
 
 
-def given_flags(options: Namespace, *names: str) -> dict[str, Any]:
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
     values = {name: getattr(options, name) for name in names}
     return {k: v for k, v in values.items() if v is not None and v is not False and v != []}
 
 
 def check_flags(options: Namespace) -> None:
     """A flag that would have no effect is refused."""
-    idle, fault = [*given_flags(options, *_PENALISED_FLAGS)], "needs --penalty"
+    idle, fault = [*_given(options, *_PENALISED_FLAGS)], "needs --penalty"
     if options.penalty is not None:
         others = "absorb", "clusters", "sample_weight", "no_intercept", "literal", "option"
-        idle = [*given_flags(options, *_PLAIN_FLAGS, *others)]
+        idle = [*_given(options, *_PLAIN_FLAGS, *others)]
         idle += ["strategy"] * (options.strategy != "auto")
         fault = "cannot be used with --penalty"
     if idle:
         raise ValueError(f"--{idle[0].replace('_', '-')} {fault}")
     if options.formula and (options.predictors or options.no_intercept):
         raise ValueError("--formula sets the predictors and the intercept (write '- 1' for none)")
-    resolve(options.strategy).check_options(dict(options.option) | given_flags(options, "literal"))
+    resolve(options.strategy).check_options(dict(options.option) | _given(options, "literal"))
 
 
 def wanted_names(options: Namespace) -> list[str]:
@@ -133,7 +133,7 @@ def _fit_formula(table: Table, options: Namespace, taken: list[Column], **argume
 
 
 def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
-    flags = given_flags(options, "literal", *_SHARED_FLAGS, *_PLAIN_FLAGS, *_PENALISED_FLAGS)
+    flags = _given(options, "literal", *_SHARED_FLAGS, *_PLAIN_FLAGS, *_PENALISED_FLAGS)
     arguments, named, taken = dict(options.option) | flags, _named_columns(options), []
     if options.weights == "auto" and not table.matches("auto"):
         (arguments["weights"],) = named.pop("weights")

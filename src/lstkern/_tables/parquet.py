@@ -3,6 +3,7 @@
 import base64
 import functools
 import io
+import itertools
 import json
 from collections.abc import Callable, Iterator
 from typing import IO, Any
@@ -86,10 +87,8 @@ class ParquetSheet:
             settings.check_unpacked(max(encoded_size, decoded_size), self._packed_size)
             self._of_pandas = {} if settings.header_row else schema.pandas_metadata or {}
             self._ranges = _ranges_to_columns(self._of_pandas, schema.names, rows)
-            self._fields = [
-                *schema,
-                *(arrow_module().field(name, "int64") for name in self._ranges),
-            ]
+            indexes = (arrow_module().field(name, "int64") for name in self._ranges)
+            self._fields = [*schema, *indexes]
             self._leaves = [*self._exact.schema]
             self._compact = self._open(
                 metadata=metadata,
@@ -134,9 +133,13 @@ class ParquetSheet:
         if (name := self._fields[place].name) in self._ranges:
             yield arrow_module().array(self._ranges[name], "int64")
             return
+        # Arrow cannot join the dictionaries of several row groups within lists or records.
+        is_nested = arrow_module().types.is_nested(self._fields[place].type)
+        runs = [[k] for k in range(len(self._groups))] if is_nested else [None]
         with reading_as("Parquet"):
             # Arrow's threads must not be left to free a Python buffer while the interpreter exits.
-            for batch in reader.iter_batches(rows, columns=[name], use_threads=False):
+            batches = (reader.iter_batches(rows, run, [name], use_threads=False) for run in runs)
+            for batch in itertools.chain.from_iterable(batches):
                 twins = batch.schema.get_all_field_indices(name)
                 earlier = self.head[0].cells[:place].count(name) if len(twins) > 1 else 0
                 yield batch.column(twins[earlier])
@@ -200,10 +203,8 @@ class ParquetSheet:
                 columns[place] = columns[place].dictionary_encode().cast(field.type)
                 continue
             exact = self._read(self._exact, place)
-            has_wrapped = exact.type == "timestamp[ns]" and _readable(exact) != _readable(
-                columns[place]
-            )
-            if not has_wrapped:
+            # Old timestamps have no unit, and only those near our time fit in nanoseconds.
+            if exact.type != "timestamp[ns]" or _readable(exact) == _readable(columns[place]):
                 columns[place] = exact
         fields = [x.with_type(column.type) for x, column in zip(self._fields, columns, strict=True)]
         metadata = self._exact.schema_arrow.metadata or {}
