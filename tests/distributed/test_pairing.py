@@ -150,9 +150,17 @@ def reordered(how):
     }[how]()
 
 
-@pytest.mark.parametrize(
-    "how", ["join on disk", "join by tasks", "broadcast join", "shuffle", "sort", "index with ties"]
-)
+REORDERINGS = [
+    "join on disk",
+    "join by tasks",
+    "broadcast join",
+    "shuffle",
+    "sort",
+    "index with ties",
+]
+
+
+@pytest.mark.parametrize("how", REORDERINGS)
 def test_rows_that_dask_reorders_are_paired_in_one_frame_or_refused(how):
     frame, columns = reordered(how), ["a", "b", "c"]
     assert_allclose(solve(frame[columns], frame.y - frame.y.mean()).coef, EXPECTED.coef)
@@ -162,6 +170,27 @@ def test_rows_that_dask_reorders_are_paired_in_one_frame_or_refused(how):
             solve(lazy, y)
     frame = frame.persist()
     assert_allclose(solve(frame[columns].values, frame.y.values).coef, EXPECTED.coef)
+
+
+PARTS = {
+    "partitions": lambda frame: frame.partitions[0],
+    "get_partition": lambda frame: frame.get_partition(0),
+    "head": lambda frame: frame.head(30, npartitions=2, compute=False),
+    "one partition": lambda frame: frame.repartition(npartitions=1),
+}
+
+
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("how", REORDERINGS)
+def test_a_part_of_reordered_rows_gets_the_right_fit_or_the_refusal(how, part):
+    frame, columns = PARTS[part](reordered(how)), ["a", "b", "c"]
+    if (how, part) == ("sort", "head"):  # Dask then loses the key, unless it is selected too
+        frame = frame.map_partitions(lambda rows: rows)
+    for array_of in (lambda each: each.values, lambda each: each.to_dask_array(lengths=True)):
+        with pytest.raises(ValueError, match=r"names of its columns, or persist\(\)"):
+            solve(array_of(frame[columns]), array_of(frame.y))
+    frame = frame.persist()
+    assert_allclose(solve(frame[columns].values, frame.y.values).coef, [2, 3, 0], atol=0.1)
 
 
 def test_known_divisions_pair_rows_only_if_their_labels_differ():
@@ -179,7 +208,14 @@ def test_steps_that_keep_the_order_are_not_refused():
     frame, array = dd.from_pandas(TABLE, 6), da.from_array(X.to_numpy(), (20, 2))
     responses = [
         frame.y - 0 * frame.y.max(),
+        frame.y + 0 * (frame.y.mean() / frame.y.std() - frame.y.quantile(0.5) + frame.y.size),
+        frame.y.head(N, npartitions=-1, compute=False),
+        frame.y.repartition(npartitions=1),
         frame.y.repartition(npartitions=2),
+        frame.reset_index().set_index("index", sorted=True).y,
+        frame.assign(row=frame.index).groupby("row").y.mean(),
+        frame.assign(row=frame.index).groupby("row").agg({"y": "max"}).y,
+        dd.from_dask_array(da.from_array(TABLE.to_numpy(), (20, 3)), columns=[*TABLE]).y,
         frame.y.repartition(npartitions=2).repartition(npartitions=5),
         frame.y + 0 * frame.y.shift(1).fillna(0),
         frame.y + 0 * frame.y.cumsum(),

@@ -1,52 +1,33 @@
 """Whether the rows of a Dask collection come in one order, however and whenever it is computed.
 
-They do if each partition is made from partitions of its own. A join or a shuffle is not, and puts
-rows in the order in which they arrive. This is read from the shape of the graph of tasks, and not
-from the names of Dask's steps.
+Rows can change their order only in a task that takes several partitions of one step. A join or a
+shuffle has such tasks, and puts rows in the order in which they arrive. So every such task is
+suspect, unless its step is known to be harmless.
 """
 
-import functools
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 from lstkern._base.extras import require
 
-
-def _steps(tasks: Mapping[Any, Any]) -> list[list[Any]]:
-    """The keys of each step that has several partitions."""
-    by_name = defaultdict(list)
-    for key in tasks:
-        if isinstance(key, tuple) and len(key) == 2:
-            by_name[key[0]].append(key)
-    return [keys for keys in by_name.values() if len(keys) > 1]
+# How the names of harmless steps begin: those that put partitions end to end ...
+_JOINING_ENDS = ("repartition", "resolveoverlappingdivisions", "rechunk", "from-dask-array")
+# ... and those that sum them up.
+_SUMMING = ("sum", "count", "len", "mean", "var", "std", "min", "max", "seriesquantile")
+_HARMLESS = (*_JOINING_ENDS, *_SUMMING, "decomposablegroupbyaggregation")
 
 
-def _redistributes(tasks: Mapping[Any, Any]) -> bool:
-    core, steps = require("dask.core", "dask", "lstkern.distributed"), _steps(tasks)
-    partitions = {key for keys in steps for key in keys}
-
-    @functools.cache
-    def inputs(key: Any) -> list[frozenset[Any]]:
-        """Per input of a task, the nearest partitions that it comes from."""
-        found = (each for each in core.get_dependencies(tasks, key) if each in tasks)
-        return [
-            frozenset([each]) if each in partitions else frozenset().union(*inputs(each))
-            for each in found
-        ]
-
-    for first, *others in steps:
-        # An input that sums up many partitions, as a mean does, brings no rows if another does.
-        own = [set().union(*(x for x in inputs(key) if len(x) == 1)) for key in (first, *others)]
-        if not own[0] and any(inputs(first)):
-            return True
-        if any(len(own[0] & theirs) > 1 for theirs in own[1:]):
-            return True
-    return False
+def _may_reorder(key: Any, tasks: Mapping[Any, Any]) -> bool:
+    inputs = require("dask.core", "dask", "lstkern.distributed").get_dependencies(tasks, key)
+    steps = [each[0] for each in inputs if isinstance(each, tuple)]
+    name = key[0] if isinstance(key, tuple) else key
+    return len(set(steps)) < len(steps) and not str(name).startswith(_HARMLESS)
 
 
 def has_fixed_order(collection: Any) -> bool:
     graph = (collection.optimize() if hasattr(collection, "divisions") else collection).dask
-    # Each step of an array is a layer, and moves rows by position. A frame's steps are one layer.
-    layers = getattr(graph, "layers", {"": graph}).values()
-    return not any(_redistributes(dict(layer)) for layer in layers)
+    # A frame's steps are one layer, which needs no other. Those of an array move rows by position.
+    layers = [graph]
+    if hasattr(graph, "layers"):
+        layers = [graph.layers[name] for name, needs in graph.dependencies.items() if not needs]
+    return not any(_may_reorder(key, tasks) for tasks in map(dict, layers) for key in tasks)
