@@ -84,10 +84,8 @@ def test_brackets_close_on_any_values_from_any_guess(guess, monkeypatch):
     for rank in (0, 700, 1250, 2499, 2508):
         bounds = _counting.Bounds(*guess)
         for _ in range(12):
-            tallies = [_counting.tally(part, bounds) for part in np.array_split(values, 3)]
-            bounds = _counting.Cells.of([_counting.merge_tallies(tallies)], len(values)).ranked(
-                [rank]
-            )[0]
+            tallies = [_counting.tally(part, [bounds]) for part in np.array_split(values, 3)]
+            (bounds,) = _counting.Cells.of(_counting.merge_tallies(tallies)).ranked([rank])
         assert bounds.low == bounds.high == np.sort(values)[rank]
 
 
@@ -183,7 +181,7 @@ def test_the_sample_gets_a_reference_level_that_it_missed_with_another(own_inter
     X = np.column_stack([np.ones((N, int(own_intercept))), X, np.eye(4)[levels][:, 1:]])
     partitions = Partitions(*lazily(X, y), None, not own_intercept, False)
     for seed in range(3):
-        dummies = draw_sample(partitions, 50, seed).data.X[:, -3:]
+        dummies = draw_sample(partitions, 50, seed)[0].data.X[:, -3:]
         assert np.sum(dummies.sum(axis=1) == 0) == 3
         assert dummies[:, 0].sum() >= 20
 

@@ -18,9 +18,8 @@ from lstkern.distributed._band import BandStep
 from lstkern.distributed._fit import DistributedFit
 from lstkern.distributed._guess import SampleFit
 from lstkern.distributed._partitions import Partitions
-from lstkern.distributed._rows import RowRule, fitted_rows
+from lstkern.distributed._rows import RowRule
 from lstkern.distributed._sample import Sample
-from lstkern.distributed._sandwich import sandwich_of_sample
 
 
 def _outcome_of_all(found: Found, sample_fit: SampleFit, settled: Settled[BandStep]) -> Outcome:
@@ -88,11 +87,8 @@ def distributed_fit(
         _source=(partitions, sample.lengths, rule),
     )
     if fit.cov_type != "classical":
-        of_sample, uniform = None, fitted.data.only(np.flatnonzero(fitted.uniform))
-        if not kind.cov_type:
-            rows = fitted_rows(uniform, rule, fit._cut(uniform.n))
-            of_sample = sandwich_of_sample(rows, fit._basis, fitted.n, fit._noise)
-        fit = fit._with_sandwich(of_sample)
+        uniform = fitted.data.only(np.flatnonzero(fitted.uniform))
+        fit = fit._with_sandwich(None if kind.cov_type else uniform)
     sizes = [*partitions.bytes_by_pass]
     passes = {"n_passes": len(sizes), "bytes_by_pass": sizes}
     return dataclasses.replace(fit, info=fit.info | passes)

@@ -12,7 +12,7 @@ import numpy as np
 from lstkern._base.types import Bools, Floats
 from lstkern._search.settling import Settled, settle
 from lstkern.distributed._classify import BandRows, Kept, Listed
-from lstkern.distributed._counting import Bounds, within
+from lstkern.distributed._counting import Bounds
 from lstkern.distributed._depth import DepthBounds, DepthRule
 from lstkern.distributed._guess import Approximation, Guess, SampleFit
 
@@ -36,12 +36,12 @@ class BandStep(NamedTuple):
         return self.kept.squares(self.params)
 
 
-def _ranked(values: Floats, ranks: Sequence[int], span: Bounds) -> list[Bounds]:
+def _ranked(values: Floats, ranks: Sequence[int], span: Bounds) -> Floats:
     """The values of these ranks. One that lies outside `span` comes out just outside it."""
     low, high = np.nextafter(span, [-np.inf, np.inf])
-    below, inside = within(values, span)
-    ordered = np.r_[low, inside, high]
-    return [Bounds.at(float(ordered[np.clip(k - below + 1, 0, len(inside) + 1)])) for k in ranks]
+    below = np.count_nonzero(is_below := values < span.low)
+    ordered = np.hstack([low, np.sort(values[~is_below & (values <= span.high)]), high])
+    return ordered.take([rank - below + 1 for rank in ranks], mode="clip")
 
 
 class Band:
@@ -77,14 +77,12 @@ class Band:
         self.steps += 1
         residuals, bounds = self._listed.residuals(params), self._guess.depth
         middles = _ranked(residuals, self._ranks[0], bounds.center_span)
-        center = Bounds(middles[0].low, middles[1].low).middle
+        center = Bounds(*middles).middle
         distances = self._listed.distances(residuals, center)
-        ranked = [
-            value
-            for ranks, span in zip(self._ranks[1:], bounds.spans, strict=True)
-            for value in _ranked(distances, ranks, span)
-        ]
-        depth = DepthBounds(self._rule, middles, ranked, self._sample_fit.kernel.rounding(params))
+        pairs = zip(self._ranks[1:], bounds.spans, strict=True)
+        ranked = np.hstack([_ranked(distances, ranks, span) for ranks, span in pairs])
+        rounding = self._sample_fit.kernel.rounding(params)
+        depth = DepthBounds.at(self._rule, middles, ranked, rounding)
         return BandStep(params, depth, self._listed.kept(params, center, depth.reach.low))
 
     def settle(self, deadline: float) -> Settled[BandStep]:

@@ -112,7 +112,7 @@ class BandRows(NamedTuple):
 
 
 class Query(NamedTuple):
-    """What a pass asks of each partition."""
+    """Asks for the `BandRows` of these limits."""
 
     coordinates: _core.Coordinates
     spread_model: SpreadModel

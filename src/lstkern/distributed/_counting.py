@@ -1,7 +1,7 @@
 """Exact order statistics of distributed values, by counting and bracketing.
 
-A pass counts the values below each of a few brackets. Inside a bracket it collects the distinct
-values if they are few, and a histogram in any case. That divides the line into cells of known
+A pass makes a histogram of the values, whose bins are narrow inside a few brackets. It also
+collects the distinct values in those, if they are few. That divides the line into cells of known
 count, which bound every order statistic. Bounds that do not yet meet are the next brackets.
 """
 
@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lstkern._base.types import Floats, Ints
+from lstkern._base.types import Bools, Floats, Ints
 
-MOST_VALUES = 1 << 18
+MOST_VALUES = 1 << 18  # per bracket
 _BINS = 512
 LARGEST = float(np.finfo(float).max)
 
@@ -23,7 +23,7 @@ class Bounds(NamedTuple):
 
     @classmethod
     def at(cls, value: float) -> "Bounds":
-        return cls(value, value)
+        return cls(float(value), float(value))
 
     @property
     def radius(self) -> float:
@@ -42,26 +42,13 @@ class Bounds(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """What is known of the values in one bracket."""
-
-    bracket: Bounds
-    below: int
-    histogram: Ints
-    values: Floats | None  # distinct and ascending; None if there are too many
+    brackets: Sequence[Bounds]
+    histogram: Ints  # of all values
+    values: Floats | None  # those inside the brackets, each once; None if there are too many
     counts: Ints
 
 
-def disjoint(brackets: Sequence[Bounds]) -> list[Bounds]:
-    joined: list[Bounds] = []
-    for low, high in sorted(brackets):
-        if joined and low <= joined[-1].high:
-            joined[-1] = Bounds(joined[-1].low, max(high, joined[-1].high))
-        else:
-            joined.append(Bounds(low, high))
-    return joined
-
-
-def _edges(bracket: Bounds) -> Floats:
+def _edges_within(bracket: Bounds) -> Floats:
     """The bins' lower ends: even in value and, for a bracket of any width, even in magnitude."""
     low, high = np.clip(bracket, -LARGEST / 4, LARGEST / 4)
     ends = np.array([low, high])
@@ -69,35 +56,38 @@ def _edges(bracket: Bounds) -> Floats:
     steps = np.linspace(ordinals[0], ordinals[1], _BINS)
     by_magnitude = np.abs(steps).astype(np.int64).view(np.float64) * np.sign(steps)
     edges = np.r_[bracket.low, np.linspace(low, high, _BINS), by_magnitude, 0.0]
-    return np.unique(np.clip(edges, *bracket))
+    return np.append(np.clip(edges, *bracket), np.nextafter(bracket.high, np.inf))
 
 
-def within(values: Floats, bracket: Bounds) -> tuple[int, Floats]:
-    """How many lie below the bracket, and those inside it in ascending order."""
-    is_below = values < bracket.low
-    return int(np.count_nonzero(is_below)), np.sort(values[~is_below & (values <= bracket.high)])
+def _edges(brackets: Sequence[Bounds]) -> Floats:
+    """Each bin lies wholly inside the brackets, or wholly outside them."""
+    return np.unique(np.hstack([-np.inf, *map(_edges_within, brackets)]))
 
 
-def tally(values: Floats, bracket: Bounds) -> Tally:
-    below, inside = within(values, bracket)
-    histogram = np.diff(np.r_[np.searchsorted(inside, _edges(bracket)), len(inside)])
-    distinct, counts = np.unique(inside, return_counts=True)
-    if len(distinct) > MOST_VALUES:
-        return Tally(bracket, below, histogram, None, counts[:0].copy())
-    kind = np.min_scalar_type(len(inside))
-    return Tally(bracket, below, histogram, distinct, counts.astype(kind))
+def _is_inside(values: Floats, brackets: Sequence[Bounds]) -> Bools:
+    return np.asarray(np.any([(low <= values) & (values <= high) for low, high in brackets], 0))
+
+
+def _compact(brackets: Sequence[Bounds], histogram: Ints, values: Floats, counts: Ints) -> Tally:
+    if len(values) > MOST_VALUES * len(brackets):
+        return Tally(brackets, histogram, None, np.empty(0, dtype=np.int64))
+    kind = np.min_scalar_type(int(counts.max(initial=0)))
+    return Tally(brackets, histogram, values, counts.astype(kind))
+
+
+def tally(values: Floats, brackets: Sequence[Bounds]) -> Tally:
+    values = np.sort(np.fmin(values, np.inf))  # a NaN counts as the highest
+    histogram = np.diff(np.searchsorted(values, _edges(brackets)), append=len(values))
+    distinct, counts = np.unique(values[_is_inside(values, brackets)], return_counts=True)
+    return _compact(brackets, histogram, distinct, counts)
 
 
 def merge_tallies(parts: Sequence[Tally]) -> Tally:
-    below, histogram = sum(p.below for p in parts), np.sum([p.histogram for p in parts], axis=0)
-    collected = [part.values for part in parts if part.values is not None]
-    if len(collected) == len(parts):
-        distinct, position = np.unique(np.concatenate(collected), return_inverse=True)
-        if len(distinct) <= MOST_VALUES:
-            counts = np.bincount(position, np.concatenate([part.counts for part in parts]))
-            kind = np.min_scalar_type(int(counts.max(initial=0)))
-            return Tally(parts[0].bracket, below, histogram, distinct, counts.astype(kind))
-    return Tally(parts[0].bracket, below, histogram, None, np.empty(0, dtype=np.int64))
+    brackets, histograms, values, counts = zip(*parts, strict=True)
+    if any(each is None for each in values):
+        return Tally(brackets[0], sum(histograms), None, np.empty(0, dtype=np.int64))
+    distinct, places = np.unique(np.hstack(values), return_inverse=True)
+    return _compact(brackets[0], sum(histograms), distinct, np.bincount(places, np.hstack(counts)))
 
 
 class Cells(NamedTuple):
@@ -108,26 +98,13 @@ class Cells(NamedTuple):
     counts: Ints
 
     @classmethod
-    def of(cls, tallies: Sequence[Tally], n: int) -> "Cells":
-        """The tallies are disjoint and ascending."""
-        pieces = []
-        start, counted = -np.inf, 0
-        for each in tallies:
-            pieces.append(
-                ([start], [np.nextafter(each.bracket.low, -np.inf)], [each.below - counted])
-            )
-            if each.values is None:
-                edges = _edges(each.bracket)
-                highs = np.r_[np.nextafter(edges[1:], -np.inf), each.bracket.high]
-                pieces.append((list(edges), list(highs), list(each.histogram)))
-            else:
-                pieces.append((each.values, each.values, each.counts))  # type: ignore[arg-type]
-            start = np.nextafter(each.bracket.high, np.inf)
-            counted = each.below + int(each.histogram.sum())
-        pieces.append(([start], [np.inf], [n - counted]))
-        lows, highs, counts = (np.concatenate(column) for column in zip(*pieces, strict=True))
-        filled = counts > 0
-        return cls(lows[filled], highs[filled], counts[filled].astype(np.int64))
+    def of(cls, tally: Tally) -> "Cells":
+        lows = _edges(tally.brackets)
+        highs = np.append(np.nextafter(lows[1:], -np.inf), np.inf)
+        if (values := tally.values) is None:
+            return cls(lows, highs, tally.histogram)
+        outside = np.where(_is_inside(lows, tally.brackets), 0, tally.histogram)
+        return cls(np.r_[lows, values], np.r_[highs, values], np.r_[outside, tally.counts])
 
     def ranked(self, ranks: Sequence[int]) -> list[Bounds]:
         """Bounds on the values of these ranks, counting from 0."""

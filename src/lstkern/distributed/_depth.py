@@ -11,7 +11,7 @@ from lstkern._base.breakdown import as_count, default_min_kept
 from lstkern._base.types import Floats
 from lstkern._search.outcome import Outcome
 from lstkern._search.request import Request
-from lstkern.distributed._counting import Bounds, Cells, disjoint, mean_of
+from lstkern.distributed._counting import Bounds, Cells, mean_of
 
 # The two values of a 0/1 response are never this many times farther off than a sample shows.
 _ROOM_FOR_FEW_VALUES = 1.5
@@ -60,13 +60,8 @@ class DepthBounds(NamedTuple):
         return cls(rule, middles, distances, rounding)
 
     @classmethod
-    def known_to_be(
-        cls, rule: DepthRule, middles: Floats, distances: Floats, rounding: float
-    ) -> DepthBounds:
-        first, second = (
-            [Bounds.at(value) for value in each.tolist()] for each in (middles, distances)
-        )
-        return cls(rule, first, second, rounding)
+    def at(cls, rule: DepthRule, middles: Floats, ranked: Floats, rounding: float) -> DepthBounds:
+        return cls(rule, [*map(Bounds.at, middles)], [*map(Bounds.at, ranked)], rounding)
 
     @property
     def center(self) -> Bounds:
@@ -131,7 +126,7 @@ class DepthBounds(NamedTuple):
             found.append(Bounds(center.low - far, center.high - near))
             found.append(Bounds(center.low + near, center.high + far))
         size = max((abs(end) for end in center if np.isfinite(end)), default=0.0)
-        return disjoint([safe(bracket, size) for bracket in found])
+        return [safe(bracket, size) for bracket in found]
 
 
 def safe(bracket: Bounds, size: float) -> Bounds:

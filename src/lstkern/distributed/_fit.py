@@ -19,15 +19,16 @@ from lstkern._inference.covariance import Covariance
 from lstkern._inference.explained import r_squared_of_triangle
 from lstkern._inference.kinds import Kind, check_kind
 from lstkern._inference.trimming import Trimming
+from lstkern._inputs.data import Data
 from lstkern._report.notes import RivalFacts
 from lstkern._results.alpha_path import AlphaPath
 from lstkern._results.estimate import Extras
 from lstkern._results.fit import Fit
 from lstkern._results.least_squares import LeastSquares
 from lstkern._results.storage import LEFT_OUT, record_codec
-from lstkern.distributed import _rows
 from lstkern.distributed._partitions import Partitions
-from lstkern.distributed._sandwich import sandwich_of_all
+from lstkern.distributed._rows import RowRule
+from lstkern.distributed._sandwich import Sandwich
 
 _Held = TypeVar("_Held")
 
@@ -73,7 +74,7 @@ class DistributedFit(LeastSquares):
     _sample: Floats
     # Over the kept rows: the triangle of [design, response], the design's total, and its shifts.
     _sums: tuple[Floats, Floats, Floats]
-    _source: tuple[Partitions, list[int], _rows.RowRule] | None
+    _source: tuple[Partitions, list[int], RowRule] | None
     _sample_fit: Fit | None
     _trimming: Trimming | None  # in the sample
     _rival_facts: list[RivalFacts]
@@ -85,32 +86,32 @@ class DistributedFit(LeastSquares):
     @property
     def fittedvalues(self) -> Any:
         """The fitted value of each row, with its offset."""
-        return self._lazy(_rows.fitted_values, float)
+        return self._lazy(self._rule.fitted_values)
 
     @property
     def residuals(self) -> Any:
         """The response less `fittedvalues`, unweighted."""
-        return self._lazy(_rows.residuals, float)
+        return self._lazy(self._rule.residuals)
 
     @property
     def inlier_mask(self) -> Any:
         """True for the kept rows."""
-        return self._lazy(_rows.kept, bool)
+        return self._lazy(self._rule.deviations) <= self._rule.reach
 
     @property
     def spread(self) -> Any:
         """Each row's relative spread, from a model that was fitted to the sample."""
-        return self._lazy(_rows.spread, float)
+        return self._lazy(self._rule.spread)
 
     @property
     def outlyingness(self) -> Any:
         """The distance of each weighted residual from `center`, in MADs at the row's `spread`."""
-        return self._lazy(_rows.outlyingness, float)
+        return self._lazy(self._rule.outlyingness)
 
     @property
     def outliers(self) -> Any:
         """The positions of the trimmed rows."""
-        return np.flatnonzero(self._lazy(_rows.trimmed, bool))
+        return np.flatnonzero(self._lazy(self._rule.deviations) > self._rule.reach)
 
     @property
     def rivals(self) -> tuple[Fit, ...]:
@@ -210,13 +211,12 @@ class DistributedFit(LeastSquares):
             return fit
         return fit._with_sandwich()
 
-    def _with_sandwich(self, found: Covariance | None = None) -> DistributedFit:
-        """With that of the kind in use, by default from a pass over all rows."""
-        if found is None:
-            (partitions, _, rule), n = self._live(self._source), self._n_remaining
-            partitions = partitions.within(rule.spread_model)
-            arguments = self._cut(n), self._basis, n, self._noise, self.cov_type == "cluster"
-            found = sandwich_of_all(partitions, rule, *arguments)
+    def _with_sandwich(self, sample: Data | None = None) -> DistributedFit:
+        """With that of the kind in use, from a pass unless a uniform `sample` can stand in."""
+        n, clustered = self._n_remaining, self.cov_type == "cluster"
+        sandwich = Sandwich(self._rule, self._cut(n), self._basis, n, self._noise, clustered)
+        found = sample and sandwich._replace(cut=self._cut(sample.n)).of_sample(sample)
+        found = found or sandwich.of_all(self._live(self._source)[0])
         return dataclasses.replace(self, _sandwiches=self._sandwiches | {self.cov_type: found[1:3]})
 
     @functools.cached_property
@@ -246,11 +246,15 @@ class DistributedFit(LeastSquares):
             )
         return data
 
-    def _lazy(self, function: Callable[..., Any], dtype: type) -> Any:
-        partitions, lengths, rule = self._live(self._source)
+    @property
+    def _rule(self) -> RowRule:
+        return self._live(self._source)[2]
+
+    def _lazy(self, function: Callable[[int, Data], Floats]) -> Any:
+        partitions, lengths, _ = self._live(self._source)
         arrays = require("dask.array", "dask", "lstkern.distributed")
-        blocks = zip(partitions.map(function, rule), lengths, strict=True)
-        return arrays.concatenate([arrays.from_delayed(b, (n,), dtype) for b, n in blocks])
+        blocks = zip(partitions.map(function), lengths, strict=True)
+        return arrays.concatenate([arrays.from_delayed(b, (n,), float) for b, n in blocks])
 
     def _residual_sample(self) -> Floats:
         return self._sample

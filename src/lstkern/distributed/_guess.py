@@ -101,7 +101,7 @@ class SampleFit:
         ranks = [min(int((rank + 0.5) * size / n), size - 1) for rank in rule.distance_ranks]
         deviations = in_spreads(residuals - Bounds(*ascending[ranks[:2]]).middle, self.spreads)
         distances, rounding = np.sort(np.abs(deviations)), self.kernel.rounding(params)
-        depth = DepthBounds.known_to_be(rule, ascending[ranks[:2]], distances[ranks], rounding)
+        depth = DepthBounds.at(rule, ascending[ranks[:2]], distances[ranks], rounding)
 
         kept = BandLimits.at(params, depth.center, depth.reach).classify(self.kernel).sure
         factor = kept.triangle[:-1, :-1] / math.sqrt(max(kept.size, 1))
@@ -110,8 +110,8 @@ class SampleFit:
 
         reach = depth.reach.low
         inside = residuals[np.abs(deviations) <= reach]
-        self._n_kept = max(len(inside), 1) * n / size
-        self._pull = float(np.abs(inside).max(initial=0))  # of a row that crosses the cut-off
+        pull = float(np.abs(inside).max(initial=0))  # of a row that crosses the cut-off
+        self._move_per_row = pull / (max(len(inside), 1) * n / size)
         near = deviations[np.abs(np.abs(deviations) - reach) < _CUTOFF_WINDOW * reach]
         per_row = 1 / (2 * _CUTOFF_WINDOW * max(len(inside), 1))
         self._rate = min(len(near) * per_row, _HIGHEST_RATE)
@@ -119,7 +119,7 @@ class SampleFit:
             _spacing(ascending, 0.5) / n,
             *(_spacing(distances, rank / n) / n for rank in rule.distance_ranks[1:]),
         ]
-        pulls = float(np.sum((inside / (self._pull or 1)) ** 2))
+        pulls = float(np.sum((inside / (pull or 1)) ** 2))
         self.start = Approximation(params, depth, n / size, (size / 4, size / 4, pulls))
 
     def residuals(self, params: Floats) -> Floats:
@@ -140,10 +140,6 @@ class SampleFit:
     def share_in_doubt(self, limits: BandLimits) -> float:
         return limits.classify(self.kernel).doubtful / self.sample.data.n
 
-    def resolution(self, weight: float) -> float:
-        """How far the fit moves if a row of this weight crosses the cut-off."""
-        return weight * self._pull / self._n_kept
-
     def guess(self, near: Approximation) -> Guess:
         weight, p = near.weight, len(near.params)
         at_center, at_mad, at_cutoff = (
@@ -154,7 +150,7 @@ class SampleFit:
         # Noise at the cut-off moves the fit in every direction. The error of the centre moves it
         # in one, and the centre follows it there.
         gain = 1 / (1 - self._rate)
-        scattered = gain * self.resolution(at_cutoff)
+        scattered = gain * at_cutoff * self._move_per_row
         directed = math.hypot(scattered, gain * self._rate * center)
         center = math.hypot(center, directed)
         errors = center, math.hypot(mad, center / 2), math.hypot(majority, center / 2)
@@ -167,5 +163,5 @@ class SampleFit:
         params = np.array(self.kernel.to_working(np.array(origin.kernel.to_caller(near.params))))
         ratio = origin.kernel.residual_unit() / self.kernel.residual_unit()
         middles, distances = (ratio * np.array(each)[:, 0] for each in near.depth[1:3])
-        depth = DepthBounds.known_to_be(self.rule, middles, distances, self.kernel.rounding(params))
+        depth = DepthBounds.at(self.rule, middles, distances, self.kernel.rounding(params))
         return near._replace(params=params, depth=depth)

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import pickle
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol
 
 from lstkern import _core
 from lstkern._base.extras import require
@@ -16,8 +16,6 @@ from lstkern._inputs.frames import as_frame, is_dask
 from lstkern._inputs.labels import cluster_columns
 from lstkern._results.estimate import Extras
 from lstkern.distributed._pairing import is_frame, pair
-
-Summary = TypeVar("Summary")
 
 _FAN_IN = 8
 _CLUSTERS = ("clusters", "the second column of clusters")
@@ -49,28 +47,30 @@ class Reading(NamedTuple):
         return data if spread is None else data.only(data.used_rows()[spread > 0])
 
 
-class Task:
-    """A function and its arguments, which Dask would otherwise search for keys to fill in."""
+class Question(Protocol):
+    """What a pass asks of each partition, and how the answers add up."""
 
-    def __init__(self, reading: Reading, function: Callable[..., Any], *arguments: Any) -> None:
-        self._reading, self._function, self._arguments = reading, function, arguments
+    def answer(self, index: int, data: Data, /) -> Any: ...
 
-    def __call__(self, index: int, *pieces: Any) -> Any:
-        try:
-            return self._function(index, data := self._reading(*pieces), *self._arguments)
-        except ValueError as error:
-            cause = data.non_finite_error() if isinstance(error, _core.NonFiniteInput) else error
-            raise ValueError(f"in partition {index}, {cause}") from None
+    def merge(self, parts: Sequence[Any], /) -> Any: ...
 
 
-def _summarise(task: Task, *partition: Any) -> tuple[Any, int]:
-    summary = task(*partition)
-    return summary, _size(summary)
+def _run(reading: Reading, function: Callable[[int, Data], Any], index: int, *pieces: Any) -> Any:
+    try:
+        return function(index, data := reading(*pieces))
+    except ValueError as error:
+        cause = data.non_finite_error() if isinstance(error, _core.NonFiniteInput) else error
+        raise ValueError(f"in partition {index}, {cause}") from None
 
 
-def _merge(merge: Callable[[Sequence[Any]], Any], *parts: tuple[Any, int]) -> tuple[Any, int]:
-    summary = merge([part for part, _ in parts])
-    return summary, _size(summary) + sum(size for _, size in parts)
+def _answer(questions: Sequence[Question], index: int, data: Data) -> tuple[list[Any], int]:
+    answers = [question.answer(index, data) for question in questions]
+    return answers, _size(answers)
+
+
+def _merge(questions: Sequence[Question], *parts: tuple[list[Any], int]) -> tuple[list[Any], int]:
+    answers = [each.merge([part[k] for part, _ in parts]) for k, each in enumerate(questions)]
+    return answers, _size(answers) + sum(size for _, size in parts)
 
 
 def _size(summary: Any) -> int:
@@ -149,25 +149,18 @@ class Partitions:
             others._reading = self._reading._replace(fenced=([], 0.0, 0.0, 1.0, model[4]))
         return others
 
-    def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """Lazy calls of function(index, data, *arguments), one a partition."""
-        task = self._dask.delayed(Task(self._reading, function, *arguments), traverse=False)
+    def map(self, function: Callable[[int, Data], Any]) -> list[Any]:
+        """Lazy calls of function(index, data), one a partition."""
+        # Dask would search plain arguments for keys to fill in, but not those of a partial.
+        task = self._dask.delayed(functools.partial(_run, self._reading, function))
         return [task(index, *block) for index, block in enumerate(self._blocks)]
 
-    def reduce(
-        self,
-        function: Callable[..., Summary],
-        merge: Callable[[Sequence[Summary]], Summary],
-        *arguments: Any,
-    ) -> Summary:
+    def ask(self, *questions: Question) -> list[Any]:
         """One pass. The tree's shape is fixed, so no scheduler or lost worker changes the bits."""
-        delayed = self._dask.delayed
-        task = delayed(Task(self._reading, function, *arguments), traverse=False)
-        level = [delayed(_summarise)(task, k, *block) for k, block in enumerate(self._blocks)]
+        level = self.map(functools.partial(_answer, questions))
+        merge = self._dask.delayed(functools.partial(_merge, questions))
         while len(level) > 1:
-            groups = (level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN))
-            level = [delayed(functools.partial(_merge, merge))(*group) for group in groups]
-        summary: Summary
-        summary, size = level[0].compute()
+            level = [merge(*level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
+        answers, size = level[0].compute()
         self.bytes_by_pass.append(size)
-        return summary
+        return list(answers)

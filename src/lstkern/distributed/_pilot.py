@@ -4,29 +4,18 @@ It saves a pass where those partitions are like the rest. It only ever narrows a
 sample's own fit, so partitions that mislead it cannot mislead the result.
 """
 
-import functools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from lstkern._base.errors import StrategyError
-from lstkern._inputs.data import Data
 from lstkern._search.registry import resolve
 from lstkern._search.request import Request
 from lstkern._search.run import search
 from lstkern.distributed._band import Band
-from lstkern.distributed._classify import BandRows, Query
+from lstkern.distributed._classify import BandRows
 from lstkern.distributed._depth import rule_of
 from lstkern.distributed._guess import FIRST_PART, Approximation, Guess, SampleFit
 from lstkern.distributed._partitions import Partitions
-from lstkern.distributed._sample import (
-    Sample,
-    Survey,
-    completed,
-    draw_sample,
-    merge_surveys,
-    share_of,
-    survey_of,
-)
+from lstkern.distributed._sample import Sample, draw_sample
 
 # The pilot reads one partition from the first of these counts, and two from the second.
 _PARTITIONS_FOR_PILOT = (4, 16)
@@ -45,9 +34,8 @@ class PilotPass(NamedTuple):
         """In the coordinates of `sample_fit`. None if the pilot was off the mark."""
         if sample_fit.rule.least_cutoff:
             return None
-        near = Band(self.sample_fit, self.guess, self.band_rows, sample_fit.rule).approximate(
-            deadline
-        )
+        band = Band(self.sample_fit, self.guess, self.band_rows, sample_fit.rule)
+        near = band.approximate(deadline)
         if not self.guess.covers(near.params, near.depth):
             return None
         near = sample_fit.converted(near, self.sample_fit)
@@ -58,7 +46,7 @@ def _pilot(partitions: Partitions, size: int, request: Request, threads: int) ->
     if not (count := sum(len(partitions) >= least for least in _PARTITIONS_FOR_PILOT)):
         return None
     try:
-        sample = draw_sample(partitions.some(count), size, request.seed)
+        sample, _ = draw_sample(partitions.some(count), size, request.seed)
         n = sample.n * len(partitions) // count
         if n <= size:
             return None
@@ -71,25 +59,15 @@ def _pilot(partitions: Partitions, size: int, request: Request, threads: int) ->
     return None if rule.least_cutoff else SampleFit(sample, outcome, rule)
 
 
-def _both(index: int, data: Data, query: Query, *surveying: int) -> tuple[Survey, BandRows]:
-    return survey_of(index, data, *surveying), query.answer(index, data)
-
-
-def _merge_both(query: Query, parts: Sequence[tuple[Survey, BandRows]]) -> tuple[Survey, BandRows]:
-    surveys, band_rows = zip(*parts, strict=True)
-    return merge_surveys(surveys), query.merge(band_rows)
-
-
 def sample_with_pilot(
     partitions: Partitions, size: int, request: Request, threads: int
 ) -> tuple[Sample, PilotPass | None]:
     """The sample is the same with or without a pilot."""
     sample_fit = _pilot(partitions, size, request, threads)
     if sample_fit is None or sample_fit.start.depth.exact:
-        return draw_sample(partitions, size, request.seed), None
+        return draw_sample(partitions, size, request.seed)[0], None
     guess = sample_fit.guess(sample_fit.start)
     query = sample_fit.query(guess.limits, FIRST_PART)
     query = query._replace(share=min(query.share, _MOST_OF_BAND))
-    merge, share = functools.partial(_merge_both, query), share_of(partitions, size)
-    survey, band_rows = partitions.reduce(_both, merge, query, request.seed, share, size)
-    return completed(survey, partitions, request.seed), PilotPass(sample_fit, guess, band_rows)
+    sample, (band_rows,) = draw_sample(partitions, size, request.seed, query)
+    return sample, PilotPass(sample_fit, guess, band_rows)

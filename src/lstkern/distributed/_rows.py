@@ -7,10 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.types import Bools, Floats
+from lstkern._base.overflow import quietly
+from lstkern._base.types import Floats
 from lstkern._inference.row_spread import SpreadModel, in_spreads, spread_of
 from lstkern._inference.sums import Cut, FittedRows
 from lstkern._inputs.data import Data
+
+
+def working_residuals(
+    data: Data, coordinates: _core.Coordinates, params: Floats
+) -> tuple[Floats, float]:
+    """Those of the rows that take part, and their unit."""
+    if not data.n:
+        return np.empty(0), 1.0
+    kernel = _core.Partition(data.for_kernel(), coordinates, None)
+    return kernel.residuals(params), kernel.residual_unit()
 
 
 class RowRule(NamedTuple):
@@ -25,59 +36,34 @@ class RowRule(NamedTuple):
     reach: float
     exact: bool
 
+    @quietly
+    def _judged(self, data: Data) -> tuple[Floats, Floats, Floats | None]:
+        """The weighted residuals, deviations and spreads of the rows that take part."""
+        working, unit = working_residuals(data, self.coordinates, self.working_params)
+        spreads = spread_of(data, self.spread_model)
+        return working * unit, np.abs(in_spreads(working - self.center, spreads)), spreads
 
-def working_residuals(
-    data: Data, coordinates: _core.Coordinates, params: Floats
-) -> tuple[Floats, float]:
-    """Those of the rows that take part, and their unit."""
-    if not data.n:
-        return np.empty(0), 1.0
-    kernel = _core.Partition(data.for_kernel(), coordinates, None)
-    return kernel.residuals(params), kernel.residual_unit()
+    def fitted_rows(self, data: Data, cut: Cut) -> FittedRows:
+        residuals, deviations, spreads = self._judged(data)
+        return FittedRows(data, residuals, deviations <= self.reach, cut, spreads)
 
+    def deviations(self, _: int, data: Data) -> Floats:
+        return np.asarray(data.used.aligned(self._judged(data)[1], np.nan))
 
-def _deviations(data: Data, rule: RowRule) -> Floats:
-    deviations = np.full(len(data.y), np.nan)
-    working, _ = working_residuals(data, rule.coordinates, rule.working_params)
-    spreads = spread_of(data, rule.spread_model)
-    deviations[data.used_rows()] = np.abs(in_spreads(working - rule.center, spreads))
-    return deviations
+    def spread(self, _: int, data: Data) -> Floats:
+        spreads = spread_of(data, self.spread_model)
+        return np.ones(len(data.y)) if spreads is None else data.used.aligned(spreads, 1)
 
-
-def fitted_rows(data: Data, rule: RowRule, cut: Cut) -> FittedRows:
-    working, unit = working_residuals(data, rule.coordinates, rule.working_params)
-    spreads = spread_of(data, rule.spread_model)
-    within = np.abs(in_spreads(working - rule.center, spreads)) <= rule.reach
-    return FittedRows(data, working * unit, within, cut, spreads)
-
-
-def spread(_: int, data: Data, rule: RowRule) -> Floats:
-    found = np.ones(len(data.y))
-    if rule.spread_model is not None:
-        found[data.used_rows()] = spread_of(data, rule.spread_model)
-    return found
-
-
-def fitted_values(_: int, data: Data, rule: RowRule) -> Floats:
-    intercept = rule.params[0] if data.intercept else 0.0
-    with np.errstate(all="ignore"):
-        fitted = data.X @ rule.params[data.intercept :] + intercept
+    @quietly
+    def fitted_values(self, _: int, data: Data) -> Floats:
+        intercept = self.params[0] if data.intercept else 0.0
+        fitted = data.X @ self.params[data.intercept :] + intercept
         return np.asarray(fitted if data.offset is None else fitted + data.offset)
 
+    def residuals(self, _: int, data: Data) -> Floats:
+        return data.residuals(self.params, np.arange(len(data.y)))
 
-def residuals(_: int, data: Data, rule: RowRule) -> Floats:
-    return data.residuals(rule.params, np.arange(len(data.y)))
-
-
-def kept(_: int, data: Data, rule: RowRule) -> Bools:
-    return _deviations(data, rule) <= rule.reach
-
-
-def trimmed(_: int, data: Data, rule: RowRule) -> Bools:
-    return _deviations(data, rule) > rule.reach
-
-
-def outlyingness(_: int, data: Data, rule: RowRule) -> Floats:
-    deviations = _deviations(data, rule)
-    with np.errstate(all="ignore"):
-        return np.where(deviations <= rule.reach * rule.exact, 0.0, deviations / rule.mad)
+    @quietly
+    def outlyingness(self, index: int, data: Data) -> Floats:
+        deviations = self.deviations(index, data)
+        return np.where(deviations <= self.reach * self.exact, 0.0, deviations / self.mad)

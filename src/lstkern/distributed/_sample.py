@@ -2,14 +2,15 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lstkern import _core
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.data import Data
-from lstkern.distributed._partitions import Partitions
+from lstkern.distributed._partitions import Partitions, Question
 
 _ROWS_PER_LEVEL = 20
 _LEAST_SHARE = 2048
@@ -29,7 +30,6 @@ class Drawn(NamedTuple):
 class Survey(NamedTuple):
     drawn: Drawn  # every row whose key is below the threshold
     threshold: float
-    size: int
     lengths: list[int]  # by partition
     n: int  # the rows that take part
     template: Data  # of no rows
@@ -55,34 +55,31 @@ def _joined(parts: Sequence[Drawn]) -> Drawn:
     return Drawn(keys, np.concatenate(tables)[order], np.concatenate(places)[order])
 
 
-def survey_of(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
-    keys = _keys(index, data, seed)
-    among = np.flatnonzero(keys < 2 * (share + 1) / max(data.n, 1))  # spares selecting from all
-    among = among if len(among) > share else np.arange(data.n)
-    drawn = _lowest(index, data, keys, among, share + 1)
-    threshold = drawn.keys[share] if data.n > share else np.inf
-    weights, X = None if data.weights is None else np.empty(0), np.empty((0, data.X.shape[1]))
-    template = Data(X, np.empty(0), weights, data.intercept, data.names)
-    return Survey(drawn.first(share), threshold, size, [len(data.y)], data.n, template)
+class _Surveying(NamedTuple):
+    seed: int
+    size: int
+    share: int  # the rows that each partition offers
+    checks: bool  # for NaN and infinity
 
+    def answer(self, index: int, data: Data) -> Survey:
+        if self.checks:
+            data.check_finite()
+        keys, share = _keys(index, data, self.seed), self.share
+        among = np.flatnonzero(keys < 2 * (share + 1) / max(data.n, 1))  # spares selecting from all
+        among = among if len(among) > share else np.arange(data.n)
+        drawn = _lowest(index, data, keys, among, share + 1)
+        threshold = drawn.keys[share] if data.n > share else np.inf
+        weights, X = None if data.weights is None else np.empty(0), np.empty((0, data.X.shape[1]))
+        template = Data(X, np.empty(0), weights, data.intercept, data.names)
+        return Survey(drawn.first(share), threshold, [len(data.y)], data.n, template)
 
-def _checked_survey(index: int, data: Data, seed: int, share: int, size: int) -> Survey:
-    data.check_finite()
-    return survey_of(index, data, seed, share, size)
-
-
-def merge_surveys(parts: Sequence[Survey]) -> Survey:
-    """Below the least threshold every partition has given all its rows, so the sample is even."""
-    drawn, size = _joined([part.drawn for part in parts]), parts[0].size
-    threshold = min([part.threshold for part in parts] + list(drawn.keys[size : size + 1]))
-    return Survey(
-        drawn.first(int(np.searchsorted(drawn.keys, threshold))),
-        threshold,
-        size,
-        [length for part in parts for length in part.lengths],
-        sum(part.n for part in parts),
-        parts[0].template,
-    )
+    def merge(self, parts: Sequence[Survey]) -> Survey:
+        """Below the least threshold every partition has given all its rows, so the draw is even."""
+        draws, thresholds, lengths, counts, templates = zip(*parts, strict=True)
+        drawn = _joined(draws)
+        threshold = min([*thresholds, *drawn.keys[self.size : self.size + 1]])
+        drawn = drawn.first(int(np.searchsorted(drawn.keys, threshold)))
+        return Survey(drawn, threshold, [*chain(*lengths)], sum(counts), templates[0])
 
 
 class _Level(NamedTuple):
@@ -103,16 +100,17 @@ def _rare_levels(drawn: Drawn) -> list[_Level]:
     return [_Level(*rule) for rule in _core.rare_levels(sample.for_kernel(), _ROWS_PER_LEVEL)]
 
 
-def _draw_levels(index: int, data: Data, seed: int, levels: list[_Level]) -> list[Drawn]:
-    keys, rows = _keys(index, data, seed), data.used.index
-    return [
-        _lowest(index, data, keys, np.flatnonzero(level.members(data.X)[rows]), _ROWS_PER_LEVEL)
-        for level in levels
-    ]
+class _DrawingLevels(NamedTuple):
+    seed: int
+    levels: list[_Level]
 
+    def answer(self, index: int, data: Data) -> list[Drawn]:
+        keys = _keys(index, data, self.seed)
+        members = (np.flatnonzero(level.members(data.X)[data.used.index]) for level in self.levels)
+        return [_lowest(index, data, keys, among, _ROWS_PER_LEVEL) for among in members]
 
-def _merge_levels(parts: Sequence[list[Drawn]]) -> list[Drawn]:
-    return [_joined(level).first(_ROWS_PER_LEVEL) for level in zip(*parts, strict=True)]
+    def merge(self, parts: Sequence[list[Drawn]]) -> list[Drawn]:
+        return [_joined(level).first(_ROWS_PER_LEVEL) for level in zip(*parts, strict=True)]
 
 
 class Sample(NamedTuple):
@@ -122,42 +120,39 @@ class Sample(NamedTuple):
     n: int
 
 
-def _count(_: int, data: Data) -> int:
-    return data.n
+class _CountingRows:
+    def answer(self, _: int, data: Data) -> int:
+        return data.n
+
+    def merge(self, parts: Sequence[int]) -> int:
+        return sum(parts)
 
 
 def remaining_of(sample: Sample, remaining: Partitions, spread: Floats) -> Sample:
     """Without its rows of spread 0. It takes a pass to count the others among all rows."""
     rows = np.flatnonzero(spread)
-    n = len(rows) if sample.data.n == sample.n else remaining.reduce(_count, lambda each: sum(each))
+    n = len(rows) if sample.data.n == sample.n else remaining.ask(_CountingRows())[0]
     return Sample(sample.data.take(rows), sample.uniform[rows], sample.lengths, n)
 
 
-def share_of(partitions: Partitions, size: int) -> int:
-    """The rows that each partition offers to a sample."""
-    return min(size, max(_LEAST_SHARE, 2 * size // len(partitions)))
+def draw_sample(
+    partitions: Partitions, size: int, seed: int, *others: Question
+) -> tuple[Sample, list[Any]]:
+    """One pass, a further one if that gives too few rows, and one if they have rare levels.
 
-
-def draw_sample(partitions: Partitions, size: int, seed: int) -> Sample:
-    """One pass, and a second if there are rare levels."""
-    survey = partitions.reduce(
-        _checked_survey, merge_surveys, seed, share_of(partitions, size), size
-    )
-    return completed(survey, partitions, seed)
-
-
-def completed(survey: Survey, partitions: Partitions, seed: int) -> Sample:
-    """With a further pass if the survey has too few rows, and one if it has rare levels."""
-    size = survey.size
+    The first also answers the `others`, which must then notice any NaN or infinity.
+    """
+    share = min(size, max(_LEAST_SHARE, 2 * size // len(partitions)))
+    survey, *answers = partitions.ask(_Surveying(seed, size, share, checks=not others), *others)
     wanted = survey.n if survey.n <= size else size / 4
     if len(survey.drawn.keys) < wanted:  # a few partitions hold most rows
-        survey = partitions.reduce(survey_of, merge_surveys, seed, size, size)
+        (survey,) = partitions.ask(_Surveying(seed, size, size, checks=False))
     drawn = survey.drawn
     if 0 < len(drawn.keys) < survey.n and (levels := _rare_levels(drawn)):
-        drawn = _joined([drawn, *partitions.reduce(_draw_levels, _merge_levels, seed, levels)])
+        drawn = _joined([drawn, *partitions.ask(_DrawingLevels(seed, levels))[0]])
     # In the data's order, a sample of all rows gets the very search that `lstkern.solve` makes.
     order = np.argsort(drawn.places)
     table = drawn.table[order]
     weights = None if survey.template.weights is None else table[:, -1]
     data = dataclasses.replace(survey.template, X=table[:, :-2], y=table[:, -2], weights=weights)
-    return Sample(data, drawn.keys[order] < survey.threshold, survey.lengths, survey.n)
+    return Sample(data, drawn.keys[order] < survey.threshold, survey.lengths, survey.n), answers

@@ -20,10 +20,10 @@ from lstkern._inference.dependence import (
 )
 from lstkern._inference.kinds import check_cluster_count
 from lstkern._inference.noise import Noise
-from lstkern._inference.sums import Cut, FittedRows, Sums, sum_rows
+from lstkern._inference.sums import Cut, Sums, sum_rows
 from lstkern._inputs.data import Data
 from lstkern.distributed._partitions import Partitions
-from lstkern.distributed._rows import RowRule, fitted_rows
+from lstkern.distributed._rows import RowRule
 
 # A sample of this many rows gives standard errors to about 1%, if it has the shape of the whole
 # to within the last figure. A pass is only worth saving where the rows are many.
@@ -37,16 +37,6 @@ class _Part(NamedTuple):
     totals: Floats = np.empty(0)
 
 
-@quietly
-def _part(_: int, data: Data, rule: RowRule, cut: Cut, basis: Basis, clustered: bool) -> _Part:
-    rows = fitted_rows(data, rule, cut)
-    if not clustered or not data.n:
-        return _Part(sum_rows(rows, basis))
-    codes, totals = cluster_totals(rows, basis, rows.data.clusters)
-    labels = [each.values[at] for each, at in zip(data.clusters, codes, strict=True)]
-    return _Part(sum_rows(rows, basis), labels, totals)
-
-
 def _codes(labels: Sequence[np.ndarray[Any, Any]]) -> list[Any]:
     return [require("pandas", "dask", "lstkern.distributed").factorize(each)[0] for each in labels]
 
@@ -57,41 +47,50 @@ def _joined(columns: Sequence[np.ndarray[Any, Any]]) -> np.ndarray[Any, Any]:
     return np.concatenate(columns, dtype=object if mixed else None)
 
 
-def _merge(parts: Sequence[_Part]) -> _Part:
-    sums = Sums.merge([part.sums for part in parts])
-    if not (found := [part for part in parts if part.labels]):
-        return _Part(sums)
-    labels = [_joined(columns) for columns in zip(*(part.labels for part in found), strict=True)]
-    cells = cells_of(_codes(labels))[0]
-    members, totals = np.unique(cells, return_index=True)[1], np.hstack([p.totals for p in found])
-    return _Part(sums, [column[members] for column in labels], sum_by(cells, totals))
+class Sandwich(NamedTuple):
+    rule: RowRule
+    cut: Cut
+    basis: Basis
+    n: int
+    noise: Noise
+    clustered: bool
 
+    @quietly
+    def answer(self, _: int, data: Data) -> _Part:
+        rows = self.rule.fitted_rows(data, self.cut)
+        if not self.clustered or not data.n:
+            return _Part(sum_rows(rows, self.basis))
+        codes, totals = cluster_totals(rows, self.basis, data.clusters)
+        labels = [each.values[at] for each, at in zip(data.clusters, codes, strict=True)]
+        return _Part(sum_rows(rows, self.basis), labels, totals)
 
-@quietly
-def sandwich_of_all(
-    partitions: Partitions,
-    rule: RowRule,
-    cut: Cut,
-    basis: Basis,
-    n: int,
-    noise: Noise,
-    clustered: bool,
-) -> Covariance:
-    """One pass."""
-    sums, labels, totals = partitions.reduce(_part, _merge, rule, cut, basis, clustered)
-    meat = cluster_meat(ClusterTotals(_codes(labels), totals)) if clustered else Meat(sums.meat)
-    if meat.n_clusters is not None:
-        check_cluster_count(meat.n_clusters)
-    return sandwich(basis, sums, meat, cut, n, noise)
+    def merge(self, parts: Sequence[_Part]) -> _Part:
+        sums = Sums.merge([part.sums for part in parts])
+        if not (found := [part for part in parts if part.labels]):
+            return _Part(sums)
+        labels = [_joined(each) for each in zip(*(part.labels for part in found), strict=True)]
+        cells, totals = cells_of(_codes(labels))[0], np.hstack([part.totals for part in found])
+        members = np.unique(cells, return_index=True)[1]
+        return _Part(sums, [column[members] for column in labels], sum_by(cells, totals))
 
+    @quietly
+    def of_all(self, partitions: Partitions) -> Covariance:
+        """One pass."""
+        sums, labels, totals = partitions.within(self.rule.spread_model).ask(self)[0]
+        meat = Meat(sums.meat)
+        if self.clustered:
+            meat = cluster_meat(ClusterTotals(_codes(labels), totals))
+        if meat.n_clusters is not None:
+            check_cluster_count(meat.n_clusters)
+        return sandwich(self.basis, sums, meat, self.cut, self.n, self.noise)
 
-@quietly
-def sandwich_of_sample(rows: FittedRows, basis: Basis, n: int, noise: Noise) -> Covariance | None:
-    """That of all n rows, if a uniform sample of them can stand in."""
-    size = rows.data.n
-    if size < n and (size < _SAMPLE_ROWS or n < _MANY_ROWS):
-        return None
-    sums = Sums(*(field * (n / size) for field in sum_rows(rows, basis)))
-    if size < n and not sums.gram_error() < _SHAPE_ERROR:
-        return None
-    return sandwich(basis, sums, Meat(sums.meat), rows.cut, n, noise)
+    @quietly
+    def of_sample(self, sample: Data) -> Covariance | None:
+        """That of all n rows, if a uniform sample of them can stand in."""
+        size, n = sample.n, self.n
+        if size < n and (size < _SAMPLE_ROWS or n < _MANY_ROWS):
+            return None
+        sums = Sums(*(field * (n / size) for field in self.answer(0, sample).sums))
+        if size < n and not sums.gram_error() < _SHAPE_ERROR:
+            return None
+        return sandwich(self.basis, sums, Meat(sums.meat), self.cut, n, self.noise)

@@ -6,12 +6,12 @@ import time
 
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import OnProgress
-from lstkern._search.settling import Settled
+from lstkern._search.settling import Settled, settle
 from lstkern.distributed._band import Band, BandStep
 from lstkern.distributed._guess import FIRST_PART, LATER_PART, SampleFit
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._pilot import PilotPass
-from lstkern.distributed._stepwise import settle_stepwise
+from lstkern.distributed._stepwise import step_by_counting
 
 # A pass usually cuts the band to a tenth or less, so this many serve any number of rows.
 _MOST_BANDS = 10
@@ -43,7 +43,7 @@ def settle_partitions(
         if tied or time.monotonic() > deadline:
             break
         report()
-        band_rows = partitions.reduce(query.answer, query.merge)
+        (band_rows,) = partitions.ask(query)
         band = Band(sample_fit, guess, band_rows, sample_fit.rule)
         if band_rows.complete:
             settled = band.settle(deadline)
@@ -58,5 +58,13 @@ def settle_partitions(
         else:
             guess, last_doubt = guess.doubled(params, depth), 1.0
         steps += band.steps
-    settled = settle_stepwise(partitions, sample_fit, guess, deadline, report)
+
+    def advance(last: BandStep) -> BandStep:
+        report()
+        params = sample_fit.least_squares(last.params, last.kept)
+        return step_by_counting(partitions, sample_fit, params, last.depth)
+
+    report()
+    first = step_by_counting(partitions, sample_fit, guess.params, guess.depth)
+    settled = settle(first, advance, deadline)
     return dataclasses.replace(settled, steps=steps + settled.steps)
