@@ -50,7 +50,7 @@ def reading_unit(values: Floats) -> float:
 
 def _near(driver: Driver, model: Model, signal: Signal, step: Step, unit: float) -> Growth | None:
     """`unit` makes the costs of fits of different rank compare, and is that of the kernel."""
-    rule = driver.rule(model, _core.USUAL_ALPHA)
+    rule = driver.rule(model)
     data = model.linearise(step, rule).data
     design = (design_of(data.X, data.intercept).T * data.roots).T
     design = np.nan_to_num(design / np.hypot.reduce(design, axis=0), posinf=0, neginf=0)
@@ -76,22 +76,17 @@ def fit_growing(
     is_chosen: Callable[[Growth], bool],
 ) -> ModelFit | None:
     """From the likeliest start. None unless the law that it first shows `is_chosen`."""
-    unit = max(
-        max(np.median(np.abs(start.residuals[signal.say])) for start in starts),
-        signal.rounding,
-        1e-300,
-    )
+    widest = max(np.median(np.abs(start.residuals[signal.say])) for start in starts)
+    unit = max(widest, signal.rounding, 1e-300)
     found = [each for step in starts if (each := _near(driver, model, signal, step, unit))]
     growth = min(found, key=lambda each: each.nats, default=None)
     if growth is None or not is_chosen(growth):
         return None
     for _ in range(MOST_CHOICES):
-        step = model.step(growth.kept, growth.near, driver.rule(model, _core.USUAL_ALPHA))
+        step = model.step(growth.kept, growth.near, driver.rule(model))
         growth = _near(driver, model, signal, step, unit) or growth
         if driver.late or (growth.kept == step.kept).all():
             break
     rule = driver.rule(model, 1.0, growth.spread if growth.model[0] else None)
     rule = rule._replace(least_cutoff=growth.cutoff)
-    return driver.settle(model, model.step(growth.kept, step, rule), rule)._replace(
-        growth=growth.model
-    )
+    return driver.settle(model, step, rule, growth.kept)._replace(growth=growth.model)

@@ -1,7 +1,7 @@
 """Other fits of a fit's own data: its resamples, its rivals and least squares."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -52,22 +52,17 @@ def request_again(info: Mapping[str, Any], alpha: Alpha) -> Request:
     return request
 
 
-class _Resampler:
-    """Draws whole clusters with replacement.
+def _draws(rows: Ints, gross: Bools, clusters: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+    """The rows of each resample, in order. Whole clusters are drawn, with replacement.
 
     Clusters that are mostly `gross` outliers are drawn apart, lest chance make them the majority.
     """
-
-    def __init__(self, rows: Ints, gross: Bools, codes: Ints) -> None:
-        codes = np.unique(codes, return_inverse=True)[1]
-        self._rows, self._codes = rows.astype(np.int32), codes
-        spoiled = 2 * np.bincount(codes, gross) > np.bincount(codes)
-        self._count, self._strata = len(spoiled), [np.flatnonzero(s) for s in (spoiled, ~spoiled)]
-
-    def __call__(self, rng: np.random.Generator) -> Ints:
-        """The rows of one resample, in order."""
-        drawn = np.concatenate([rng.choice(stratum, len(stratum)) for stratum in self._strata])
-        return np.repeat(self._rows, np.bincount(drawn, minlength=self._count)[self._codes])
+    codes = np.unique(clusters, return_inverse=True)[1]
+    spoiled = 2 * np.bincount(codes, gross) > np.bincount(codes)
+    strata, rows = [np.flatnonzero(spoiled), np.flatnonzero(~spoiled)], rows.astype(np.int32)
+    while True:
+        drawn = np.concatenate([rng.choice(stratum, len(stratum)) for stratum in strata])
+        yield np.repeat(rows, np.bincount(drawn, minlength=len(spoiled))[codes])
 
 
 def _resample(data: Data, rows: Ints, nested: list[bool]) -> Data:
@@ -98,9 +93,9 @@ def refit_resamples(
     check_memory(8 * count * data.p, f"a bootstrap of {count:,} resamples")
     rng, params = np.random.default_rng(request.seed), np.full((count, data.p), np.nan)
     nested = [is_nested(factor.codes[data.used_rows()], clusters) for factor in data.factors]
-    draw = _Resampler(data.used_rows(), gross, clusters)
+    draws = _draws(data.used_rows(), gross, clusters, rng)
     for k in range(count):
-        rows = draw(rng)  # clusters of unequal size give resamples of unequal size
+        rows = next(draws)  # clusters of unequal size give resamples of unequal size
         again = request.scaled(len(rows), data.n)._replace(seed=seed_from(rng))
         with contextlib.suppress(TooFewRows):
             outcome = find(_resample(data, rows, nested), again, threads).outcome

@@ -16,7 +16,7 @@ from lstkern._inputs.data import Data
 from lstkern._search.outcome import Outcome
 from lstkern._search.request import Request
 from lstkern._search.run import search
-from lstkern._search.settling import Settled, settle
+from lstkern._search.settling import settle
 from lstkern.plugin import Depth
 
 # Each choice changes the fit that it was made near. It seldom changes more than twice.
@@ -95,13 +95,19 @@ class Linearised(NamedTuple):
     spread: Floats | None = None  # if the model has estimated one for each row, as the weights say
 
 
+class Choice(NamedTuple):
+    """What the default rule made of a regression. Its parameters are in the model's terms."""
+
+    outcome: Outcome
+    linear: Linearised
+
+
 class ModelFit(NamedTuple):
-    settled: Settled[Step]
+    step: Step
+    cycle_length: int
     rule: Rule
-    # Under the default: the kernel's last choice, in the model's terms, and the data that it saw.
-    choice: Outcome | None = None
-    linear: Linearised | None = None
-    growth: _core.SpreadModel | None = None  # in place of those: the noise, by a row's height
+    choice: Choice | None = None
+    growth: _core.SpreadModel | None = None  # in place of that: the noise, by a row's height
 
 
 class Model(Protocol):
@@ -145,6 +151,14 @@ def _is_pulled_away(model: Model, tight: Step, wide: Step) -> bool:
     ) and model.has_far_rows(wide.kept & ~tight.kept, tight.kept)
 
 
+def _capped_squares(steps: Sequence[Step], units: Sequence[float]) -> list[float]:
+    """Of all rows of each step."""
+    sizes = [np.abs(step.residuals) * unit for step, unit in zip(steps, units, strict=True)]
+    least = min(np.mean(each[step.kept] ** 2) for each, step in zip(sizes, steps, strict=True))
+    cap = _CAP * np.sqrt(least) or 1.0
+    return [np.sum(np.fmin(each / cap, 1) ** 2) for each in sizes]
+
+
 class Driver:
     """The work behind one fit of n rows, which shares its time limit and its `min_kept`."""
 
@@ -165,11 +179,17 @@ class Driver:
     def late(self) -> bool:
         return time.monotonic() > self.deadline
 
-    def rule(self, model: Model, alpha: float, spread: Floats | None = None) -> Rule:
+    def rule(self, model: Model, alpha: float | None = None, spread: Floats | None = None) -> Rule:
+        """By default with the caller's alpha, or else the usual one."""
+        alpha = alpha or self.request.alpha or _core.USUAL_ALPHA
         min_kept = self.request.scaled(model.n, self._n).min_kept
         n = model.n if spread is None else int(np.count_nonzero(spread))
         usual = default_min_kept(n, model.p)
         return Rule(alpha, min(usual if min_kept is None else int(min_kept), n), spread)
+
+    def chooses(self, model: Model, rule: Rule) -> bool:
+        """Whether the default rule has any rows to decide on."""
+        return self.request.alpha is None and rule.min_kept < model.n
 
     def search(self, data: Data, alpha: float | None, **changes: Any) -> Outcome:
         """The caller's strategy, on a plain regression that stands for the model."""
@@ -181,11 +201,16 @@ class Driver:
         # Its cells are not the caller's.
         return outcome._replace(doubts=[doubt for doubt in outcome.doubts if doubt != "far_cells"])
 
-    def settle(self, model: Model, first: Step | Start, rule: Rule) -> ModelFit:
-        step = model.judge(first, rule) if isinstance(first, Start) else first
+    def settle(
+        self, model: Model, near: Step | Start, rule: Rule, kept: Bools | None = None
+    ) -> ModelFit:
+        """The first step fits the `kept` rows, by default those that `near` keeps."""
+        step = model.judge(near, rule) if isinstance(near, Start) else near
+        if kept is not None:
+            step = step._replace(depth=step.depth._replace(mask=kept))
         settled = settle(step, lambda last: model.step(last.depth.mask, last, rule), self.deadline)
         self._steps += settled.steps
-        return ModelFit(settled, rule)
+        return ModelFit(settled.step, settled.cycle_length, rule)
 
     def best_start(self, model: Model, starts: Sequence[Start]) -> ModelFit:
         """For a number as alpha, that of lowest Q. But Q cannot see how many rows a fit has given
@@ -197,46 +222,32 @@ class Driver:
         rule = self.rule(model, alpha, starts[0].spread)
         fits: list[ModelFit] = []
         for start in starts:
-            moves = (np.abs(fit.settled.step.params - start.params).max(initial=0) for fit in fits)
+            moves = (np.abs(fit.step.params - start.params).max(initial=0) for fit in fits)
             if all(move > start.close for move in moves):
                 fits.append(self.settle(model, start, rule))
-        steps = [fit.settled.step for fit in fits]
+        steps = [fit.step for fit in fits]
         units = [model.unit(step) for step in steps]
-        costs = squares = [
-            step.objective * unit**2 for step, unit in zip(steps, units, strict=True)
-        ]
-        if self.request.alpha is None and len(fits) > 1 and rule.min_kept < model.n:
-            sizes = [np.abs(step.residuals) * unit for step, unit in zip(steps, units, strict=True)]
-            cap = (
-                _CAP
-                * min(np.sqrt(np.mean(r[s.kept] ** 2)) for r, s in zip(sizes, steps, strict=True))
-                or 1.0
-            )
-            costs = [np.sum(np.fmin(each / cap, 1) ** 2) for each in sizes]
+        squares = [step.objective * unit**2 for step, unit in zip(steps, units, strict=True)]
+        is_capped = len(fits) > 1 and self.chooses(model, rule)
+        costs = _capped_squares(steps, units) if is_capped else squares
         best, lowest = int(np.argmin(costs)), int(np.argmin(squares))
         return fits[lowest if model.has_lost_signal(steps[lowest], steps[best]) else best]
 
-    def from_start(self, model: Model, params: Floats) -> ModelFit:
-        """Nothing is searched."""
-        rule = self.rule(model, self.request.alpha or _core.USUAL_ALPHA)
-        return self.settle(model, Start(params), rule)
-
     def fit(self, model: Model, starts: Sequence[Start]) -> ModelFit:
         first = found = self.best_start(model, starts)
-        may_trim = self.request.alpha is None and found.rule.min_kept < model.n
-        for _ in range(MOST_CHOICES * may_trim):
+        for _ in range(MOST_CHOICES * self.chooses(model, first.rule)):
             if self.late:
                 break
-            last = found.settled.step
+            last = found.step
             linear = model.linearise(last, first.rule)
             choice = self.search(linear.data, None).with_params(linear.move)
             chosen = self._chosen(model, last, first.rule, linear, choice)
             has_spread = choice.spread is not None or linear.spread is not None
-            if has_spread and _is_pulled_away(model, first.settled.step, chosen.settled.step):
-                choice = choice._replace(rivals=())
-                return found if found.choice else found._replace(choice=choice, linear=linear)
+            if has_spread and _is_pulled_away(model, first.step, chosen.step):
+                refused = Choice(choice._replace(rivals=()), linear)
+                return found._replace(choice=found.choice or refused)
             found = chosen
-            if np.mean(found.settled.step.kept != last.kept) <= SAME_MASK:
+            if np.mean(found.step.kept != last.kept) <= SAME_MASK:
                 break
         return found
 
@@ -251,38 +262,52 @@ class Driver:
             spread = first.spread * (1.0 if spread is None else spread)
             kept = kept & (first.spread > 0)
         rule, near = self.rule(model, alpha, spread), near._replace(params=choice.params)
-        found = self.settle(model, model.step(kept, near, rule), rule)
-        return found._replace(choice=choice, linear=linear)
+        return self.settle(model, near, rule, kept)._replace(choice=Choice(choice, linear))
 
     def extend(self, model: Model, of_sample: ModelFit) -> ModelFit:
         """Settles the whole fit of a sample on all rows, with its alpha and its model of spread."""
-        step, (alpha, _, spread, _) = of_sample.settled.step, of_sample.rule
+        step, (alpha, _, spread, _) = of_sample.step, of_sample.rule
         start = Start(step.params, own=step.own)
-        spread_model = of_sample.choice and of_sample.choice.spread_model
+        spread_model = of_sample.choice and of_sample.choice.outcome.spread_model
         if spread_model and spread is not None:
             rule = self.rule(model, alpha)
             linear = model.linearise(model.judge(start, rule), rule)
             spread = linear.data.for_kernel().spread(spread_model)
-        found = self.settle(model, start, self.rule(model, alpha, spread))
-        return of_sample._replace(settled=found.settled, rule=found.rule)
+        rule = self.rule(model, alpha, spread)
+        return self.settle(model, start, rule)._replace(choice=of_sample.choice)
 
     def outcome(self, fit: ModelFit, unit: float = 1.0) -> Outcome:
         """As the kernel would report it, for residuals in `unit`."""
-        (params, kept, depth, exact, *_), (alpha, min_kept, spread, _) = fit.settled.step, fit.rule
+        (params, kept, depth, exact, *_), (alpha, min_kept, spread, _) = fit.step, fit.rule
         # Where a majority all but ties, no multiple of the MAD is a cut-off, but a count is.
         if fit.rule.least_cutoff and depth.mad < _TIED * depth.cutoff:
             alpha, min_kept = _core.USUAL_ALPHA, int(kept.sum())
         elif fit.rule.least_cutoff:
             alpha = depth.cutoff / depth.mad
         check_finite(params, objective := depth.objective * unit * unit)
-        limits = alpha, min_kept, depth.center * unit, depth.mad * unit, depth.cutoff * unit, exact
-        work = fit.settled.cycle_length, self._candidates, self._steps, self.late, self._reports
-        found = Outcome(params, kept, int(kept.sum()), objective, *limits, *work, spread=spread)
+        found = Outcome(
+            params=params,
+            mask=kept,
+            kept=int(kept.sum()),
+            objective=objective,
+            alpha=alpha,
+            min_kept=min_kept,
+            center=depth.center * unit,
+            mad=depth.mad * unit,
+            cutoff=depth.cutoff * unit,
+            exact=exact,
+            cycle_length=fit.cycle_length,
+            candidates=self._candidates,
+            steps=self._steps,
+            timed_out=self.late,
+            reports=self._reports,
+            spread=spread,
+        )
         if fit.growth and fit.growth[0]:
-            return found._replace(doubts=["growth"], spread_model=fit.growth).with_columns(
-                [len(params)]
-            )
-        if (choice := fit.choice) is None or fit.linear is None:
+            found = found._replace(doubts=["growth"], spread_model=fit.growth)
+            return found.with_columns([len(params)])
+        if fit.choice is None:
             return found
-        model = None if spread is None else choice.with_columns(fit.linear.columns).spread_model
+        choice = fit.choice.outcome.with_columns(fit.choice.linear.columns)
+        model = None if spread is None else choice.spread_model
         return found._replace(rivals=choice.rivals, doubts=choice.doubts, spread_model=model)

@@ -61,25 +61,22 @@ def _suggestion(word: str, choices: Iterable[str]) -> str:
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 
-def _package(entry: metadata.EntryPoint) -> str:
-    return _name_of(entry.dist) if entry.dist else entry.value
-
-
-def _name_of(package: metadata.Distribution) -> str:
+def _name_of(package: Any) -> str:
     with contextlib.suppress(Exception):  # its metadata may be absent or garbled
-        return package.name or _NAMELESS
+        return str(package.name or _NAMELESS)
     return _NAMELESS
 
 
 def _is_built_in(entry: metadata.EntryPoint) -> bool:
-    return _package(entry) == "lstkern"
+    return _name_of(entry.dist) == "lstkern"
 
 
-def _entry_points() -> tuple[list[metadata.EntryPoint], list[str]]:
-    """Ours, and what went wrong in packages that meant to have some.
+def _scan() -> dict[str, list[metadata.EntryPoint]]:
+    """The entry points of each name, a built-in first. It notes the faults of their packages.
 
     `metadata.entry_points` would parse every package's, and fail for all if one is malformed.
     """
+    global _installed, _faults
     entries: list[metadata.EntryPoint] = []
     faults, seen = [], set()
     for package in metadata.distributions():
@@ -98,24 +95,17 @@ def _entry_points() -> tuple[list[metadata.EntryPoint], list[str]]:
             entries += package.entry_points.select(group=GROUP)
         except Exception as error:
             faults.append(f"the entry points of {name} are malformed, and are ignored: {error}")
-    return entries, faults
-
-
-def _scan() -> dict[str, list[metadata.EntryPoint]]:
-    """The entry points of each name, a built-in first."""
-    global _installed, _faults
     found: dict[str, list[metadata.EntryPoint]] = {}
-    entries, _faults = _entry_points()
     for entry in sorted(entries, key=lambda e: not _is_built_in(e)):
         found.setdefault(entry.name, []).append(entry)
-    _installed = found
+    _installed, _faults = found, faults
     return found
 
 
 def _clash(name: str, entries: list[metadata.EntryPoint]) -> str | None:
     if len(entries) == 1:
         return None
-    packages = " and ".join(_package(entry) for entry in entries)
+    packages = " and ".join(_name_of(entry.dist) for entry in entries)
     outcome = "the built-in one is used" if _is_built_in(entries[0]) else "uninstall one of them"
     return f"the strategy name {name!r} clashes: {packages} each define it; {outcome}"
 
@@ -153,7 +143,7 @@ def _load(name: str) -> Named:
         return describe(name, entries[0].load())
     except (Exception, SystemExit) as error:
         raise StrategyError(
-            f"strategy {name!r} of the package {_package(entries[0])} failed to load: "
+            f"strategy {name!r} of the package {_name_of(entries[0].dist)} failed to load: "
             f"{type(error).__name__}: {error}"
         ) from error
 
@@ -183,7 +173,7 @@ def origin(name: str) -> str:
     if name in _registered:
         return "register_strategy"
     entries = _installed[name]
-    return "built-in" if _is_built_in(entries[0]) else ", ".join(map(_package, entries))
+    return "built-in" if _is_built_in(entries[0]) else ", ".join(_name_of(e.dist) for e in entries)
 
 
 def strategies() -> list[str]:
@@ -231,6 +221,6 @@ def register_strategy(name: str, strategy: Strategy) -> None:
         raise TypeError(f"a strategy's name must be a string that is not empty, not {name!r}")
     if entries := _scan().get(name):
         raise StrategyError(
-            f"the strategy name {name!r} clashes with one that {_package(entries[0])} defines"
+            f"the strategy name {name!r} clashes with one that {_name_of(entries[0].dist)} defines"
         )
     _registered[name] = describe(name, strategy)

@@ -12,7 +12,7 @@ from lstkern._inputs.data import Data
 from lstkern._models.absorbed.far import far_groups
 from lstkern._models.absorbed.model import AbsorbedModel
 from lstkern._models.absorbed.table import Table
-from lstkern._search.driver import Driver, Linearised, ModelFit, Start
+from lstkern._search.driver import Choice, Driver, Linearised, ModelFit, Start
 
 # A column with more distinct values than this is no dummy, count or rating.
 _FEW_VALUES = 40
@@ -36,29 +36,27 @@ def keeping_ties(
     kept = (choice := driver.search(plain, None)).mask
     if "pile" in choice.doubts:
         kept = kept & ~np.isin(rows, trimmed_among(np.sort(rows[kept & ~pile])))
-    rule = driver.rule(model, _core.USUAL_ALPHA)._replace(
-        min_kept=int(kept.sum()), spread=None if kept.all() else kept * 1.0
-    )
-    first = model.step(kept, model.judge(Start(np.zeros(table.k)), rule), rule)
+    spread = None if kept.all() else kept * 1.0
+    rule = driver.rule(model)._replace(min_kept=int(kept.sum()), spread=spread)
+    fit = driver.settle(model, Start(np.zeros(table.k)), rule, kept)
     doubts = [each for each in choice.doubts if each in ("pile", "few_values")]
     choice = choice._replace(doubts=doubts, rivals=(), spread_model=None)
-    linear = Linearised(plain, np.asarray, table.columns)
-    return driver.settle(model, first, rule)._replace(choice=choice, linear=linear)
+    return fit._replace(choice=Choice(choice, Linearised(plain, np.asarray, table.columns)))
 
 
 def far_values(table: Table, fit: ModelFit) -> list[_core.FarColumn]:
     """The groups that the choice found in its own columns, with the values that the caller gave."""
-    if fit.choice is None or fit.linear is None:
+    if fit.choice is None:
         return []
     data, found = table.data, []
-    for group, rows in far_groups(fit.linear.data, fit.choice):
+    for group, rows in far_groups(fit.choice.linear.data, fit.choice.outcome):
         j = group["column"] = -1 if group["column"] < 0 else table.columns[group["column"]]
         column = data.y if j < 0 else data.X[:, j]
         values, others = column[table.rows.index][rows], np.delete(column[table.rows.index], rows)
         if others.min() <= values.min() <= others.max() and _has_few_values(table, column):
             continue  # a rare dummy is far only once it is swept
         group["low"], group["high"] = float(values.min()), float(values.max())
-        group["kept"] = int(np.count_nonzero(fit.settled.step.depth.mask[rows]))
+        group["kept"] = int(np.count_nonzero(fit.step.depth.mask[rows]))
         group["decides_slope"] &= group["kept"] > 0
         found.append(group)
     return found[::-1]

@@ -42,9 +42,8 @@ def fill_singletons(
 ) -> None:
     """Gives each singleton's level the effect that fits its row. `data` still has those rows."""
     factors = data.factors
-    used = data.used_rows() if singletons else np.empty(0, dtype=np.intp)
     for alone, positions in reversed(singletons):
-        rows = used[positions]
+        rows = data.used.at(positions)
         data.only(rows).check_finite()
         known = sum(each[f.codes[rows]] for each, f in zip(values, factors, strict=True))
         values[alone][factors[alone].codes[rows]] += data.residuals(slopes, rows) - known

@@ -85,11 +85,11 @@ def _trimmed_among(data: Data, driver: Driver, rows: Ints) -> Ints:
     return found.data.used_rows()[~found.outcome.mask]
 
 
-def _starts(model: AbsorbedModel, table: Table, driver: Driver) -> Sequence[Start]:
+def _starts(model: AbsorbedModel, driver: Driver) -> Sequence[Start]:
     """They are sought on a sample, if the table is large."""
-    if some := sample_of(table):
+    if some := sample_of(model.table):
         found = driver.best_start(sample := AbsorbedModel(some), sample.starts(driver))
-        step, (alpha, _, spread, _) = found.settled.step, found.rule
+        step, (alpha, _, spread, _) = found.step, found.rule
         # Gross rows that could pass for a tail must be sought among all rows.
         if spread is None or spread[np.abs(step.residuals) < TAIL * step.depth.cutoff].all():
             return [Start(step.params, alpha)]
@@ -137,12 +137,12 @@ def search_absorbed(
             on_progress(0.1)
         model, among = AbsorbedModel(table), functools.partial(_trimmed_among, data, driver)
         if start is not None:
-            fit = driver.from_start(model, table.in_working_units(start))
+            fit = driver.settle(model, Start(table.in_working_units(start)), driver.rule(model))
         elif request.alpha is None and (tied := keeping_ties(model, driver, among)):
             fit = tied
         else:
-            fit = driver.fit(model, _starts(model, table, driver))
-        outcome, step = driver.outcome(fit, table.residual_unit), fit.settled.step
+            fit = driver.fit(model, _starts(model, driver))
+        outcome, step = driver.outcome(fit, table.residual_unit), fit.step
         slopes, sweep, record = _reweighted(table, step, request.is_smooth and outcome.has_noise)
         plain, _, lost = table.residuals(sweep, slopes)
 
@@ -176,7 +176,7 @@ def search_absorbed(
     parts = _within(table, sweep), step.residuals * table.residual_unit
     linear = Linear(*(table.rows.aligned(each, np.nan) for each in parts))
     among_kept = table.census_of(kept)
-    spread = None if fit.linear is None else fit.linear.spread
+    spread = None if fit.choice is None else fit.choice.linear.spread
     sizes = np.abs(step.residuals) / (np.inf if spread is None else step.depth.cutoff * spread)
     is_gross = (sizes > TAIL) & (np.sum(sizes > TAIL) >= _GROSS_SHARE * np.sum(sizes > TAIL - 1))
     info = {

@@ -29,7 +29,7 @@ def _pile(y: Floats, p: int) -> Bools:
 
 def _with_misfit(model: CurveModel, driver: Driver, fit: ModelFit) -> ModelFit | None:
     """The fit that also keeps the rows which leave the curve smoothly, if it does misfit."""
-    step, order = fit.settled.step, model.order
+    step, order = fit.step, model.order
     if order is None or step.kept.all() or step.exact:
         return None
     wide, params, trimmed = step.kept.copy(), step.params, ~step.kept[order]
@@ -41,14 +41,14 @@ def _with_misfit(model: CurveModel, driver: Driver, fit: ModelFit) -> ModelFit |
     residuals = model.residuals(params)
     if not is_smooth(residuals[order][wide[order]], trimmed[wide[order]]):
         return None
-    depth = driver.rule(model, _core.USUAL_ALPHA).trim(residuals)[0]
+    depth = driver.rule(model).trim(residuals)[0]
     away = np.abs(residuals - depth.center) / depth.mad
     alpha = max(_ROOM * away[wide].max(), _core.USUAL_ALPHA)
     return driver.settle(model, Start(params, own=step.own), driver.rule(model, float(alpha)))
 
 
 def _by_default(model: CurveModel, driver: Driver, starts: list[Start], pile: Bools) -> ModelFit:
-    rule, roots = driver.rule(model, _core.USUAL_ALPHA), model.data.roots
+    rule, roots = driver.rule(model), model.data.roots
     rounding = max(reading_unit(model.y) / np.sqrt(12) * np.min(roots), model.rounding)
     signal = Signal(model.heights, ~pile, rounding, float(np.quantile(roots, _NOISIEST)))
     steps = [model.judge(start, rule) for start in starts]
@@ -61,8 +61,8 @@ def _by_default(model: CurveModel, driver: Driver, starts: list[Start], pile: Bo
 
 def search_curve(model: CurveModel, driver: Driver) -> tuple[Outcome, bool]:
     """Also says whether its least squares converged."""
-    trims = driver.rule(model, _core.USUAL_ALPHA).min_kept < model.n
-    chooses, data = trims and driver.request.alpha is None, model.data
+    rule, data = driver.rule(model), model.data
+    trims, chooses = rule.min_kept < model.n, driver.chooses(model, rule)
     pile, others = _pile(model.y, model.p) & chooses, model
     if pile.any():
         others = CurveModel(model.curve, data.only(data.used.at(np.flatnonzero(~pile))))
@@ -73,17 +73,16 @@ def search_curve(model: CurveModel, driver: Driver) -> tuple[Outcome, bool]:
         return driver.fit(model, starts[:1] if trims else starts)
 
     fit = fit_from(find_starts(others, driver, trims))
-    if (better := model.plain_if_better(*fit.settled.step[:2])) is not None:
+    if (better := model.plain_if_better(*fit.step[:2])) is not None:
         fit = fit_from([Start(better)])
     smooth = _with_misfit(model, driver, fit) if chooses and not fit.growth else None
     fit = smooth or fit
     for _ in range(MOST_CHOICES if smooth or better is not None else 0):
-        step = fit.settled.step
-        if (better := model.plain_if_better(step.params, step.kept)) is None:
+        if (better := model.plain_if_better(fit.step.params, fit.step.kept)) is None:
             break
-        step = model.step(step.kept, model.judge(Start(better), fit.rule), fit.rule)
-        fit = fit._replace(settled=driver.settle(model, step, fit.rule).settled)
-    outcome, progress = driver.outcome(fit), fit.settled.step.own
+        again = driver.settle(model, Start(better), fit.rule, fit.step.kept)
+        fit = again._replace(choice=fit.choice, growth=fit.growth)
+    outcome, progress = driver.outcome(fit), fit.step.own
     doubts = ["misfit"] if smooth else [each for each in outcome.doubts if each != "bend"]
     doubts += ["pile"] * bool(2 * np.count_nonzero(outcome.mask[pile]) > np.count_nonzero(pile))
     return outcome._replace(doubts=doubts), progress.starts_converged and progress.converged

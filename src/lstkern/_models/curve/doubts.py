@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lstkern._base.triangle import column_lengths, independent_columns, merge_triangles
-from lstkern._base.types import Bools, Floats, Ints
+from lstkern._base.types import Bools, Floats
 from lstkern._models.curve.function import Curve
 from lstkern._models.curve.linear import ROUNDING
+from lstkern._models.curve.model import CurveModel
 
 # Differences give a derivative to about a hundredth of this share, so less is no effect.
 _NEGLIGIBLE = 1e-8
@@ -36,18 +37,20 @@ def undetermined(jacobian: Floats, kept: Bools, is_exact: bool) -> tuple[list[in
     return unused, sorted(unused + np.array(used, dtype=int)[is_confounded].tolist())
 
 
-def _lost_feature(fitted: Floats, residuals: Floats, kept: Bools, order: Ints) -> Ints | None:
-    """The first and last row of a run of trimmed rows that is about as tall as the curve."""
+def _lost_feature(model: CurveModel, residuals: Floats, kept: Bools) -> Floats | None:
+    """The first and last x of a run of trimmed rows that is about as tall as the curve."""
+    if model.x is None or (order := model.order) is None:
+        return None
     edges = np.flatnonzero(np.diff(np.r_[True, kept[order], True]))
     for first, end in edges.reshape(-1, 2)[np.diff(edges)[::2] >= _SHORTEST_RUN]:
         run = residuals[order[first:end]]
         run = run[run * np.median(run) > 0] if np.median(run) else run  # without any outliers
-        is_tall = np.abs(run).max() > _FEATURE_HEIGHT * np.ptp(fitted[kept])
+        is_tall = np.abs(run).max() > _FEATURE_HEIGHT * np.ptp((model.y - residuals)[kept])
         # Outliers jump, and a feature rises from the curve and returns to it.
         largest_step = np.abs(np.diff(np.r_[0, run, 0])).max()
         is_smooth = largest_step < np.abs(run).max() * (1 - 1 / _SHORTEST_RUN)
         if len(run) >= _SHORTEST_RUN and is_tall and is_smooth:
-            return order[[first, end - 1]]
+            return np.asarray(model.x[model.data.used.at(order[[first, end - 1]])])
     return None
 
 
@@ -65,19 +68,12 @@ def parameter_warnings(
 
 
 def trimming_warnings(
-    jacobian: Floats,
-    fitted: Floats,
-    residuals: Floats,
-    kept: Bools,
-    x: Floats | None,
-    names: Sequence[str],
+    model: CurveModel, jacobian: Floats, residuals: Floats, kept: Bools, names: Sequence[str]
 ) -> Iterator[str]:
     advice = "if those rows are real, try a better p0 or another f"
-    order = None if x is None else np.argsort(x, kind="stable")
-    ends = None if order is None else _lost_feature(fitted, residuals, kept, order)
     shares = (column_lengths(jacobian[kept]) / column_lengths(jacobian)) ** 2
-    if x is not None and ends is not None:
-        span = f"from x = {x[ends[0]]:.6g} to {x[ends[1]]:.6g}"
+    if (ends := _lost_feature(model, residuals, kept)) is not None:
+        span = f"from x = {ends[0]:.6g} to {ends[1]:.6g}"
         yield f"a main feature of the data was trimmed, {span}: {advice}"
     elif len(thinned := np.flatnonzero(shares < _LEAST_INFORMATION)):
         listed = ", ".join(names[j] for j in thinned.tolist())

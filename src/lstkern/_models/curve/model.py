@@ -31,13 +31,13 @@ class Progress(NamedTuple):
 
 
 class CurveModel(Model):
-    """`order` lists the rows that take part from left to right, if there is one predictor."""
+    """If there is one predictor `x`, `order` lists the rows that take part from left to right."""
 
     def __init__(self, curve: Curve, data: Data) -> None:
         self.curve, self.data, self.n, self.p = curve, data, data.n, len(curve.start)
         self._rows, self._roots = data.used.index, data.roots
-        self.y, x = data.y[self._rows], sole_predictor(curve.xdata, len(data.y))
-        self.order = None if x is None else np.argsort(x[self._rows], kind="stable")
+        self.y, self.x = data.y[self._rows], sole_predictor(curve.xdata, len(data.y))
+        self.order = None if self.x is None else np.argsort(self.x[self._rows], kind="stable")
         self._weights = None if data.weights is None else data.weights[self._rows]
         self.rounding = _ROUNDING * float(np.median(np.abs(self.y * self._roots)))
         height = float(np.median(np.abs(self.y - np.median(self.y))))

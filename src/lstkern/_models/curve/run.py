@@ -11,13 +11,28 @@ from lstkern._inputs.data import Data
 from lstkern._models.curve.choice import search_curve
 from lstkern._models.curve.descent import ROUGH
 from lstkern._models.curve.doubts import parameter_warnings, trimming_warnings, undetermined
-from lstkern._models.curve.function import Curve, sole_predictor
+from lstkern._models.curve.function import Curve
 from lstkern._models.curve.linear import fit_linear
 from lstkern._models.curve.model import CurveModel
 from lstkern._models.weighted.spread import with_spread_as_weights
 from lstkern._search.driver import Driver, Start
 from lstkern._search.outcome import Found, Linear, Outcome
 from lstkern._search.request import Request
+
+
+def _settle(
+    model: CurveModel, driver: Driver, start: Floats | None, unweighted: Outcome | None
+) -> tuple[Outcome, bool]:
+    """Also says whether its least squares converged."""
+    if unweighted and "growth" in unweighted.doubts:  # the same law has chosen the rows
+        rule = driver.rule(model, 1.0)._replace(least_cutoff=unweighted.cutoff)
+        fit = driver.settle(model, Start(unweighted.params), rule, unweighted.mask)
+        doubts = [each for each in unweighted.doubts if each == "pile"]
+        return driver.outcome(fit)._replace(doubts=doubts), fit.step.own.converged
+    if start is None:
+        return search_curve(model, driver)
+    fit = driver.settle(model, Start(start), driver.rule(model))
+    return driver.outcome(fit), fit.step.own.converged
 
 
 def _fit(
@@ -28,37 +43,24 @@ def _fit(
     start: Floats | None,
     unweighted: Outcome | None = None,
 ) -> Found:
-    rows, sole, converged = data.used_rows(), sole_predictor(curve.xdata, len(data.y)), True
     model, driver = CurveModel(curve, data), Driver(request, data.n, threads, _core.Screening.NONE)
     if linear := fit_linear(curve, data, request, threads, start):
-        outcome = linear[0]
-    elif unweighted and "growth" in unweighted.doubts:  # the same law has chosen the rows
-        rule = driver.rule(model, 1.0)._replace(least_cutoff=unweighted.cutoff)
-        step = model.step(unweighted.mask, model.judge(Start(unweighted.params), rule), rule)
-        outcome = driver.outcome(fit := driver.settle(model, step, rule))
-        outcome = outcome._replace(doubts=[each for each in unweighted.doubts if each == "pile"])
-        converged = fit.settled.step.own.converged
-    elif start is None:
-        outcome, converged = search_curve(model, driver)
+        (outcome, columns), converged = linear, True
     else:
-        outcome = driver.outcome(fit := driver.from_start(model, start))
-        converged = fit.settled.step.own.converged
-    columns, scales = (
-        linear[1] if linear else model.jacobian(outcome.params),
-        model.scales(outcome.params),
-    )
-    params, kept, names, y = outcome.params, outcome.mask, data.names or (), data.y[rows]
+        outcome, converged = _settle(model, driver, start, unweighted)
+        columns = model.jacobian(outcome.params)
+    params, kept, rows = outcome.params, outcome.mask, data.used_rows()
+    scales, names = model.scales(params), data.names or ()
     residuals, weighted = data.y - curve.values(params), (columns[rows].T * data.roots).T
     unused, unknown = undetermined(weighted * scales, kept, bool(linear))
     warnings = [*parameter_warnings(curve, params, scales, names, unknown)]
     if not (linear or kept.all()):
-        own_rows = y - residuals[rows], residuals[rows], kept, None if sole is None else sole[rows]
-        warnings += trimming_warnings(weighted, *own_rows, names)
+        warnings += trimming_warnings(model, weighted, residuals[rows], kept, names)
     if not converged:
         warnings.append("the search did not converge: try a better p0, or a larger maxfev")
     of_all = None if kept.all() else model.least_squares(params, scales, slice(None), ROUGH).params
     info = {"warnings": warnings, "undetermined": unknown, "solver_converged": converged}
-    own = {"_unused": unused, "_least_squares": of_all, "_x": sole, "_rival_facts": []}
+    own = {"_unused": unused, "_least_squares": of_all, "_x": model.x, "_rival_facts": []}
     data = replace(data, X=columns)
     return Found(data, request, outcome, info, residuals, Linear(columns), own=own)
 

@@ -42,10 +42,8 @@ class Columns(NamedTuple):
 
     def variance(self, rows: Bools) -> float:
         """The mean square of these rows' weighted residuals from a constant."""
-        y, weights = (
-            self.response[rows],
-            np.ones(self.n)[rows] if self.weights is None else self.weights[rows],
-        )
+        y = self.response[rows]
+        weights = np.ones(len(y)) if self.weights is None else self.weights[rows]
         return float(np.mean(weights * (y - y[0] - np.average(y - y[0], weights=weights)) ** 2))
 
 

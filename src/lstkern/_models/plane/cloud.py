@@ -131,8 +131,7 @@ class Cloud:
         """Each round regresses the distances on the points' likeliest true places."""
         for _ in range(_MOST_ROUNDS):
             data, per_coefficient = self.regression(plane, scatter)
-            roots = np.ones(self.n) if data.weights is None else np.sqrt(data.weights)
-            design, y = design_of(data.X, True) * roots[:, None], data.y * roots
+            design, y = (design_of(data.X, True).T * data.roots).T, data.y * data.roots
             sizes = np.linalg.norm(design, axis=0) + 1e-300
             change = np.linalg.lstsq(design / sizes, y, rcond=None)[0]
             plane = moved(plane, per_coefficient @ (change / sizes))

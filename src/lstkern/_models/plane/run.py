@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lstkern import _core
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
 from lstkern._inference.noise import some_of
@@ -58,7 +57,7 @@ def _fit(model: PlaneModel, driver: Driver) -> ModelFit:
         sample = PlaneModel(model.cloud.take(some_of(model.n, _SAMPLE_ROWS)), model.rounding)
         return driver.extend(model, _fit(sample, driver))
     found = driver.fit(model, model.starts(driver))
-    step, (alpha, _, spread, _) = found.settled.step, found.rule
+    step, (alpha, _, spread, _) = found.step, found.rule
     if not found.choice or spread is not None or step.exact or step.depth.mask.mean() > _CROWDED:
         return found
     reach = _DEVIATIONS * np.sqrt(step.objective / np.count_nonzero(step.depth.mask))
@@ -67,24 +66,24 @@ def _fit(model: PlaneModel, driver: Driver) -> ModelFit:
         return found
     rule = found.rule._replace(alpha=max(alpha * reach / step.depth.cutoff, 1.0))
     narrow = driver.settle(model, Start(step.params, own=step.own), rule)
-    return found._replace(settled=narrow.settled, rule=rule)
+    return narrow._replace(choice=found.choice)
 
 
 def _with_rounded_points(
     model: PlaneModel, driver: Driver, fit: ModelFit, grid: Floats
 ) -> ModelFit:
     """Rounded readings tie along a plane of their grid, and the next row of that is as good."""
-    step, normal = fit.settled.step, np.abs(fit.settled.step.params[1:])
+    step, normal = fit.step, np.abs(fit.step.params[1:])
     spacing = min(size * each for size, each in zip(normal, grid, strict=True) if size > _LEVEL)
     reach = _GRID_STEPS * spacing / model.deviation(step)
     if (np.abs(step.residuals[~step.kept]) > reach).all():
         return fit
-    rule = driver.rule(model, _core.USUAL_ALPHA)._replace(least_cutoff=reach)
+    rule = driver.rule(model)._replace(least_cutoff=reach)
     return driver.settle(model, Start(step.params, own=step.own), rule)
 
 
 def _by_default(model: PlaneModel, driver: Driver, fit: ModelFit, grid: Floats) -> ModelFit:
-    step = fit.settled.step
+    step = fit.step
     if step.exact:
         return _with_rounded_points(model, driver, fit, grid)
     if model.p > 2:
@@ -106,13 +105,14 @@ def find_plane(
         outcome = _regression(model, int(with_errors[0]), request, threads)
     else:
         driver = Driver(request, cloud.n, threads)
-        fit = (
-            _fit(model, driver) if start is None else driver.from_start(model, frame.working(start))
-        )
-        if request.alpha is None and fit.rule.min_kept < cloud.n:
+        if start is None:
+            fit = _fit(model, driver)
+        else:
+            fit = driver.settle(model, Start(frame.working(start)), driver.rule(model))
+        if driver.chooses(model, fit.rule):
             grid = np.array([*map(reading_unit, points.values.T)]) / frame.units
             fit = _by_default(model, driver, fit, grid)
-        outcome, scatter = driver.outcome(fit), fit.settled.step.own
+        outcome, scatter = driver.outcome(fit), fit.step.own
     plane, kept = outcome.params, outcome.mask
     # The sign is that of the last column, or of the largest where the plane runs along that one.
     is_upright = max(abs(plane[-1]), abs(frame.plane_of(plane)[-1])) <= _UPRIGHT
@@ -125,9 +125,8 @@ def find_plane(
         mean = np.where(kept, cloud.columns[1:], 0) @ weights / weights.sum()
     warnings = shape_warnings(gram, cloud.with_scatter(scatter).mean(axis=1), model.rounding.max())
     is_determined = not warnings
-    warnings += (
-        [] if points.has_errors else unit_warnings(cloud, plane[1:], frame.units, points.names)
-    )
+    if not points.has_errors:
+        warnings += unit_warnings(cloud, plane[1:], frame.units, points.names)
     warnings += doubt_warnings(outcome.doubts, "fit.rivals")
     if outcome.timed_out or not outcome.cycle_length:
         warnings.append("the search was cut short; this is the best plane so far")
