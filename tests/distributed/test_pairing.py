@@ -193,6 +193,13 @@ def test_a_part_of_reordered_rows_gets_the_right_fit_or_the_refusal(how, part):
     assert_allclose(solve(frame[columns].values, frame.y.values).coef, [2, 3, 0], atol=0.1)
 
 
+def test_a_step_that_is_not_known_to_keep_the_order_is_refused():
+    frame = dd.from_pandas(TABLE, 5)
+    mixed = frame.reduction(lambda rows: rows, lambda rows: rows.sample(frac=1), meta=TABLE[:0])
+    with pytest.raises(ValueError, match="X comes from a join or a shuffle, or a like step"):
+        solve(mixed.values[:, :3], mixed.values[:, -1])
+
+
 def test_known_divisions_pair_rows_only_if_their_labels_differ():
     def pair_by(labels):
         edges = [0, 40, labels.max()]

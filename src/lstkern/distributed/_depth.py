@@ -11,7 +11,7 @@ from lstkern._base.breakdown import as_count, default_min_kept
 from lstkern._base.types import Floats
 from lstkern._search.outcome import Outcome
 from lstkern._search.request import Request
-from lstkern.distributed._counting import Bounds, Cells, mean_of
+from lstkern.distributed._counting import Bounds, mean_of
 
 # The two values of a 0/1 response are never this many times farther off than a sample shows.
 _ROOM_FOR_FEW_VALUES = 1.5
@@ -51,13 +51,6 @@ class DepthBounds(NamedTuple):
     middles: list[Bounds]
     distances: list[Bounds]
     rounding: float  # the tolerance of an exact fit
-
-    @classmethod
-    def of(cls, cells: Cells, rule: DepthRule, rounding: float) -> DepthBounds:
-        """Under one spread, where the cells of the residuals also bound their distances."""
-        middles = cells.ranked(rule.distance_ranks[:2])
-        distances = cells.distances(mean_of(*middles)).ranked(rule.distance_ranks)
-        return cls(rule, middles, distances, rounding)
 
     @classmethod
     def at(cls, rule: DepthRule, middles: Floats, ranked: Floats, rounding: float) -> DepthBounds:

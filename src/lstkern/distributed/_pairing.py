@@ -102,9 +102,9 @@ def _check_order(given: dict[str, Any]) -> None:
     moved = next((name for name in lazy if not has_fixed_order(given[name])), None)
     if moved and not _share_an_index(list(given.values())):
         raise ValueError(
-            f"{moved} comes from a join or a shuffle, so its rows may come in another order than "
-            f"those of {next(name for name in given if name != moved)}: pass one frame and the "
-            "names of its columns, or persist() the frame before you take them from it"
+            f"{moved} comes from a join or a shuffle, or a like step, so its rows may come in "
+            f"another order than those of {next(k for k in given if k != moved)}: pass one frame "
+            "and the names of its columns, or persist() the frame before you take them from it"
         )
 
 

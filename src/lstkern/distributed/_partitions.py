@@ -129,7 +129,7 @@ class Partitions:
             check_parameters(intercept + (X.shape[1] if names is None else len(names)))
         offset_name = offset if isinstance(offset, str) else None
         self.extras = Extras(weights is not None, offset is not None, offset_name)
-        self._reading = Reading(intercept, drop_missing, names, roles, columns, offset_name)
+        self.reading = Reading(intercept, drop_missing, names, roles, columns, offset_name)
         self.bytes_by_pass: list[int] = []
 
     def __len__(self) -> int:
@@ -146,13 +146,13 @@ class Partitions:
         """Without the rows that the model sets aside."""
         others = copy.copy(self)
         if model is not None and model[4]:
-            others._reading = self._reading._replace(fenced=([], 0.0, 0.0, 1.0, model[4]))
+            others.reading = self.reading._replace(fenced=([], 0.0, 0.0, 1.0, model[4]))
         return others
 
     def map(self, function: Callable[[int, Data], Any]) -> list[Any]:
         """Lazy calls of function(index, data), one a partition."""
         # Dask would search plain arguments for keys to fill in, but not those of a partial.
-        task = self._dask.delayed(functools.partial(_run, self._reading, function))
+        task = self._dask.delayed(functools.partial(_run, self.reading, function))
         return [task(index, *block) for index, block in enumerate(self._blocks)]
 
     def ask(self, *questions: Question) -> list[Any]:

@@ -1,6 +1,5 @@
 """A uniform sample across all partitions, and rows of the levels that it misses."""
 
-import dataclasses
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -32,7 +31,6 @@ class Survey(NamedTuple):
     threshold: float
     lengths: list[int]  # by partition
     n: int  # the rows that take part
-    template: Data  # of no rows
 
 
 def _keys(index: int, data: Data, seed: int) -> Floats:
@@ -69,17 +67,15 @@ class _Surveying(NamedTuple):
         among = among if len(among) > share else np.arange(data.n)
         drawn = _lowest(index, data, keys, among, share + 1)
         threshold = drawn.keys[share] if data.n > share else np.inf
-        weights, X = None if data.weights is None else np.empty(0), np.empty((0, data.X.shape[1]))
-        template = Data(X, np.empty(0), weights, data.intercept, data.names)
-        return Survey(drawn.first(share), threshold, [len(data.y)], data.n, template)
+        return Survey(drawn.first(share), threshold, [len(data.y)], data.n)
 
     def merge(self, parts: Sequence[Survey]) -> Survey:
         """Below the least threshold every partition has given all its rows, so the draw is even."""
-        draws, thresholds, lengths, counts, templates = zip(*parts, strict=True)
+        draws, thresholds, lengths, counts = zip(*parts, strict=True)
         drawn = _joined(draws)
         threshold = min([*thresholds, *drawn.keys[self.size : self.size + 1]])
         drawn = drawn.first(int(np.searchsorted(drawn.keys, threshold)))
-        return Survey(drawn, threshold, [*chain(*lengths)], sum(counts), templates[0])
+        return Survey(drawn, threshold, [*chain(*lengths)], sum(counts))
 
 
 class _Level(NamedTuple):
@@ -153,6 +149,6 @@ def draw_sample(
     # In the data's order, a sample of all rows gets the very search that `lstkern.solve` makes.
     order = np.argsort(drawn.places)
     table = drawn.table[order]
-    weights = None if survey.template.weights is None else table[:, -1]
-    data = dataclasses.replace(survey.template, X=table[:, :-2], y=table[:, -2], weights=weights)
+    weights, reading = table[:, -1] if partitions.extras.weights else None, partitions.reading
+    data = Data(table[:, :-2], table[:, -2], weights, reading.intercept, reading.names)
     return Sample(data, drawn.keys[order] < survey.threshold, survey.lengths, survey.n), answers

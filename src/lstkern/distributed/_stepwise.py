@@ -44,24 +44,25 @@ def step_by_counting(
     partitions: Partitions, sample_fit: SampleFit, params: Floats, guess: DepthBounds
 ) -> BandStep:
     """One pass if `guess` holds the depth, and holds it narrowly. Two under a spread."""
-    rounding, rule = sample_fit.kernel.rounding(params), sample_fit.rule
-    depth = guess._replace(rounding=rounding)
+    depth = guess._replace(rounding=sample_fit.kernel.rounding(params))
+    ranks = depth.rule.distance_ranks
     for _ in range(_MOST_PASSES_A_STEP):
-        asked, center, reach = depth, depth.center, depth.reach
+        center, reach = depth.center, depth.reach
         query = sample_fit.query(BandLimits.at(params, center, reach), 0.0)  # all of them, or none
-        tallying = [_Tallying(query, asked.brackets())]
+        tallying = [_Tallying(query, depth.brackets())]
         if query.spread_model is not None:
-            brackets = [safe(bounds, 0.0) for bounds in asked.distances]
+            brackets = [safe(bounds, 0.0) for bounds in depth.distances]
             tallying.append(_Tallying(query, brackets, center.middle))
         band_rows, of_residuals, *of_distances = partitions.ask(query, *tallying)
-        depth = DepthBounds.of(Cells.of(of_residuals), rule, rounding)
-        if of_distances:
-            # They say nothing until the centre that they were measured from is the true one.
-            if center.radius or depth.center != center:
-                depth = depth._replace(distances=asked.distances)
-                continue
-            distances = Cells.of(*of_distances).ranked(rule.distance_ranks)
-            depth = depth._replace(distances=[Bounds(max(a, 0.0), b) for a, b in distances])
+        cells = Cells.of(of_residuals)
+        depth = depth._replace(middles=cells.ranked(ranks[:2]))
+        if not of_distances:  # under one spread, the residuals' cells also bound their distances
+            distances = cells.distances(depth.center).ranked(ranks)
+        elif center.radius or depth.center != center:
+            continue  # distances say nothing until the centre that they are from is the true one
+        else:
+            distances = Cells.of(*of_distances).ranked(ranks)
+        depth = depth._replace(distances=[Bounds(max(low, 0.0), high) for low, high in distances])
         foreseen = center.covers(depth.center) and reach.covers(depth.reach)
         if depth.known and foreseen and band_rows.complete:
             late = Listed(band_rows).kept(params, depth.center.low, depth.reach.low)
