@@ -76,9 +76,11 @@ def _compact(brackets: Sequence[Bounds], histogram: Ints, values: Floats, counts
 
 
 def tally(values: Floats, brackets: Sequence[Bounds]) -> Tally:
-    values = np.sort(np.fmin(values, np.inf))  # a NaN counts as the highest
-    histogram = np.diff(np.searchsorted(values, _edges(brackets)), append=len(values))
-    distinct, counts = np.unique(values[_is_inside(values, brackets)], return_counts=True)
+    values, edges = np.sort(values), _edges(brackets)
+    values[np.searchsorted(values, np.inf) :] = np.inf  # a NaN counts as the highest
+    histogram = np.diff(np.searchsorted(values, edges), append=len(values))
+    inside = values[np.repeat(_is_inside(edges, brackets), histogram)]
+    distinct, counts = np.unique(inside, return_counts=True)
     return _compact(brackets, histogram, distinct, counts)
 
 
