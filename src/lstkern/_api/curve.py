@@ -137,8 +137,7 @@ def curve_fit(
         raise TypeError(f"jac must be a function, not {jac!r}")
     jac = jac if callable(jac) else None
     curve = _with_xdata(Curve(f, jac, xdata, _start(p0, low, high), low, high, most))
-    data = _responses(xdata, ydata, sigma, nan_policy, clusters)
-    data = dataclasses.replace(data, names=names)
+    data = dataclasses.replace(_responses(xdata, ydata, sigma, nan_policy, clusters), names=names)
     _check_at_start(curve, data, request.counted(data.n).min_kept)
     check_kind_suits(kind, data)
 
@@ -234,11 +233,9 @@ def _check_at_start(curve: Curve, data: Data, min_kept: float | None) -> None:
         raise TooFewRows(
             f"too few rows: there are {data.n}, and the fit needs {max(count + 1, min_kept or 0)}"
         )
-    for name, function, shapes in (
-        ("f", curve.f, [(n,), (n, 1), (1, n), ()]),
-        ("jac", curve.jac, [(n, count), (n * count,)]),
-    ):
-        if function is None:
+    allowed = {"f": [(n,), (n, 1), (1, n), ()], "jac": [(n, count), (n * count,)]}
+    for name, shapes in allowed.items():
+        if (function := getattr(curve, name)) is None:
             continue
         try:
             values = np.asarray(function(curve.xdata, *curve.start))

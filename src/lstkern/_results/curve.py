@@ -19,7 +19,6 @@ from lstkern._inference.kinds import Kind
 from lstkern._inference.noise import Noise
 from lstkern._inference.row_model import Trimmed
 from lstkern._inputs.data import Data
-from lstkern._models.curve.derivatives import jacobian
 from lstkern._models.curve.function import Curve, as_floats, is_series
 from lstkern._models.curve.run import find_curve
 from lstkern._report.notes import RivalFacts
@@ -177,7 +176,7 @@ class CurveFit(Fit):
         fitted = np.ravel(np.array(curve.f(curve.xdata, *self.params), dtype=float))
         if len(fitted) == 1 and self._x is not None:
             fitted = np.full(np.size(curve.xdata), fitted[0])
-        return jacobian(curve, self.params, len(fitted)), fitted
+        return curve.jacobian(self.params, len(fitted)), fitted
 
     def _as_xdata(self, X: Any) -> Any:
         """New rows are given to `f` as the fitted ones were."""

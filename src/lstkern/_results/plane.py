@@ -17,7 +17,7 @@ from lstkern._inference.kinds import DEFAULT_KIND
 from lstkern._inputs.points import Points
 from lstkern._inputs.rows import Rows
 from lstkern._models.plane.cloud import Cloud
-from lstkern._models.plane.frame import Frame
+from lstkern._models.plane.model import Frame
 from lstkern._models.plane.run import find_plane
 from lstkern._models.refit import own_plane, request_again
 from lstkern._report.plane import plane_notes, plane_summary, plot_plane

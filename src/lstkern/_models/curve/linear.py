@@ -47,9 +47,8 @@ def fit_linear(
         ends = [curve.moved(first, j, reach * (abs(first[j]) or 1)) for j in range(count)]
         steps = np.diag(ends) - first
         columns = np.array([curve.values(end) - here for end in ends]).T / steps
-        if not _is_linear(
-            curve, rows, here, columns, first + steps / np.sqrt(np.arange(count) + 2)
-        ):
+        between = first + steps / np.sqrt(np.arange(count) + 2)
+        if not _is_linear(curve, rows, here, columns, between):
             return None
     known = here - columns @ first
     known[np.abs(known) <= ROUNDING * np.abs(columns) @ np.abs(first)] = 0

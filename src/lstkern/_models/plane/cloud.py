@@ -6,7 +6,6 @@ A plane is its offset and then its unit normal, so a point's distance is ``plane
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,15 +21,11 @@ _EXCESS = 1.645
 _THIN = 5.0
 
 
-class Axes(NamedTuple):
-    """The principal axes of some points, in units of their errors, from the thinnest up."""
+def principal_axes(scatter: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Their variances in units of the errors, from the thinnest up, and the normal of the thinnest.
 
-    variances: Floats
-    normal: Floats  # of the thinnest, in the points' own units
-
-
-def principal_axes(scatter: Floats, errors: Floats) -> Axes:
-    """`errors` has a variance for each column. Those without one are regressed out first."""
+    `errors` has a variance for each column. Those without one are regressed out first.
+    """
     has_error = errors > 0
     exact, cross = scatter[np.ix_(~has_error, ~has_error)], scatter[np.ix_(~has_error, has_error)]
     sizes = np.sqrt(np.diag(exact))[:, None] + (np.diag(exact) == 0)[:, None]
@@ -41,7 +36,7 @@ def principal_axes(scatter: Floats, errors: Floats) -> Axes:
     normal = np.zeros(len(scatter))
     normal[has_error] = axes[:, 0] / deviations
     normal[~has_error] = -slopes @ normal[has_error]
-    return Axes(variances, normal / np.linalg.norm(normal))
+    return variances, normal / np.linalg.norm(normal)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -83,7 +78,7 @@ class Cloud:
         """From the Gram matrix of some `columns`, as if all had the typical errors."""
         mean = gram[0, 1:] / gram[0, 0]
         errors = np.mean(self.with_scatter(self.scatter or 0.0), axis=1)
-        normal = principal_axes(gram[1:, 1:] - np.outer(gram[0, 1:], mean), errors).normal
+        normal = principal_axes(gram[1:, 1:] - np.outer(gram[0, 1:], mean), errors)[1]
         return np.append(-normal @ mean, normal)
 
     def york(self, plane: Floats) -> tuple[Floats, float]:
@@ -92,11 +87,9 @@ class Cloud:
         freedom = max(self.n - len(plane) + 1, 1)
         spread = np.sqrt(2 / (9 * freedom))  # Wilson and Hilferty's quantile
         most = freedom * (1 - spread**2 + _EXCESS * spread) ** 3
-        if (
-            self.scatter is None
-            and self._chi_squared(plane, 0) > most
-            and not self._is_wall(plane, freedom)
-        ):
+        chi_squared = np.sum(np.square(plane @ self.columns / self.deviations(plane, 0)))
+        needs_scatter = self.scatter is None and chi_squared > most
+        if needs_scatter and not self._is_wall(plane, chi_squared, freedom):
             for _ in range(_MOST_ROUNDS):
                 last, scatter = scatter, self._scatter_for(plane, freedom)
                 plane = self._least_chi_squared(plane, scatter)
@@ -104,15 +97,12 @@ class Cloud:
                     break
         return plane, scatter
 
-    def _is_wall(self, plane: Floats, freedom: int) -> bool:
+    def _is_wall(self, plane: Floats, chi_squared: float, freedom: int) -> bool:
         """Whether the points lie thinly along the last axis. No scatter along it could explain
         their distances, short of turning the plane across them."""
         width, error = np.std(self.columns[-1]), np.sqrt(np.median(self.variances[-1]))
-        thickness = error * np.sqrt(self._chi_squared(plane, 0) / freedom)
+        thickness = error * np.sqrt(chi_squared / freedom)
         return bool(width > _THIN * thickness and self._scatter_for(plane, freedom) > width)
-
-    def _chi_squared(self, plane: Floats, scatter: float) -> float:
-        return float(np.sum(np.square(plane @ self.columns / self.deviations(plane, scatter))))
 
     def _scatter_for(self, plane: Floats, freedom: int) -> float:
         """At which the chi-squared equals its degrees of freedom, by Newton's steps from below."""

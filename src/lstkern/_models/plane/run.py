@@ -1,5 +1,6 @@
-"""From checked points to a settled plane."""
+"""From checked points to a settled plane, with its warnings."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,23 @@ from lstkern._inputs.data import Data
 from lstkern._inputs.points import Points
 from lstkern._models.find import find
 from lstkern._models.growth import Signal, fit_growing, reading_unit
-from lstkern._models.plane.doubts import shape_warnings, unit_warnings
-from lstkern._models.plane.frame import model_of
-from lstkern._models.plane.model import PlaneModel
+from lstkern._models.plane.cloud import Cloud, principal_axes
+from lstkern._models.plane.model import PlaneModel, model_of
 from lstkern._search.driver import Driver, ModelFit, Start
 from lstkern._search.outcome import Outcome
 from lstkern._search.request import Request
 from lstkern._search.warnings import doubt_warnings
 
+# A direction is thin if the next has this many times its variance, and more than chance would give
+# a round cloud of n points: the exponential of the second number over the root of n.
+_THIN, _CHANCE = 2.0, 5.0
+# Less than this share of the points' widest extent is the rounding of their squares.
+_ROUNDING_OF_EXTENT = 1e-7
+# Columns of one unit seldom differ more in range.
+_MOST_RANGE_RATIO = 10.0
+# A column takes part in the plane if it moves the distances by this share of what any does.
+_TAKES_PART = 0.3
+_ROWS_FOR_RANGES = 2000
 # The search and the choice see this many points, and only the steps see all.
 _SAMPLE_ROWS = 3000
 # If a fit keeps less than the first share, and the second lies just beyond this many deviations,
@@ -30,6 +40,42 @@ _UPRIGHT = 0.01
 _LEVEL = 1e-9
 # A cut-off of this many steps of a grid keeps the next row to each side, and no further one.
 _GRID_STEPS = 1.9
+
+
+def _shape_warnings(gram: Floats, errors: Floats, rounding: float) -> list[str]:
+    """From the Gram matrix of the kept points, and the variances of their errors."""
+    count, d = gram[0, 0], len(errors)
+    scatter = (gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:]) / count) / count
+    extents = np.sqrt(np.abs(np.linalg.eigvalsh(scatter)))
+    if not np.sort(extents)[1] > max(rounding, _ROUNDING_OF_EXTENT * extents.max()):
+        shape = "at one place" if d <= 3 else f"in fewer than {d - 1} dimensions"
+        shape = "on a line" if extents.max() > rounding and d == 3 else shape
+        raise ValueError(f"most of the points lie {shape}, so many planes pass through them")
+    variances = principal_axes(scatter, errors)[0]
+    least = max(_THIN, np.exp(_CHANCE / np.sqrt(count))) * variances[0]
+    if len(variances) < 2 or variances[1] > least:
+        return []
+    if variances[-1] <= _THIN * least and len(variances) == d:
+        return ["the points have no thin direction, so the plane's normal is arbitrary"]
+    shape = "along a line" if d == 3 else "thinly in two directions"
+    return [
+        f"the points lie {shape}, so the plane can turn about them, and its normal is arbitrary"
+    ]
+
+
+def _unit_warnings(cloud: Cloud, normal: Floats, units: Floats, names: Sequence[str]) -> list[str]:
+    sample = cloud.columns[1:, some_of(cloud.n, _ROWS_FOR_RANGES)]
+    ranges = np.ptp(np.quantile(sample, [0.1, 0.9], axis=1), axis=0)
+    parts, ranges = np.abs(normal) * ranges, ranges * units
+    involved = np.flatnonzero(parts >= _TAKES_PART * parts.max())
+    narrow, wide = involved[ranges[involved].argmin()], involved[ranges[involved].argmax()]
+    if not ranges[wide] > _MOST_RANGE_RATIO * ranges[narrow] > 0:
+        return []
+    return [
+        f"{names[int(wide)]} ranges {ranges[wide] / ranges[narrow]:.3g} times as widely as "
+        f"{names[int(narrow)]}, but without errors= all columns must share one unit: give each "
+        "column's error, or errors=1"
+    ]
 
 
 class Plane(NamedTuple):
@@ -108,7 +154,8 @@ def find_plane(
         if start is None:
             fit = _fit(model, driver)
         else:
-            fit = driver.settle(model, Start(frame.working(start)), driver.rule(model))
+            working = frame._replace(units=1 / frame.units).plane_of(start)
+            fit = driver.settle(model, Start(working), driver.rule(model))
         if driver.chooses(model, fit.rule):
             grid = np.array([*map(reading_unit, points.values.T)]) / frame.units
             fit = _by_default(model, driver, fit, grid)
@@ -123,10 +170,10 @@ def find_plane(
     if cloud.is_per_cell:
         weights = kept / np.square(cloud.deviations(plane, scatter))
         mean = np.where(kept, cloud.columns[1:], 0) @ weights / weights.sum()
-    warnings = shape_warnings(gram, cloud.with_scatter(scatter).mean(axis=1), model.rounding.max())
+    warnings = _shape_warnings(gram, cloud.with_scatter(scatter).mean(axis=1), model.rounding.max())
     is_determined = not warnings
     if not points.has_errors:
-        warnings += unit_warnings(cloud, plane[1:], frame.units, points.names)
+        warnings += _unit_warnings(cloud, plane[1:], frame.units, points.names)
     warnings += doubt_warnings(outcome.doubts, "fit.rivals")
     if outcome.timed_out or not outcome.cycle_length:
         warnings.append("the search was cut short; this is the best plane so far")
