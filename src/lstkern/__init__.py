@@ -22,6 +22,7 @@ _NAMES = {
     "_api.sparse": "solve_sparse",
     "_base.config": "get_include show_config",
     "_base.errors": "FitWarning StrategyError",
+    "_inference.distances": "OutlierMap",
     "_report.summary": "Summary",
     "_results.absorbed": "AbsorbedFit",
     "_results.alpha_path": "AlphaPath",
@@ -29,7 +30,6 @@ _NAMES = {
     "_results.curve": "CurveFit",
     "_results.fit": "Fit",
     "_results.fits": "Fits",
-    "_results.outlier_map": "OutlierMap",
     "_results.penalty_path": "PenaltyPath",
     "_results.plane": "PlaneFit",
     "_results.sparse": "SparseFit",
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from lstkern._base.config import show_config as show_config
     from lstkern._base.errors import FitWarning as FitWarning
     from lstkern._base.errors import StrategyError as StrategyError
+    from lstkern._inference.distances import OutlierMap as OutlierMap
     from lstkern._report.summary import Summary as Summary
     from lstkern._results.absorbed import AbsorbedFit as AbsorbedFit
     from lstkern._results.alpha_path import AlphaPath as AlphaPath
@@ -59,7 +60,6 @@ if TYPE_CHECKING:
     from lstkern._results.curve import CurveFit as CurveFit
     from lstkern._results.fit import Fit as Fit
     from lstkern._results.fits import Fits as Fits
-    from lstkern._results.outlier_map import OutlierMap as OutlierMap
     from lstkern._results.penalty_path import PenaltyPath as PenaltyPath
     from lstkern._results.plane import PlaneFit as PlaneFit
     from lstkern._results.sparse import SparseFit as SparseFit

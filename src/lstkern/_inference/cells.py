@@ -1,16 +1,16 @@
 """The bad cells of trimmed rows: the far ones, or else the one that the others predict worst."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lstkern._base.overflow import quietly
-from lstkern._base.types import Ints
-from lstkern._inference.far_cells import codes_of, own_columns
+from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.row_model import RowModel, Trimmed
 from lstkern._inputs.data import Data, row_blocks
-from lstkern._search.screen import FarGroup
+from lstkern._search.screen import FarGroup, Screened, screen
 
 CODE, FAR, ODD, NO_ONE_CELL = range(4)
 REASONS = (
@@ -29,6 +29,49 @@ _CELL = np.dtype(
         ("size", float),  # in deviations
     ]
 )
+
+
+def _own_columns(data: Data) -> tuple[Data, tuple[str, ...]]:
+    """Without a formula's terms and the offset. The names end with the response's."""
+    if (sources := data.sources) is not None:
+        return replace(data, X=sources.values[:, :-1], y=sources.values[:, -1]), sources.names
+    names = data.names or tuple(f"x{j}" for j in range(data.X.shape[1]))
+    own = data if data.offset is None else replace(data, y=data.y + data.offset)
+    return own, (*names, *(data.response_names or ["y"]))
+
+
+def far_groups(data: Data, kept: Bools, known: Screened | None = None) -> list[FarGroup]:
+    """`known` is the screen of the data, if that is at hand."""
+    if known is None or data.sources is not None:
+        known = screen(_own_columns(data)[0], fitted=min(data.p, data.n // 4))
+    groups: list[FarGroup] = []
+    seen: dict[int, Ints] = {}
+    for group in known.groups:
+        earlier = seen.get(j := group.record["column"], group.rows[:0])
+        if len(rows := np.setdiff1d(np.sort(group.rows), earlier, assume_unique=True)):
+            counts = group.record | {"count": len(rows), "kept": int(np.count_nonzero(kept[rows]))}
+            groups.append(group._replace(record=counts, rows=rows))
+            seen[j] = np.r_[earlier, rows]
+    return groups
+
+
+def codes_of(record: Mapping[str, Any]) -> list[float]:
+    """The missing-value codes in a far group: 99 or -9999, and any value that most of it shares."""
+    ends = (end for end in (record["low"], record["high"]) if abs(end) >= 9)
+    nines = [end for end in ends if not f"{abs(end):.15g}".strip("9.")]
+    return nines + [record["shared"]] * (record["shared"] is not None)
+
+
+@quietly
+def far_distances(data: Data, groups: list[FarGroup]) -> Floats:
+    """Each row's farthest far predictor, in the deviations of its column's other values, or 0."""
+    distances, X = np.zeros(len(data.y)), _own_columns(data)[0].X
+    for j in {group.record["column"] for group in groups} - {-1}:
+        own = [group for group in groups if group.record["column"] == j]
+        rows, sizes = np.concatenate([group.rows for group in own]), np.abs(X[:, j] - own[0].center)
+        unit = np.sqrt(np.mean(sizes[np.setdiff1d(data.used_rows(), rows, True)] ** 2))
+        distances[rows] = np.fmax(distances[rows], sizes[rows] / unit)
+    return distances
 
 
 class Cells(NamedTuple):
@@ -65,7 +108,7 @@ def _far_cells(own: Data, groups: list[FarGroup], fit: Trimmed, sample: Ints) ->
 
 @quietly
 def bad_cells(fit: Trimmed, groups: list[FarGroup]) -> Cells:
-    (own, names), used = own_columns(fit.data), fit.data.used_rows()
+    (own, names), used = _own_columns(fit.data), fit.data.used_rows()
     parts = [np.empty(0, _CELL)]
     if not len(trimmed := used[~fit.kept[used]]):
         return Cells(names, parts[0])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lstkern._base.memory import check_memory
 from lstkern._base.types import Floats, Ints
 from lstkern._inference.basis import Basis
 from lstkern._inference.sums import FittedRows
@@ -45,8 +46,7 @@ def cluster_totals(rows: FittedRows, basis: Basis, clusters: Sequence[Labels]) -
     data, used = rows.data, rows.data.used.index
     cells, codes = cells_of([labels.codes[used] for labels in clusters])
     residuals = rows.residuals if rows.uncorrected is None else rows.uncorrected
-    pulls = np.where(rows.kept, residuals / rows.cut.unit, 0.0)
-    pulls *= data.roots
+    pulls = residuals / rows.cut.unit * data.roots
     totals = np.zeros((data.p, len(codes[0])))
     for j in basis.used:
         k = j - data.intercept
@@ -83,17 +83,17 @@ def cluster_meat(cells: ClusterTotals, absorbing: FittedRows | None = None) -> M
     return Meat(matrix * (kept - 1) / max(kept - rank, 1), fewest)
 
 
-def serial_meat(scores: Floats, maxlags: int) -> Meat:
-    """Newey and West's sum. Its Bartlett weights count the windows that two rows share."""
+def _newey_west(scores: Floats, maxlags: int) -> Floats:
+    """Its Bartlett weights count the windows that two rows share."""
     window, n = maxlags + 1, scores.shape[1]
     running = np.cumsum(scores, axis=1)
     totals = np.empty((len(scores), n + maxlags))
     totals[:, :n], totals[:, n:] = running, running[:, -1:]
     totals[:, window:] -= running[:, :-1]
-    return Meat(totals @ totals.T / window)
+    return np.asarray(totals @ totals.T / window)
 
 
-def panel_meat(rows: FittedRows, basis: Basis, maxlags: int) -> Meat:
+def _panel_meat(rows: FittedRows, basis: Basis, maxlags: int) -> Meat:
     """Driscoll and Kraay's: Newey and West's sum of the periods' totals, scaled as for clusters."""
     periods = rows.data.panel[1]
     (codes,), totals = cluster_totals(rows, basis, [periods])
@@ -101,7 +101,23 @@ def panel_meat(rows: FittedRows, basis: Basis, maxlags: int) -> Meat:
     count, kept = int(np.count_nonzero(totals[-1])), totals[-1].sum()
     rank = len(basis.used) + (_effects_to_count(rows, [periods]) if rows.data.factors else 0)
     gain = count / (count - 1) * (kept - 1) / max(kept - rank, 1) if count > 1 else np.nan
-    return Meat(serial_meat(in_time, maxlags).matrix * gain, count)
+    return Meat(_newey_west(in_time, maxlags) * gain, count)
+
+
+def dependent_meat(rows: FittedRows, basis: Basis, maxlags: int | None) -> Meat:
+    """Of the data's clusters or, with `maxlags`, of their periods or else their rows in order."""
+    if maxlags is None:
+        totals = cluster_totals(rows, basis, rows.data.clusters)
+        return cluster_meat(totals, rows if rows.data.factors else None)
+    if rows.data.panel:
+        return _panel_meat(rows, basis, maxlags)
+    shape, kept = (len(basis.used) + 1, len(rows.residuals)), rows.kept_positions
+    check_memory(8 * shape[0] * shape[1], "the covariance")
+    scores = np.zeros(shape)
+    for block, u in rows.whitened(basis, kept):
+        scores[:-1, kept[block]] = u * (rows.residuals[kept[block]] / rows.cut.unit)
+    scores[-1] = np.sign(rows.residuals - rows.cut.center)
+    return Meat(_newey_west(scores, maxlags))
 
 
 def effective_clusters(rows: FittedRows, basis: Basis) -> Floats:

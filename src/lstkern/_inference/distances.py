@@ -1,7 +1,7 @@
 """Robust distances among the predictors, and the kinds of outlier that they tell apart."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,43 @@ from lstkern._base.triangle import independent_columns, merge_triangles
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.data import Data, row_blocks
 
-KINDS = ("regular", "vertical outlier", "good leverage", "bad leverage")
+_KINDS = ("regular", "vertical outlier", "good leverage", "bad leverage")
 _SAMPLE_ROWS = 2000
 _FARTHEST = 1e100
+
+
+class OutlierMap(NamedTuple):
+    """What kind of point each row is, as `Fit.outlier_map` returns it.
+
+    The arrays are aligned with the input.
+
+    Attributes
+    ----------
+    distance : ndarray of shape (n,)
+        The robust distance of each row's predictors from the bulk, or NaN for a row that
+        took no part.
+    distance_cutoff : float
+        The distance beyond which a row is a leverage point.
+    kind : ndarray of str, of shape (n,)
+        "regular", "vertical outlier", "good leverage" or "bad leverage". It is empty for a
+        row that took no part.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lstkern
+    >>> x = np.arange(40.0)
+    >>> y = 1 + 2 * x + np.sin(x) + 50 * (x == 20)
+    >>> lstkern.solve(x, y).outlier_map().kind[19:21].tolist()
+    ['regular', 'vertical outlier']
+    """
+
+    distance: Floats
+    distance_cutoff: float
+    kind: np.ndarray[Any, Any]
+
+
+OutlierMap.__module__ = "lstkern"
 
 
 def _standardised(values: Floats, center: Floats, spread: Floats) -> Floats:
@@ -53,10 +87,8 @@ def _distances(data: Data) -> tuple[Floats, int]:
     return distances, len(columns)
 
 
-def classify_rows(
-    data: Data, mask: Bools, far: Floats
-) -> tuple[Floats, float, np.ndarray[Any, Any]]:
-    """The fields of an `OutlierMap`. `far` is the least distance of each row with a far value."""
+def outlier_map_of(data: Data, mask: Bools, far: Floats) -> OutlierMap:
+    """`far` is the least distance of each row with a far value."""
     special = require("scipy.special", "plot", "the outlier map")
     distances, dimension = _distances(data)
     dimension = dimension or int(far.any())
@@ -64,4 +96,4 @@ def classify_rows(
     least = np.clip(far[far > 0], np.nextafter(cutoff, np.inf), _FARTHEST)
     distances[far > 0] = np.maximum(distances[far > 0], least)
     codes = np.where(np.isnan(distances), -1, 2 * (distances > cutoff) + ~mask)
-    return distances, cutoff, np.array([*KINDS, ""], dtype=object)[codes]
+    return OutlierMap(distances, cutoff, np.array([*_KINDS, ""], dtype=object)[codes])

@@ -3,14 +3,13 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lstkern._base.arguments import whole_number
 from lstkern._inputs.data import Data
+from lstkern._inputs.labels import count_levels
 
 COV_TYPES = ("classical", "HC", "cluster", "HAC")
 # With fewer rows to spare than this, a sandwich is mostly noise and shows no unequal variance.
-FEWEST_SPARE_ROWS = 20
+_FEWEST_SPARE_ROWS = 20
 
 
 class Kind(NamedTuple):
@@ -25,7 +24,7 @@ class Kind(NamedTuple):
 
     def resolved(self, n: int, rank: int, periods: int | None = None) -> "Kind":
         if self.cov_type is None:
-            return Kind("HC" if n - rank >= FEWEST_SPARE_ROWS else "classical")
+            return Kind("HC" if n - rank >= _FEWEST_SPARE_ROWS else "classical")
         if self.cov_type == "HAC" and self.maxlags is None:
             n = periods or n
             return Kind("HAC", min(int(4 * (n / 100) ** (2 / 9)), n - 1))  # Newey and West's rule
@@ -72,14 +71,10 @@ def check_cluster_count(count: int) -> None:
 def check_kind_suits(kind: Kind, data: Data) -> None:
     if kind.cov_type == "classical" and data.sample_weight is not None:
         raise ValueError("classical errors would read sample_weight as precision: use 'HC'")
-    if kind.cov_type == "HAC" and data.n:
-        if (kind.maxlags or 0) >= data.n:
-            raise ValueError(f"maxlags must be less than the {data.n} rows, not {kind.maxlags}")
-        if data.n_periods == 1:
-            raise ValueError(
-                "HAC errors of a panel need at least 2 periods, but all rows are in one"
-            )
+    if 0 < data.n <= (kind.maxlags or 0):
+        raise ValueError(f"maxlags must be less than the {data.n} rows, not {kind.maxlags}")
+    if kind.cov_type == "HAC" and data.n_periods == 1:
+        raise ValueError("HAC errors of a panel need at least 2 periods, but all rows are in one")
     if kind.cov_type == "cluster" and data.n:
         for labels in data.clusters:
-            sizes = np.bincount(labels.codes[data.used_rows()])
-            check_cluster_count(int(np.count_nonzero(sizes)))
+            check_cluster_count(count_levels(labels.codes[data.used_rows()]))

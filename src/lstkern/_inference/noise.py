@@ -17,19 +17,6 @@ _LEAST_SQUARES = 1e-280
 _MEDIAN_ERROR = 1.85
 
 
-class Residuals(NamedTuple):
-    """The weighted residuals of a fit. `values` may be a uniform sample of the n."""
-
-    values: Floats
-    n: int
-    kept: int
-    rank: int
-    center: float
-    mad: float
-    cutoff: float
-    objective: float
-
-
 class Noise(NamedTuple):
     deviation: float  # of the kept rows
     rate: float  # of crossing the cut-off, pooled over all rows
@@ -48,40 +35,42 @@ def some_of(count: int, most: int) -> Ints:
 _sampled_rows = functools.lru_cache(maxsize=1)(some_of)  # a covariance asks twice
 
 
-def sample_of(residuals: Residuals) -> Floats:
-    n = len(values := residuals.values)
-    return values if n <= _SAMPLE_ROWS else values[_sampled_rows(n, _SAMPLE_ROWS)]
-
-
-def kept_deviation(residuals: Residuals) -> float:
-    """The root of Q over the kept rows' degrees of freedom, safe from underflow."""
-    freedom = max(residuals.kept - residuals.rank, 1)
-    if residuals.objective > _LEAST_SQUARES:
-        return math.sqrt(residuals.objective / freedom)
-    reach = residuals.cutoff + 1e-9 * (residuals.cutoff + abs(residuals.center))
-    kept = residuals.values[np.abs(residuals.values - residuals.center) <= reach]
-    length = float(np.hypot.reduce(kept, initial=0.0))
-    return length * math.sqrt(residuals.kept / max(len(kept), 1) / freedom)
-
-
 def kept_deviation_of(values: Floats, rank: int) -> float:
     return float(np.hypot.reduce(values, initial=0.0)) / math.sqrt(max(len(values) - rank, 1))
 
 
-def _measured(residuals: Residuals, values: Floats) -> tuple[float, float, float]:
-    _, n, kept, rank, center, _, cutoff, _ = residuals
-    return _core.measure_noise(values, n, kept, rank, center, cutoff, kept_deviation(residuals))
+class Residuals(NamedTuple):
+    """The weighted residuals of a fit. `values` may be a uniform sample of the n."""
 
+    values: Floats
+    n: int
+    kept: int
+    rank: int
+    center: float
+    mad: float
+    cutoff: float
+    objective: float
 
-def error_scale(residuals: Residuals) -> float:
-    """The standard deviation of the clean errors, if they are Gaussian."""
-    return _measured(residuals, residuals.values)[0]
+    def sample(self) -> Floats:
+        return self.values[_sampled_rows(len(self.values), _SAMPLE_ROWS)]
 
+    def kept_deviation(self) -> float:
+        """The root of Q over the kept rows' degrees of freedom, safe from underflow."""
+        freedom = max(self.kept - self.rank, 1)
+        if self.objective > _LEAST_SQUARES:
+            return math.sqrt(self.objective / freedom)
+        reach = self.cutoff + 1e-9 * (self.cutoff + abs(self.center))
+        kept = self.values[np.abs(self.values - self.center) <= reach]
+        length = float(np.hypot.reduce(kept, initial=0.0))
+        return length * math.sqrt(self.kept / max(len(kept), 1) / freedom)
 
-def measure_noise(residuals: Residuals) -> Noise:
-    """A fit that trims nothing is least squares, and is treated as such."""
-    deviation, median_error = kept_deviation(residuals), _MEDIAN_ERROR * residuals.mad
-    if residuals.kept == residuals.n:
-        return Noise(deviation, 0.0, median_error, 1.0)
-    _, rate, widening = _measured(residuals, sample_of(residuals))
-    return Noise(deviation, rate, median_error, widening)
+    def measured(self, values: Floats) -> tuple[float, float, float]:
+        """The deviation of the clean errors if they are Gaussian, the rate, and the widening."""
+        counts = self.n, self.kept, self.rank
+        return _core.measure_noise(values, *counts, self.center, self.cutoff, self.kept_deviation())
+
+    def noise(self, objective: float) -> Noise:
+        """Its deviation is from `objective`. A fit that trims nothing is least squares."""
+        rate, widening = (0.0, 1.0) if self.kept == self.n else self.measured(self.sample())[1:]
+        deviation = self._replace(objective=objective).kept_deviation()
+        return Noise(deviation, rate, _MEDIAN_ERROR * self.mad, widening)

@@ -101,7 +101,7 @@ def with_found_weights(
     return own._replace(inner=inner)
 
 
-def reweighted_covariance(
+def covariance_of_refit(
     rows: FittedRows,
     refit: Reweighted,
     redundant: Sequence[int],
@@ -126,8 +126,7 @@ def reweighted_covariance(
         corrected, own = (kept_deviation_of(each[rows.kept], 0) for each in (rows.residuals, plain))
         gain = corrected / (own or 1.0)
     level = covariance_of(plain, gain * noise.widening / (1 - noise.rate))
-    _, weights, pulls = refit
-    if pulls is None or weights is None:
+    if (pulls := refit.pulls) is None or (weights := refit.weights) is None:
         return level
     effective = weights.sum() ** 2 / (weights @ weights)
     overfit = _LAW_OVERFIT * rank / effective

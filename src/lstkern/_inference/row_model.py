@@ -119,9 +119,8 @@ class RowModel:
         # A wild cell leaves no digits of the intercept, and a level that is lost has no effect.
         effects = fitted - self._linear(fit, rows) if fit.data.factors else np.nan
         effects = np.where(np.isfinite(effects), effects, self._intercept)
-        return np.where(
-            is_mended | np.isnan(fitted), effects + self._level + z @ self._slopes, fitted
-        )
+        suggested = effects + self._level + z @ self._slopes
+        return np.where(is_mended | np.isnan(fitted), suggested, fitted)
 
     def _in_own_units(self, expected: Floats, rows: Ints) -> Floats:
         """A term such as a logarithm is inverted by interpolation."""

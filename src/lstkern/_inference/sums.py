@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.memory import check_memory
 from lstkern._base.threads import default_threads, on_main_thread
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.basis import Basis, basis_by_qr
@@ -82,40 +81,18 @@ class Sums(NamedTuple):
 
 
 def sum_rows(rows: FittedRows, basis: Basis) -> Sums:
-    cut = rows.cut
-    plain, scores, *near = _core.sum_scores(
-        rows.data.for_kernel(),
-        basis.shifts,
-        basis.matrix,
-        rows.kept,
-        rows.residuals,
-        rows.spread,
-        cut.window or (cut.center, 0, 0, 1),
-        cut.mad,
-        cut.unit,
-        cut.guarded,
-        rows.threads,
-        on_main_thread(),
-    )
+    design, cut = (rows.data.for_kernel(), basis.shifts, basis.matrix), rows.cut
+    rule = cut.window or (cut.center, 0, 0, 1), cut.mad, cut.unit, cut.guarded
+    arguments = *design, rows.kept, rows.residuals, rows.spread, *rule
+    plain, scores, *near = _core.sum_scores(*arguments, rows.threads, on_main_thread())
     scores[-2, -2] = len(rows.residuals)  # trimmed rows have a side too
     return Sums(plain, scores[:-1, :-1], *near)
 
 
-def basis_and_sums(rows: FittedRows, redundant: Sequence[int]) -> tuple[Basis, Sums]:
-    """Two passes of the kernel, or QR before the second where the design is ill-conditioned."""
+def basis_of(rows: FittedRows, redundant: Sequence[int]) -> Basis:
+    """By a pass of the kernel, or by QR where the design is ill-conditioned."""
     data, used = rows.data, [j for j in range(rows.data.p) if j not in redundant]
     found = _core.basis_by_gram(data.for_kernel(), rows.kept, used, rows.threads, on_main_thread())
-    basis = found and Basis(*found)
-    basis = basis or basis_by_qr(data, data.used.at(rows.kept_positions), redundant)
-    return basis, sum_rows(rows, basis)
-
-
-def row_scores(rows: FittedRows, basis: Basis) -> Floats:
-    """One column per row that took part, in the data's order."""
-    shape, kept = (len(basis.used) + 1, len(rows.residuals)), rows.kept_positions
-    check_memory(8 * shape[0] * shape[1], "the covariance")
-    scores = np.zeros(shape)
-    for block, u in rows.whitened(basis, kept):
-        scores[:-1, kept[block]] = u * (rows.residuals[kept[block]] / rows.cut.unit)
-    scores[-1] = np.sign(rows.residuals - rows.cut.center)
-    return scores
+    if found:
+        return Basis(*found)
+    return basis_by_qr(data, data.used.at(rows.kept_positions), redundant)

@@ -1,7 +1,7 @@
 """The pattern of the trimmed rows. No rule can tell a long tail from outliers, but a user may."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,22 +22,16 @@ _BORDERLINE = 2.5
 # Such a row matters if it moves a coefficient by this share of its standard error.
 _MATTERS = 2 / 3
 
-
-class Region(NamedTuple):
-    """One end of a predictor, in which most of the trimmed rows lie."""
-
-    column: int
-    relation: str  # ">=", "<=", or "=" where the end is one value
-    value: float
-    of_trimmed: float  # the share of them that lies there
-    of_all: float
+# One end of a predictor, in which most of the trimmed rows lie: its column, ">=" or "<=" or "=", a
+# value, and the shares of the trimmed and of all rows there. Plain values, since it is stored.
+Region = tuple[int, str, float, float, float]
 
 
 class Trimming(NamedTuple):
     trimmed: int
     above: int
     is_one_sided: bool
-    region: tuple[Any, ...] | None  # the fields of a Region, so that it is stored as plain values
+    region: Region | None
     least_squares: Floats | None  # the parameters of all rows, if they are finite
 
 
@@ -63,7 +57,7 @@ def _region(X: Floats, trimmed: Floats) -> Region | None:
             if (chance := _log_chance(hits[j], count, shares[j])) < least:
                 is_one_value = starts[j] >= max(values[:, j].max(), chosen[-1, j])
                 place = "=" if is_one_value else relation, float(sign * starts[j])
-                best, least = Region(j, *place, float(hits[j] / count), float(shares[j])), chance
+                best, least = (j, *place, float(hits[j] / count), float(shares[j])), chance
     return best
 
 
@@ -98,5 +92,4 @@ def describe_trimming(
         return Trimming(0, 0, False, None, least_squares)
     rows = data.used_rows()[some_of(data.n, _MOST_ROWS)]
     region = _region(data.X[rows], data.X[trimmed[some_of(count, _MOST_ROWS)]])
-    plain = region and tuple(region)
-    return Trimming(count, above, is_one_sided(above, count), plain, least_squares)
+    return Trimming(count, above, is_one_sided(above, count), region, least_squares)

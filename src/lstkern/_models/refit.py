@@ -7,7 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.arguments import checked_alpha, seed_from
+from lstkern._base.arguments import seed_from
 from lstkern._base.breakdown import default_min_kept
 from lstkern._base.errors import TooFewRows
 from lstkern._base.memory import check_memory
@@ -33,8 +33,6 @@ _OWN_SPREAD = 2
 # ... and typically this many of their own deviations beyond the cut-off. The tail of a skewed
 # distribution also lies along a plane, but it starts at the cut-off.
 _OWN_GAP = 2
-# From the paper's default to where Gaussian errors lose no row, denser where fits change most.
-_PATH = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 8, 10)
 
 
 def request_again(info: Mapping[str, Any], alpha: Alpha) -> Request:
@@ -134,9 +132,3 @@ def own_plane(
     deviation = 0.0 if outcome.exact else np.sqrt(outcome.objective / (outcome.kept - p))
     apart = np.median(beyond_cutoff[outcome.mask]) > _OWN_GAP * deviation
     return found if apart and deviation <= _OWN_SPREAD * scale else None
-
-
-def path_alphas(alphas: Any, own: float) -> list[float]:
-    """In ascending order, and without the fit's `own`."""
-    given = _PATH if alphas is None else np.atleast_1d(alphas).tolist()
-    return sorted({checked_alpha(alpha) for alpha in given} - {own})

@@ -9,8 +9,8 @@ import numpy as np
 
 from lstkern._base.text import describe_values, first_few
 from lstkern._base.types import Floats
-from lstkern._inference.far_cells import codes_of
-from lstkern._inference.trimming import Region, Trimming, deciding_rows
+from lstkern._inference.cells import codes_of
+from lstkern._inference.trimming import Trimming, deciding_rows
 
 if TYPE_CHECKING:
     from lstkern._results.fit import Fit
@@ -116,12 +116,11 @@ def pattern_notes(found: Trimming, names: Sequence[str], told: Sequence[str | No
             "they are real values and not mistakes, the fit describes the typical row, and a "
             "coefficient is not the effect on the mean"
         )
-    region = None if found.region is None else Region(*found.region)
-    if region and names[region.column] not in told:
+    if found.region and names[found.region[0]] not in told:
+        column, relation, value, of_trimmed, of_all = found.region
         notes.append(
-            f"{region.of_trimmed:.0%} of the trimmed rows have {names[region.column]} "
-            f"{region.relation} {region.value:.6g}, as only {region.of_all:.0%} of all rows do, so "
-            "the fit may not hold there"
+            f"{of_trimmed:.0%} of the trimmed rows have {names[column]} {relation} {value:.6g}, as "
+            f"only {of_all:.0%} of all rows do, so the fit may not hold there"
         )
     return notes
 

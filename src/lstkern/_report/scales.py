@@ -79,9 +79,8 @@ def _compress(axes: Any, axis: str, values: Floats, inner: Floats) -> None:
     ticks = _spaced_ticks(candidates, scale.forward(candidates), gap)
     getattr(axes, f"set_{axis}ticks")(ticks, [_tick_text(tick) for tick in ticks])
     shade = axes.axvspan if axis == "x" else axes.axhspan
-    for edge, limit, is_used in zip(
-        (low, high), limits, (values.min() < low, values.max() > high), strict=True
-    ):
+    used = values.min() < low, values.max() > high
+    for edge, limit, is_used in zip((low, high), limits, used, strict=True):
         if is_used:
             shade(edge, limit, color="0.94", linewidth=0, zorder=0)
     getattr(axes, f"set_{axis}lim")(*limits)
@@ -105,10 +104,8 @@ def fit_scale(axes: Any, axis: str, values: Floats, ordinary: Floats) -> tuple[F
 
     Returns the values pulled in to what the axis can show, and what its label must add.
     """
-    values, ordinary = (
-        np.clip(np.nan_to_num(v), -_FARTHEST, _FARTHEST) for v in (values, ordinary)
-    )
-    low, high = ordinary.min(), ordinary.max()
+    values, usual = (np.clip(np.nan_to_num(v), -_FARTHEST, _FARTHEST) for v in (values, ordinary))
+    low, high = usual.min(), usual.max()
     if getattr(axes, f"get_{axis}scale")() in ("log", "symlog"):
         return values, ""
     if high > low and np.abs(values - (low + high) / 2).max() / _WILD > (high - low) / 2:

@@ -102,7 +102,11 @@ class Subplots:
         response += "" if self._data.offset is None else " less its offset"
         names = plain_text(self.names[0]), plain_text(response)
         if curve is not None:
-            _draw_curve(subplot, *curve)
+            subplot.curve(*curve[:2], color="0.1", label="LST")
+            if (band := curve[2]) is not None and np.isfinite(band).all():
+                limits, label = axes.get_ylim(), "95% band of the curve"
+                axes.fill_between(curve[0], *band.T, color="0.85", zorder=0, label=label)
+                axes.set_ylim(limits)
             return subplot.finish("Data and fitted curve", *names, self._labels)
         subplot.line(self._fit.intercept, self._fit.coef[0], color="0.1", label="LST")
         if (params := self._fit._without_trimming()[1]) is not None:
@@ -113,10 +117,8 @@ class Subplots:
     @property
     def terms(self) -> list[Term]:
         """Those of a formula, or else the columns."""
-        found = (term for term in self._fit._encoder.terms if term.columns)
-        return [
-            t._replace(name=self.names[t.columns[0]]) if len(t.columns) == 1 else t for t in found
-        ]
+        found, names = (term for term in self._fit._encoder.terms if term.columns), self.names
+        return [t._replace(name=names[t.columns[0]]) if len(t.columns) == 1 else t for t in found]
 
     @property
     def events(self) -> list[tuple[list[Any], list[str | None]]]:
@@ -206,14 +208,6 @@ class Subplots:
         for side, label in ((-1, "cut-off" if is_curve else "each row's cut-off"), (1, None)):
             heights = self._fit.center + side * self._fit.cutoff * spread[rows]
             subplot.axes.plot(subplot.x[rows], heights, **style, label=label)
-
-
-def _draw_curve(subplot: Subplot, x: Floats, y: Floats, band: Floats | None) -> None:
-    subplot.curve(x, y, color="0.1", label="LST")
-    if band is not None and np.isfinite(band).all():
-        limits = subplot.axes.get_ylim()
-        subplot.axes.fill_between(x, *band.T, color="0.85", zorder=0, label="95% band of the curve")
-        subplot.axes.set_ylim(limits)
 
 
 def _name_ticks(axes: Any, places: Floats, names: Any) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from lstkern._inference.noise import some_of
 from lstkern._inference.row_spread import spread_columns, spread_of_new_rows
 from lstkern._models.weighted.gains import WORTHWHILE
-from lstkern._models.weighted.law import ROWS_PER_PARAMETER
+from lstkern._models.weighted.reweigh import ROWS_PER_PARAMETER
 from lstkern._search.outcome import has_noise
 
 if TYPE_CHECKING:
@@ -71,8 +71,12 @@ def option_report(fit: Fit) -> tuple[list[list[str]], list[str]]:
     return facts, notes
 
 
-def _advice(fit: Fit) -> list[str]:
-    """Only a fit with the options tells their honest gain. It is made if a gain seems likely."""
+def weight_notes(fit: Fit) -> list[str]:
+    """What weights from the data have found, or else what they would gain."""
+    facts, notes = option_report(fit)
+    if facts or not fit.info["alpha_chosen"] or fit._data.weights is not None:
+        return notes
+    # Only a fit with the options tells their honest gain. It is made if a gain seems likely.
     tried = [ratio < 1 - WORTHWHILE for ratio in fit._gains[:2]]
     if _obstacle(fit) or not any(tried):
         return []
@@ -83,10 +87,3 @@ def _advice(fit: Fit) -> list[str]:
         f"{' with '.join(acting)} would make the intervals of slopes about "
         f"{5 * round(20 * (1 - ratio))}% shorter, since the errors " + " and ".join(acting.values())
     ] * bool(acting)
-
-
-def weight_notes(fit: Fit) -> list[str]:
-    """What weights from the data have found, or else what they would gain."""
-    facts, notes = option_report(fit)
-    has_options = facts or not fit.info["alpha_chosen"] or fit._data.weights is not None
-    return notes if has_options else _advice(fit)

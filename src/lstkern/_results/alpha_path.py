@@ -1,11 +1,21 @@
 """The result of `Fit.alpha_path`."""
 
 import dataclasses
+import math
 from typing import Any
 
+import numpy as np
+
+from lstkern._base.extras import require
+from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats, Ints
-from lstkern._report.path import plot_path
+from lstkern._report.canvas import KEPT, TRIMMED, plain_text
 from lstkern._results.storage import Stored
+
+# With the kept count, these fill three rows of four subplots.
+_MOST_PARAMETERS, _MOST_COLUMNS = 11, 4
+_SUBPLOT_INCHES = (3.2, 2.7)
+_TICKS = (1, 2, 3, 4.5, 7, 10)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,6 +54,7 @@ class AlphaPath(Stored):
     param_names: tuple[str, ...]
     n_rows: int
 
+    @quietly
     def plot(self) -> Any:
         """Draw the kept count and each parameter along alpha, and mark the fit itself.
 
@@ -60,6 +71,29 @@ class AlphaPath(Stored):
         >>> [axes.get_title() for axes in fit.alpha_path().plot().axes]
         ['Rows kept, of 7', 'intercept', 'x0']
         """
-        return plot_path(
-            self.alphas, self.params, self.n_kept, self.chosen, self.param_names, self.n_rows
-        )
+        pyplot = require("matplotlib.pyplot", "plot", "plot()")
+        alphas, params, chosen = self.alphas, self.params, self.chosen
+        change = np.nan_to_num(np.ptp(params, axis=0) / np.abs(params).max(axis=0))
+        shown = np.sort(np.argsort(-change, kind="stable")[:_MOST_PARAMETERS])
+        subplots: list[tuple[str, Any]] = [(f"Rows kept, of {self.n_rows:,}", self.n_kept)]
+        subplots += [(plain_text(self.param_names[j]), params[:, j]) for j in shown]
+        height = math.ceil(len(subplots) / _MOST_COLUMNS)
+        width = math.ceil(len(subplots) / height)
+        inches = (width * _SUBPLOT_INCHES[0], height * _SUBPLOT_INCHES[1] + 0.4)
+        figure = pyplot.figure(figsize=inches, layout="constrained")
+        others = np.arange(len(alphas)) != chosen
+        for position, (title, values) in enumerate(subplots, 1):
+            axes = figure.add_subplot(height, width, position, title=title, xlabel="alpha")
+            line = {"color": KEPT, "label": "lowest Q at each alpha"}
+            axes.plot(alphas[others], values[others], ".-", **line)
+            axes.axvline(alphas[chosen], color=TRIMMED, linestyle=":", linewidth=0.9)
+            mark = {"color": TRIMMED, "label": f"this fit, at alpha = {alphas[chosen]:.3g}"}
+            axes.plot(alphas[chosen], values[chosen], "D", **mark)
+            axes.set_xscale("log")
+            if alphas[-1] <= 2 * _TICKS[-1]:
+                axes.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS])
+                axes.minorticks_off()
+        figure.axes[0].yaxis.get_major_locator().set_params(integer=True)
+        legend = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*legend, loc="outside lower center", ncols=2, frameon=False)
+        return figure

@@ -172,17 +172,16 @@ class CurveFit(Fit):
     def _predicted(self, X: Any, offset: Any) -> tuple[Floats, Floats]:
         if offset is not None:
             raise TypeError("a curve has no offset: add it in f")
-        curve = self._curve._replace(xdata=self._as_xdata(X))
+        # New rows are given to `f` as the fitted ones were.
+        if is_series(xdata := self._curve.xdata):
+            X = X if is_series(X) else type(xdata)(as_floats(X))
+        elif not np.isscalar(xdata):
+            X = as_floats(X)
+        curve = self._curve._replace(xdata=X)
         fitted = np.ravel(np.array(curve.f(curve.xdata, *self.params), dtype=float))
         if len(fitted) == 1 and self._x is not None:
             fitted = np.full(np.size(curve.xdata), fitted[0])
         return curve.jacobian(self.params, len(fitted)), fitted
-
-    def _as_xdata(self, X: Any) -> Any:
-        """New rows are given to `f` as the fitted ones were."""
-        if is_series(fitted := self._curve.xdata):
-            return X if is_series(X) else type(fitted)(as_floats(X))
-        return X if np.isscalar(fitted) else as_floats(X)
 
     def _weighting(self, rows: Floats, fitted: Floats, weights: Any) -> tuple[Floats, Floats]:
         return super()._weighting(np.column_stack([rows, fitted]), fitted, weights)

@@ -7,23 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from lstkern._base.arguments import seed_from, whole_number
+from lstkern._base.arguments import checked_alpha, seed_from, whole_number
 from lstkern._base.errors import warn_of
 from lstkern._base.overflow import quietly
 from lstkern._base.progress import progress_bar
 from lstkern._base.threads import default_threads, thread_count
 from lstkern._base.types import Bools, Floats, Ints, RandomState
-from lstkern._inference.cells import Cells, bad_cells
+from lstkern._inference.cells import Cells, bad_cells, far_distances, far_groups
 from lstkern._inference.covariance import Covariance, covariance_of_rows
-from lstkern._inference.distances import classify_rows
+from lstkern._inference.distances import OutlierMap, outlier_map_of
 from lstkern._inference.explained import r_squared_of_rows
-from lstkern._inference.far_cells import far_distances, far_groups
 from lstkern._inference.kinds import check_kind, check_kind_suits
-from lstkern._inference.reweighted import (
-    for_fitted_spread,
-    reweighted_covariance,
-    with_found_weights,
-)
+from lstkern._inference.reweighted import covariance_of_refit, for_fitted_spread, with_found_weights
 from lstkern._inference.row_model import Trimmed
 from lstkern._inference.row_spread import SpreadModel, spread_of_new_rows
 from lstkern._inference.sums import FittedRows
@@ -33,13 +28,7 @@ from lstkern._inputs.drift import check_unchanged
 from lstkern._inputs.formula.series import frame_for_formula
 from lstkern._inputs.labels import cluster_columns, count_levels, read_clusters
 from lstkern._models.find import find
-from lstkern._models.refit import (
-    least_squares,
-    own_plane,
-    path_alphas,
-    refit_resamples,
-    request_again,
-)
+from lstkern._models.refit import least_squares, own_plane, refit_resamples, request_again
 from lstkern._models.weighted.gains import WORTHWHILE, Gains, acting, acts_on_parts, gains
 from lstkern._models.weighted.spread import far_and_trimmed
 from lstkern._report.cells import by_row, cells_frame
@@ -51,11 +40,13 @@ from lstkern._results.assemble import fit_fields
 from lstkern._results.bootstrap import Bootstrap
 from lstkern._results.estimate import Extras
 from lstkern._results.least_squares import LeastSquares
-from lstkern._results.outlier_map import OutlierMap
 from lstkern._results.storage import DATA, record_codec
 from lstkern._search.outcome import Found, Linear, Reweighted
 from lstkern._search.request import Request
 from lstkern._search.screen import FarGroup
+
+# From the paper's default to where Gaussian errors lose no row, denser where fits change most.
+_PATH = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 8, 10)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -249,7 +240,9 @@ class Fit(LeastSquares):
                [1., 2.],
                [1., 2.]])
         """
-        others, request = path_alphas(alphas, self.alpha), request_again(self.info, self.alpha)
+        given = _PATH if alphas is None else np.atleast_1d(alphas).tolist()
+        others = sorted({*map(checked_alpha, given)} - {self.alpha})
+        request = request_again(self.info, self.alpha)
         data, threads = self._unchanged_data(), thread_count(n_jobs)
         outcomes = (self._find(data, request._replace(alpha=a), threads).outcome for a in others)
         found = [(outcome.alpha, outcome.params, outcome.kept) for outcome in outcomes]
@@ -287,7 +280,15 @@ class Fit(LeastSquares):
         """
         if cov_type == "cluster" and clusters is None:
             clusters = self._data.clusters or None
-        kind, data = check_kind(cov_type, clusters, maxlags), self._with_clusters(clusters)
+        kind, data = check_kind(cov_type, clusters, maxlags), self._data
+        if clusters is not None:
+            columns = cluster_columns(clusters)
+            if any(isinstance(column, str) for column in columns):
+                clusters = [data.labels_named(c) if isinstance(c, str) else c for c in columns]
+            found = read_clusters(clusters, len(data.y), data.row_labels)
+            for labels in found:
+                data.check_labelled(labels.codes, "clusters")
+            data = dataclasses.replace(data, clusters=found)
         check_kind_suits(kind, data)
         fit = dataclasses.replace(self, _kind=kind, _data=data)
         warn_of(fit._warnings[len(self.info["warnings"]) :])
@@ -409,7 +410,7 @@ class Fit(LeastSquares):
         'bad leverage'
         """
         far = far_distances(self._unchanged_data(), self._far_groups)
-        return OutlierMap(*classify_rows(self._linear_data(), self.inlier_mask, far))
+        return outlier_map_of(self._linear_data(), self.inlier_mask, far)
 
     def plot(
         self, kind: str | None = None, *, ax: Any = None, predictors: Any = None, n_labels: int = 5
@@ -563,7 +564,7 @@ class Fit(LeastSquares):
             found = covariance_of_rows(rows, unused, noise, kind)
         else:
             refit = self._reweighted.mapped(lambda values: values[self._remaining()])
-            found = reweighted_covariance(rows, refit, unused, noise, kind, is_known)
+            found = covariance_of_refit(rows, refit, unused, noise, kind, is_known)
         if self._found_weights and self._data.weights is not None and not is_known:
             return with_found_weights(found, rows, unused, kind)
         return found
@@ -639,18 +640,6 @@ class Fit(LeastSquares):
         return [
             (fit.params, fit.info["n_kept"] / n, k >= whole) for k, fit in enumerate(self.rivals)
         ]
-
-    def _with_clusters(self, clusters: Any) -> Data:
-        data = self._data
-        if clusters is None:
-            return data
-        columns = cluster_columns(clusters)
-        if any(isinstance(column, str) for column in columns):
-            clusters = [data.labels_named(c) if isinstance(c, str) else c for c in columns]
-        found = read_clusters(clusters, len(data.y), data.row_labels)
-        for labels in found:
-            data.check_labelled(labels.codes, "clusters")
-        return dataclasses.replace(data, clusters=found)
 
     def _clusters_to_resample(self, clusters: Any) -> Ints:
         rows = self._data.used_rows()

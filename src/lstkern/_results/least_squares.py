@@ -8,17 +8,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.breakdown import breakdown_point
 from lstkern._base.errors import warn
 from lstkern._base.overflow import quietly
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Bools, Floats
-from lstkern._inference.constraints import read_constraints
-from lstkern._inference.covariance import Covariance, cut_of
+from lstkern._inference.covariance import Covariance
 from lstkern._inference.distributions import f_pvalue, t_interval, t_pvalues
+from lstkern._inference.expressions import read_constraints
 from lstkern._inference.hypotheses import Hypothesis, of_constraints, of_term, wald_statistic
 from lstkern._inference.kinds import Kind
-from lstkern._inference.noise import Noise, Residuals, error_scale, kept_deviation, measure_noise
+from lstkern._inference.noise import Noise, Residuals
 from lstkern._inference.row_spread import SpreadModel, judged, spread_columns, spread_of_new_rows
 from lstkern._inference.sums import Cut
 from lstkern._inference.trimming import Trimming
@@ -101,9 +102,10 @@ class LeastSquares(Estimate, Tabulated):
         """An estimate of the standard deviation of the clean errors, at weight 1 and spread 1."""
         if self.info["exact_fit"]:
             return abs(self.center) if abs(self.center) > self.cutoff else 0.0
-        # Clipping would shrink onto a pile.
-        measure = kept_deviation if "pile" in self.info["doubts"] else error_scale
-        return measure(self._residual_facts())
+        facts = self._residual_facts()
+        if "pile" in self.info["doubts"]:  # clipping would shrink onto it
+            return facts.kept_deviation()
+        return facts.measured(facts.values)[0]
 
     @property
     def notes(self) -> list[str]:
@@ -379,17 +381,20 @@ class LeastSquares(Estimate, Tabulated):
         return self._kind.resolved(self._n_remaining, rank, self.info.get("n_periods"))
 
     def _cut(self, n_summed: int) -> Cut:
-        """By default, rows of high leverage borrow variance, unless theirs is known to differ."""
+        """For sums over `n_summed` rows."""
+        facts, window = self._residual_facts(), None
+        if facts.kept < facts.n and self.cutoff > 0:
+            window = _core.window(facts.sample(), self.center, self.cutoff, n_summed)
+        # By default, rows of high leverage borrow variance, unless theirs is known to differ.
         guarded = self._kind.cov_type is None and not self._has_unequal_variances
-        return cut_of(self._residual_facts(), self._noise, n_summed, guarded)
+        return Cut(self.center, self.mad, self._noise.deviation or 1.0, window, guarded)
 
     @cached_property
     @quietly
     def _noise(self) -> Noise:
         facts = self._residual_facts()
         # Its deviation is from the squares that least squares sees.
-        pooled = facts if self._spreads is None else facts._replace(objective=self.objective)
-        return measure_noise(facts)._replace(deviation=kept_deviation(pooled))
+        return facts.noise(facts.objective if self._spreads is None else self.objective)
 
     @cached_property
     @quietly
@@ -405,8 +410,11 @@ class LeastSquares(Estimate, Tabulated):
         return self._covariance
 
     def _unknown(self) -> list[int]:
-        keys = "redundant_columns", "unsupported_columns"
-        return self._covariance.unknown(*map(self._parameters_of, keys))
+        """The parameters that the kept rows do not determine."""
+        unused = {*range(len(self.params))} - {*self._covariance.basis.used}
+        if len(unused) > len(self._parameters_of("redundant_columns")):
+            unused |= {*self._parameters_of("unsupported_columns")}
+        return sorted(unused)
 
     def _root_of_params(self) -> Floats:
         self._valid_covariance()

@@ -7,8 +7,7 @@ import numpy as np
 
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._inference.cells import Cells, bad_cells
-from lstkern._inference.far_cells import far_groups
+from lstkern._inference.cells import Cells, bad_cells, far_groups
 from lstkern._inference.row_model import Trimmed
 from lstkern._inference.trimming import describe_trimming
 from lstkern._inputs.data import Data

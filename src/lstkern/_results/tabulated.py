@@ -10,8 +10,8 @@ from lstkern._base.arguments import checked_level
 from lstkern._base.overflow import quietly
 from lstkern._base.triangle import column_lengths
 from lstkern._base.types import Floats
-from lstkern._inference.contrasts import value_and_gradient
 from lstkern._inference.distributions import t_interval, t_pvalues
+from lstkern._inference.expressions import value_and_gradient
 from lstkern._report.frames import data_frame
 from lstkern._report.summary import Summary
 

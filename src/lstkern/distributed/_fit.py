@@ -14,8 +14,7 @@ from lstkern._base.overflow import quietly
 from lstkern._base.triangle import merge_triangles
 from lstkern._base.types import Floats
 from lstkern._inference.basis import Basis
-from lstkern._inference.classical import classical_root
-from lstkern._inference.covariance import Covariance
+from lstkern._inference.covariance import Covariance, classical_root
 from lstkern._inference.explained import r_squared_of_triangle
 from lstkern._inference.kinds import Kind, check_kind
 from lstkern._inference.trimming import Trimming

@@ -112,8 +112,8 @@ def _fit(
         found = search_curve(model, driver) if near is None else _settle(model, driver, near)
         (outcome, converged), columns = found, model.jacobian(found[0].params)
     params, kept, rows = outcome.params, outcome.mask, data.used_rows()
-    scales = model.scales(params)
     residuals, weighted = data.y - curve.values(params), (columns[rows].T * data.roots).T
+    scales = model.scales(params)
     unused, unknown = _undetermined(weighted * scales, kept, bool(linear))
     messages = [*_parameter_warnings(model, params, unknown)]
     if not (linear or kept.all()):

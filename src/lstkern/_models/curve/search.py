@@ -1,15 +1,29 @@
-"""The search for a nonlinear curve: where its steps begin, and which rows it keeps."""
+"""The search for a nonlinear curve: where its steps begin, and which rows it keeps.
+
+What compares a row with its neighbours takes arrays in the order of the one predictor.
+"""
 
 import numpy as np
 
 from lstkern import _core
 from lstkern._base.types import Bools, Floats
 from lstkern._models.curve.model import HUGE, ROUGH, CurveModel, Descent, Progress, descend
-from lstkern._models.curve.neighbours import is_smooth, misfits, spikes
 from lstkern._models.growth import Signal, fit_growing, reading_unit
 from lstkern._search.driver import MOST_CHOICES, Driver, ModelFit, Start
 from lstkern._search.outcome import Outcome
 
+# No residual has more say in the agreement of neighbours than this many median residuals.
+_MOST_SAY = 6.0
+# Neighbours' residuals that agree by this many standard errors are misfit.
+_MISFIT = 1.5
+# Rows come back only if that correlation is also over this, which leaves little room for spikes.
+_SMOOTH = 0.35
+# A step is a jump if it is over this many usual ones.
+_JUMP = 6.0
+# Of the sizes of Gaussian steps. Spikes move the lower tercile far less than the median.
+_MEDIAN_PER_TERCILE = 1.57
+# The rows to each side that show a row's level, and the steps that show how rough it is there.
+_LEVEL_ROWS, _ROUGHNESS_STEPS = 2, 3
 # A Cauchy loss of this many median residuals is nearly as precise as least squares.
 _LOSS_WIDTH = 2.5
 # The loss narrows as the fit improves, until the median residual falls by less than this factor.
@@ -26,6 +40,48 @@ _PILE_SHARE, _PILE_ROWS = 0.15, 3
 _NOISIEST = 0.02
 # The cut-off lies this far beyond the last row of misfit.
 _ROOM = 1.1
+
+
+def _agreement(residuals: Floats) -> float:
+    """The correlation of neighbours, in standard errors. It is high where a curve misfits."""
+    size = _MOST_SAY * np.median(np.abs(residuals))
+    said = np.clip(residuals / size, -1, 1)
+    return float(said[1:] @ said[:-1] * np.sqrt(len(said)) / (said @ said))
+
+
+def _misfits(residuals: Floats) -> bool:
+    """Whether neighbours agree, or two are both far off on one side."""
+    sides = np.sign(residuals) * (np.abs(residuals) > _MOST_SAY * np.median(np.abs(residuals)))
+    return _agreement(residuals) > _MISFIT or bool((sides[1:] * sides[:-1] > 0).any())
+
+
+def _running(values: Floats, side: int, rank: int) -> Floats:
+    """The value of that rank among each one and its neighbours."""
+    last = len(values) - 1
+    places = np.abs(np.arange(-side, last + 1 - side)[:, None] + np.arange(2 * side + 1))
+    windows = values.take(last - np.abs(last - places), mode="clip")  # mirrored at both ends
+    return np.asarray(np.sort(windows, axis=1)[:, rank])
+
+
+def _least_jumps(steps: Floats) -> Floats:
+    """A spike makes two large steps, so the local roughness is taken from below the middle."""
+    local = _running(steps, _ROUGHNESS_STEPS, _ROUGHNESS_STEPS - 1)
+    usual = _MEDIAN_PER_TERCILE * np.sort(steps)[(len(steps) - 1) // 3]
+    return np.asarray(_JUMP * np.maximum(local, usual))
+
+
+def _spikes(residuals: Floats) -> Bools:
+    """The rows that jump from their neighbours. They do so under any smooth curve."""
+    least = _least_jumps(np.abs(np.diff(residuals)))
+    away = np.abs(residuals - _running(residuals, _LEVEL_ROWS, _LEVEL_ROWS))
+    return np.asarray(away > np.append(least, least[-1]))
+
+
+def _is_smooth(residuals: Floats, suspects: Bools) -> bool:
+    """Whether neighbours agree closely, and no suspect begins or ends a run of outliers."""
+    steps = np.abs(np.diff(residuals))
+    has_edge = np.any((steps > _least_jumps(steps)) & (suspects[1:] | suspects[:-1]))
+    return _agreement(residuals) > max(_MISFIT, _SMOOTH * np.sqrt(len(residuals))) and not has_edge
 
 
 def _resistant(
@@ -72,13 +128,13 @@ def _find_starts(model: CurveModel, driver: Driver, trims: bool) -> list[Start]:
     first, order = model.curve.start, model.order
 
     def is_misfit(params: Floats) -> bool:
-        return order is None or misfits(model.residuals(params)[order])
+        return order is None or _misfits(model.residuals(params)[order])
 
     found = [_resistant(model, first, scales := model.scales(first))]
     # Least squares follows a long valley better than a resistant loss does.
     rows = np.arange(model.n)
     if trims and order is not None:
-        rows = order[~spikes(model.residuals(found[0].params)[order])]
+        rows = order[~_spikes(model.residuals(found[0].params)[order])]
     plain = model.least_squares(first, scales, rows) if len(rows) > model.p else found[0]
     if len(rows) > model.p and is_misfit(plain.params):
         # From a far start the scales change on the way, and SciPy's bolder steps may do better.
@@ -118,12 +174,12 @@ def _with_misfit(model: CurveModel, driver: Driver, fit: ModelFit) -> ModelFit |
         return None
     wide, params, trimmed = step.kept.copy(), step.params, ~step.kept[order]
     for _ in range(2):  # misfit hides some spikes, and makes others, until it is fitted
-        wide[order] = ~(trimmed & spikes(model.residuals(params)[order]))
+        wide[order] = ~(trimmed & _spikes(model.residuals(params)[order]))
         if (wide == step.kept).all():
             return None
         params = model.least_squares(params, step.own.scales, wide, ROUGH).params
     residuals = model.residuals(params)
-    if not is_smooth(residuals[order][wide[order]], trimmed[wide[order]]):
+    if not _is_smooth(residuals[order][wide[order]], trimmed[wide[order]]):
         return None
     depth = driver.rule(model).trim(residuals)[0]
     away = np.abs(residuals - depth.center) / depth.mad

@@ -57,10 +57,8 @@ def _shape_warnings(gram: Floats, errors: Floats, rounding: float) -> list[str]:
         return []
     if variances[-1] <= _THIN * least and len(variances) == d:
         return ["the points have no thin direction, so the plane's normal is arbitrary"]
-    shape = "along a line" if d == 3 else "thinly in two directions"
-    return [
-        f"the points lie {shape}, so the plane can turn about them, and its normal is arbitrary"
-    ]
+    lie = "along a line" if d == 3 else "thinly in two directions"
+    return [f"the points lie {lie}, so the plane can turn about them, and its normal is arbitrary"]
 
 
 def _unit_warnings(cloud: Cloud, normal: Floats, units: Floats, names: Sequence[str]) -> list[str]:
@@ -115,27 +113,20 @@ def _fit(model: PlaneModel, driver: Driver) -> ModelFit:
     return narrow._replace(choice=found.choice)
 
 
-def _with_rounded_points(
-    model: PlaneModel, driver: Driver, fit: ModelFit, grid: Floats
-) -> ModelFit:
-    """Rounded readings tie along a plane of their grid, and the next row of that is as good."""
-    step, normal = fit.step, np.abs(fit.step.params[1:])
-    spacing = min(size * each for size, each in zip(normal, grid, strict=True) if size > _LEVEL)
-    reach = _GRID_STEPS * spacing / model.deviation(step)
-    if (np.abs(step.residuals[~step.kept]) > reach).all():
-        return fit
-    rule = driver.rule(model)._replace(least_cutoff=reach)
-    return driver.settle(model, Start(step.params, own=step.own), rule)
-
-
 def _by_default(model: PlaneModel, driver: Driver, fit: ModelFit, grid: Floats) -> ModelFit:
-    step = fit.step
+    step, normal = fit.step, np.abs(fit.step.params[1:])
     if step.exact:
-        return _with_rounded_points(model, driver, fit, grid)
+        # Rounded readings tie along a plane of their grid, and the next row of that is as good.
+        spacing = min(size * each for size, each in zip(normal, grid, strict=True) if size > _LEVEL)
+        reach = _GRID_STEPS * spacing / model.deviation(step)
+        if (np.abs(step.residuals[~step.kept]) > reach).all():
+            return fit
+        rule = driver.rule(model)._replace(least_cutoff=reach)
+        return driver.settle(model, Start(step.params, own=step.own), rule)
     if model.p > 2:
         return fit
     # Of the two columns, the one that changes less along the line limits what noise can grow with.
-    normal = np.abs(step.params[1:]) / model.deviation(step)
+    normal /= model.deviation(step)
     rounding, gain = float(np.min(normal * grid)) / np.sqrt(12), float(normal.min())
     signal = Signal(model.heights, np.ones(model.n, bool), rounding, gain, is_line=True)
     return fit_growing(driver, model, signal, [step], lambda law: law.is_clear) or fit

@@ -10,7 +10,7 @@ from lstkern._inference.basis import basis_by_qr
 from lstkern._inference.noise import some_of
 from lstkern._inference.row_spread import LEAST_RATIO, spread_columns, spread_of
 from lstkern._inputs.data import Data
-from lstkern._models.weighted.law import choose_law, gain_of
+from lstkern._models.weighted.reweigh import Law, choose_law
 from lstkern._models.weighted.spread import fit_spread
 from lstkern._search.outcome import Found
 
@@ -53,14 +53,20 @@ def _gain_of_spread(data: Data, spread: Floats) -> float:
     return float(np.sqrt(np.median(weighted / plain)))
 
 
+def _gain_of_law(law: Law, errors: Floats) -> float:
+    """The standard error of a slope under the law's weights, over that of least squares."""
+    weights, distances, slope = law.weigh(errors)
+    return float(np.std(weights * distances) / slope / errors.std()) if slope > 0 else 1.0
+
+
 def gains(data: Data, residuals: Floats, kept: Bools, far: Bools) -> Gains:
-    found, positions = fit_spread(data, residuals, kept, far), np.flatnonzero(kept)
+    (model, params), positions = fit_spread(data, residuals, kept, far), np.flatnonzero(kept)
     positions = positions[some_of(len(positions), _SAMPLE_ROWS)]
     sample, errors, of_spread = data.take(data.used_rows()[positions]), residuals[positions], 1.0
     columns: list[int] = []
-    if found and (spread := spread_of(sample, found.model)) is not None:
-        errors = sample.residuals(found.params, sample.used_rows()) / spread
+    if params is not None and (spread := spread_of(sample, model)) is not None:
+        errors = sample.residuals(params, sample.used_rows()) / spread
         of_spread = _gain_of_spread(sample, spread)
-        columns = spread_columns(found.model) if spread.max() > LEAST_RATIO * spread.min() else []
+        columns = spread_columns(model) if spread.max() > LEAST_RATIO * spread.min() else []
     law = choose_law(errors := errors / np.abs(errors).mean(), data.p)
-    return Gains(of_spread, 1.0 if law is None else gain_of(law, errors), columns)
+    return Gains(of_spread, 1.0 if law is None else _gain_of_law(law, errors), columns)

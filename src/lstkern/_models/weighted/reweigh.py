@@ -5,18 +5,29 @@ its level stays that of least squares.
 """
 
 import copy
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.basis import basis_by_qr
 from lstkern._inference.noise import some_of
 from lstkern._inference.reweighted import tilts
 from lstkern._inputs.data import Data
-from lstkern._models.weighted.law import Law, choose_law
 from lstkern._search.outcome import Reweighted
 
+# The nats that tails, and then skew, must each gain. Akaike's price of 1 lets in too much chance.
+_PRICE = 2.0
+# One over the fewest degrees of freedom.
+_MOST_TAILS = 0.5
+# The plane can pass through p rows, and a steep side would shrink onto them. So the skew is held to
+# this times the log of the rows per parameter.
+_SKEW_PER_LOG = 0.3
+# With fewer rows per parameter, the residuals show little of the errors' law.
+ROWS_PER_PARAMETER = 5
 # So many kept rows show the law, and so many the shape of the design.
 _LAW_ROWS, _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN = 4000, 10_000, 200
 # Steps end when one is shorter than this many standard errors.
@@ -24,6 +35,37 @@ _SHORT_STEP, _MOST_STEPS = 0.05, 40
 # If the model is right, the law moves each slope by less than its standard error. A mean square of
 # over this many shows that it stresses another part of the data, and estimates another plane.
 _MOST_MOVE = 2.5
+
+
+class Law(NamedTuple):
+    """A t law with a scale for each side of its mode, for errors of about unit size."""
+
+    values: list[float]  # the kernel's: the mode comes first
+    most_skew: float
+
+    def refitted(self, errors: Floats, shift: float) -> "Law":
+        """To errors that have all moved by about `shift`."""
+        start = [self.values[0] + shift, *self.values[1:]]
+        return self._replace(values=_core.fit_law(errors, self.most_skew, _MOST_TAILS, start)[1])
+
+    def weigh(self, errors: Floats) -> tuple[Floats, Floats, float]:
+        """Their weights, their distances from the mode, and the mean slope of the products."""
+        weights, slope = _core.weigh(self.values, errors)
+        return weights, errors - self.values[0], slope
+
+
+def choose_law(errors: Floats, rank: int) -> Law | None:
+    """None if a Gaussian law serves."""
+    n = len(errors)
+    if n < ROWS_PER_PARAMETER * (rank + 1) or not (deviation := float(errors.std())) > 0:
+        return None
+    start = [float(errors.mean()), math.log(deviation), 0.0, 0.0]
+    most, best, skew = -n * (start[1] + 0.5), None, _SKEW_PER_LOG * math.log(n / max(rank, 1))
+    for count, most_skew in enumerate((0.0, skew), 1):
+        found, start = _core.fit_law(errors, most_skew, _MOST_TAILS, start)
+        if found - count * _PRICE > most:
+            most, best = found - count * _PRICE, Law(start, most_skew)
+    return best
 
 
 class _Plane:
@@ -94,10 +136,8 @@ def _is_far(before: _Plane, after: _Plane, has_level: bool) -> bool:
     """Whether a tilt is too large for chance, by the sandwich of least squares."""
     pilot, counts = before.pilot, before.counts[before.pilot]
     rows = tilts(before.pilot_rows @ counts, counts.sum(), has_level).T @ before.pilot_rows
-    move, scores = (
-        rows @ (counts * (before.errors - after.errors)[pilot]),
-        rows * counts * before.errors[pilot],
-    )
+    move = rows @ (counts * (before.errors - after.errors)[pilot])
+    scores = rows * counts * before.errors[pilot]
     squares = move @ np.linalg.lstsq(scores @ scores.T, move, rcond=None)[0]
     return bool(squares * np.count_nonzero(before.kept) / len(pilot) > _MOST_MOVE * len(rows))
 

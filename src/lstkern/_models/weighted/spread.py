@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from lstkern import _core
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Bools, Floats
 from lstkern._inference.noise import some_of
-from lstkern._inference.row_spread import spread_of
+from lstkern._inference.row_spread import SpreadModel, spread_of
 from lstkern._inputs.data import Data
 from lstkern._search.outcome import Found
 
@@ -22,11 +21,6 @@ _SAMPLE_ROWS, _ROWS_PER_PARAMETER = 2000, 16
 _GAP = 3.0
 # Under noise that grows, no row's spread counts as less than this share of a typical one.
 _QUIETEST = 0.05
-
-
-class SpreadFit(NamedTuple):
-    model: _core.SpreadModel
-    params: Floats  # of the plane that it was fitted with
 
 
 def _beyond_gap(sizes: Floats, kept: Bools) -> Bools:
@@ -44,15 +38,17 @@ def far_and_trimmed(data: Data, kept: Bools, far: Sequence[_core.FarColumn]) -> 
     return found
 
 
-def fit_spread(data: Data, residuals: Floats, kept: Bools, far: Bools) -> SpreadFit | None:
-    """The arrays cover the rows that take part. Gross rows have no say."""
+def fit_spread(
+    data: Data, residuals: Floats, kept: Bools, far: Bools
+) -> tuple[SpreadModel, Floats | None]:
+    """With its plane. The arrays cover the rows that take part, and gross rows have no say."""
     chosen = some_of(data.n, max(_SAMPLE_ROWS, _ROWS_PER_PARAMETER * data.p))
     chosen = chosen[~(far[chosen] | _beyond_gap(np.abs(residuals[chosen]), kept[chosen]))]
     rows = data.used.at(chosen)
     if not data.X.shape[1] or len(rows) <= data.p:
-        return None
+        return None, None
     found = _core.fit_spread(data.only(rows).for_kernel(), kept[chosen])
-    return found and SpreadFit(found[0], np.array(found[1]))
+    return (found[0], np.array(found[1])) if found else (None, None)
 
 
 @quietly
@@ -79,15 +75,14 @@ def with_spread_as_weights(
         data = replace(data, y=y, weights=weights, intercept=True)
     far = far_and_trimmed(data, outcome.mask, outcome.far if linear is None else [])
     residuals = outcome.residuals if linear is None else data.y[data.used_rows()]
-    found = fit_spread(data, residuals, outcome.mask, far)
-    spread = None if found is None else spread_of(data, found.model)
+    model, plane = fit_spread(data, residuals, outcome.mask, far)
+    spread = spread_of(data, model)
     if known is not None and np.ptp(known) > 0:
         spread = known if spread is None else known * spread
     if spread is None:
         return plain
     spread[far] = np.minimum(spread[far], 1)  # a wrong predictor says nothing of the row's spread
     weights = np.nan_to_num(data.used.aligned(1 / np.square(spread), 1), copy=False, nan=1.0)
-    start = found.params if found and linear is None else None
-    weighted = find(replace(given, weights=weights), start)
+    weighted = find(replace(given, weights=weights), plane if linear is None else None)
     info = {**weighted.info, "weights_by": plain.info.get("spread_by", [])}
-    return weighted._replace(info=info, weight_model=found.model if found else None)
+    return weighted._replace(info=info, weight_model=model)
