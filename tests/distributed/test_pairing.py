@@ -187,17 +187,29 @@ def test_a_part_of_reordered_rows_gets_the_right_fit_or_the_refusal(how, part):
     if (how, part) == ("sort", "head"):  # Dask then loses the key, unless it is selected too
         frame = frame.map_partitions(lambda rows: rows)
     for array_of in (lambda each: each.values, lambda each: each.to_dask_array(lengths=True)):
+        inputs = array_of(frame[columns]), array_of(frame.y)
+        if part == "head" and how in ("sort", "index with ties"):  # which Dask makes a reduction
+            assert_allclose(solve(*inputs).coef, [2, 3, 0], atol=0.1)
+            continue
         with pytest.raises(ValueError, match=r"names of its columns, or persist\(\)"):
-            solve(array_of(frame[columns]), array_of(frame.y))
+            solve(*inputs)
     frame = frame.persist()
     assert_allclose(solve(frame[columns].values, frame.y.values).coef, [2, 3, 0], atol=0.1)
 
 
-def test_a_step_that_is_not_known_to_keep_the_order_is_refused():
-    frame = dd.from_pandas(TABLE, 5)
-    mixed = frame.reduction(lambda rows: rows, lambda rows: rows.sample(frac=1), meta=TABLE[:0])
-    with pytest.raises(ValueError, match="X comes from a join or a shuffle, or a like step"):
-        solve(mixed.values[:, :3], mixed.values[:, -1])
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda frame: frame.assign(c=frame.c * frame.a.corr(frame.b)),
+        lambda frame: frame.assign(c=frame.c + frame.c.skew() + (frame.c > 0).any()),
+        lambda frame: frame.assign(c=frame.c - frame.c.idxmax()),
+        lambda frame: frame.assign(c=frame.c.cumsum() + frame.c.rolling(3, min_periods=1).mean()),
+        lambda frame: frame.drop_duplicates(split_out=1),
+    ],
+)
+def test_any_reduction_keeps_the_order(step):
+    frame = step(dd.from_pandas(TABLE, 5))
+    assert_allclose(solve(frame[["a", "b", "c"]].values, frame.y.values).coef[:2], [2, 3], atol=0.1)
 
 
 def test_known_divisions_pair_rows_only_if_their_labels_differ():

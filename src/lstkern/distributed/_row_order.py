@@ -10,18 +10,16 @@ from typing import Any
 
 from lstkern._base.extras import require
 
-# How the names of harmless steps begin: those that put partitions end to end ...
+# Parts of the names of harmless steps: those that put partitions end to end, and reductions.
 _JOINING_ENDS = ("repartition", "resolveoverlappingdivisions", "rechunk", "from-dask-array")
-# ... and those that sum them up.
-_SUMMING = ("sum", "count", "len", "mean", "var", "std", "min", "max", "seriesquantile")
-_HARMLESS = (*_JOINING_ENDS, *_SUMMING, "decomposablegroupbyaggregation")
+_HARMLESS = (*_JOINING_ENDS, "-tree-", "seriesquantile")
 
 
 def _may_reorder(key: Any, tasks: Mapping[Any, Any]) -> bool:
     inputs = require("dask.core", "dask", "lstkern.distributed").get_dependencies(tasks, key)
     steps = [each[0] for each in inputs if isinstance(each, tuple)]
     name = key[0] if isinstance(key, tuple) else key
-    return len(set(steps)) < len(steps) and not str(name).startswith(_HARMLESS)
+    return len(set(steps)) < len(steps) and not any(part in str(name) for part in _HARMLESS)
 
 
 def has_fixed_order(collection: Any) -> bool:
