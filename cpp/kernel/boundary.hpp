@@ -16,9 +16,12 @@ struct Visit {
 
 // Null while the thread runs the kernel's own code or Python, which both take exceptions. So does a
 // strategy that was compiled for version 1 of the interface.
-Visit*& current_visit();
+inline Visit*& current_visit() {
+  thread_local Visit* visit = nullptr;
+  return visit;
+}
 
-bool visit_failed();
+inline bool visit_failed() { return current_visit() && current_visit()->error; }
 
 // Makes a visit, or none, the current one for a scope.
 class VisitScope {
@@ -75,7 +78,13 @@ struct Plan {
   Vector options;
   Word seed;
 
-  void run(Problem& problem) const;
+  void run(Problem& problem) const {
+    Random random(seed);
+    visit_strategy(entry != nullptr, [&] {
+      entry ? entry(search, problem, random, options.data())
+            : search(problem, random, options.data());
+    });
+  }
 };
 
 }  // namespace lstkern

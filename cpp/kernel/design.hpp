@@ -43,6 +43,13 @@ class Design {
   const std::vector<Level>& levels() const { return levels_; }
   Team& team() const { return team_; }
 
+  // For a row that a strategy names.
+  Index checked_row(Index row) const {
+    if (row >= 0 && row < n()) return row;
+    throw InputError("row " + std::to_string(row) + " is outside the problem's " +
+                     std::to_string(n()) + " rows");
+  }
+
   // Whether the columns are so nearly collinear that only QR can tell their rank.
   bool ill_conditioned() const { return ill_conditioned_; }
   void set_ill_conditioned(bool value) { ill_conditioned_ = value; }

@@ -76,7 +76,7 @@ void TrimmedGram::move_to(const Mask& mask) {
   valid_ = false;
   if (incremental) {
     accumulate(joining_, 1);
-    for (Index j = 0; j <= p_; ++j) peaks_[j] = std::max(peaks_[j], gram_[j * (width_ + 1)]);
+    for (Index j = 0; j <= p_; ++j) peaks_[j] = std::max(peaks_[j], squares_of(j));
     accumulate(leaving_, -1);
   }
   const bool afresh = !incremental || !(cancellation() <= kMostCancellation);
@@ -120,7 +120,7 @@ void TrimmedGram::accumulate(const Rows& rows, double sign) {
 
 void TrimmedGram::rebuild(const Mask& mask) {
   sum_gram(design_, mask, gram_.data(), parts_);
-  for (Index j = 0; j <= p_; ++j) peaks_[j] = gram_[j * (width_ + 1)];
+  for (Index j = 0; j <= p_; ++j) peaks_[j] = squares_of(j);
   count_ = mask.count();
   churn_ = 0;
 }
@@ -128,7 +128,7 @@ void TrimmedGram::rebuild(const Mask& mask) {
 double TrimmedGram::cancellation() const {
   double worst = 1;
   for (Index j = 0; j <= p_; ++j) {
-    const double now = gram_[j * (width_ + 1)];
+    const double now = squares_of(j);
     if (!std::isfinite(now) || (now <= 0 && peaks_[j] > 0)) return kInfinity;
     if (peaks_[j] > worst * now) worst = peaks_[j] / now;
   }
@@ -148,16 +148,13 @@ bool TrimmedGram::update_factor() {
     if (!loops().downdate(factor_.data(), p_, width_, load(row))) return false;
   }
   least_pivot_ = 1;
-  for (Index j = 0; j < p_; ++j) {
-    const double pivot = factor_[j * (width_ + 1)];
-    least_pivot_ = std::min(least_pivot_, pivot * pivot / gram_[j * (width_ + 1)]);
-  }
+  for (Index j = 0; j < p_; ++j) least_pivot_ = std::min(least_pivot_, unexplained(j));
   return true;
 }
 
 bool TrimmedGram::representable() const {
   for (Index j = 0; j <= p_; ++j) {
-    const double squares = gram_[j * (width_ + 1)];
+    const double squares = squares_of(j);
     if (!(squares < 1e280) || (squares != 0 && squares < 1e-280)) return false;
   }
   return true;
@@ -168,10 +165,7 @@ bool TrimmedGram::error_growth_below(double limit) const {
   if (least_pivot_ == 0) return false;
   limit /= cancellation();
   double determinant = 1;  // of the correlations; its reciprocal bounds every such factor
-  for (Index j = 0; j < p_; ++j) {
-    const double pivot = factor_[j * (width_ + 1)];
-    determinant *= pivot * pivot / gram_[j * (width_ + 1)];
-  }
+  for (Index j = 0; j < p_; ++j) determinant *= unexplained(j);
   if (determinant * limit > 1) return true;
   Buffer row(width_);
   for (Index j = 0; j < p_; ++j) {
@@ -180,7 +174,7 @@ bool TrimmedGram::error_growth_below(double limit) const {
     row[j] = 1;
     forward_substitute(factor(), width_, j, p_, row.data());
     const double squares = loops().dot(row.data(), row.data(), width_);
-    if (!(squares * gram_[j * (width_ + 1)] < limit)) return false;
+    if (!(squares * squares_of(j) < limit)) return false;
   }
   return true;
 }

@@ -43,6 +43,8 @@ class TrimmedGram {
   void accumulate(const Rows& rows, double sign);
   bool update_factor();
   double cancellation() const;
+  double squares_of(Index j) const { return gram_[j * (width_ + 1)]; }
+  double unexplained(Index j) const { return square(factor_[j * (width_ + 1)]) / squares_of(j); }
 
   const Design& design_;
   Index p_, width_;

@@ -1,7 +1,7 @@
 // A set of rows, one bit each.
 #pragma once
 
-#include <cstring>
+#include <bitset>
 
 #include "kernel/basics.hpp"
 
@@ -25,23 +25,7 @@ void for_each_bit(Word word, Index first, Visit&& visit) {
   }
 }
 
-// Without the POPCNT instruction, which the portable path may not assume.
-inline Index count_bits(Word word) {
-  word -= word >> 1 & 0x5555555555555555ULL;
-  word = (word & 0x3333333333333333ULL) + (word >> 2 & 0x3333333333333333ULL);
-  word = (word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fULL;
-  return static_cast<Index>(word * 0x0101010101010101ULL >> 56);
-}
-
-// Each byte of bits as eight bytes of flags.
-struct FlagTable {
-  std::uint8_t flags[256][8];
-  constexpr FlagTable() : flags() {
-    for (int byte = 0; byte < 256; ++byte) {
-      for (int bit = 0; bit < 8; ++bit) flags[byte][bit] = byte >> bit & 1;
-    }
-  }
-};
+inline Index count_bits(Word word) { return static_cast<Index>(std::bitset<64>(word).count()); }
 
 class Mask {
  public:
@@ -132,12 +116,8 @@ class Mask {
   }
 
   void write_flags(std::uint8_t* flags) const {
-    static constexpr FlagTable kTable;
-    Index i = 0;
-    for (; i + 8 <= n_; i += 8) {
-      std::memcpy(flags + i, kTable.flags[words_[i / kWordBits] >> i % kWordBits & 255], 8);
-    }
-    for (; i < n_; ++i) flags[i] = has(i);
+    std::fill_n(flags, n_, std::uint8_t{0});
+    for_each([flags](Index i) { flags[i] = 1; });
   }
 
  private:

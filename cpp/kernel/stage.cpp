@@ -1,11 +1,9 @@
 #include "kernel/stage.hpp"
 
-#include "kernel/thread_problem.hpp"
-
 namespace lstkern {
 
 struct Stage::Workspace {
-  ThreadProblem problem;
+  std::shared_ptr<Problem> problem;
   Stepper stepper;
   Elemental elemental;
 };
@@ -17,11 +15,13 @@ Stage::~Stage() = default;
 
 Stage::Workspace& Stage::workspace(int worker) {
   auto& own = workspaces_[worker];
-  if (!own) own.reset(new Workspace{{*this, worker}, Stepper(*design_), Elemental(*design_)});
+  if (!own)
+    own.reset(
+        new Workspace{new_thread_problem(*this, worker), Stepper(*design_), Elemental(*design_)});
   return *own;
 }
 
-Problem& Stage::problem(int worker) { return workspace(worker).problem; }
+Problem& Stage::problem(int worker) { return *workspace(worker).problem; }
 Stepper& Stage::stepper(int worker) { return workspace(worker).stepper; }
 Elemental& Stage::elemental(int worker) { return workspace(worker).elemental; }
 

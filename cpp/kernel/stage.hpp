@@ -37,4 +37,6 @@ class Stage {
   std::atomic<Index> rank_{-1};
 };
 
+std::shared_ptr<Problem> new_thread_problem(Stage& stage, int worker);
+
 }  // namespace lstkern
