@@ -16,8 +16,9 @@ import lstkern
 from dated_panels import FIT, FORMULA, SAMPLES, panel_on, sample
 
 PERIODS = 30
-STEPS = ["D", "2D", "B", "3B", "W", "4W", "5W", "6W", "8W", "30D", "60D", "MS", "ME", "BME", "QE"]
-STEPS += ["YS", "WOM-1FRI", "h", "6h", "30h", "15min"]
+STEPS = ["D", "2D", "B", "3B", "W", "4W", "5W", "6W", "8W", "30D", "60D", "MS", "YS"]
+STEPS += [pd.offsets.MonthEnd(), pd.offsets.BMonthEnd(), pd.offsets.QuarterEnd()]
+STEPS += ["WOM-1FRI", "h", "6h", "30h", "15min"]
 ZONES = [None, "UTC", "Europe/Berlin", "Europe/London", "America/New_York", "Australia/Lord_Howe"]
 # Just before the clocks change in some of the zones.
 STARTS = ["2024-03-09 20:00", "2024-03-30 20:00", "2024-10-26 20:00", "2024-10-05", "2024-11-03"]

@@ -33,7 +33,7 @@ def test_a_lag_stays_within_its_unit():
     [
         lambda step: 1980 + 5 * step,
         lambda step: step / 12,
-        lambda step: pd.date_range("2020-01-31", periods=8, freq="ME")[step],
+        lambda step: pd.date_range("2020-01-31", periods=8, freq=pd.offsets.MonthEnd())[step],
         lambda step: pd.date_range("2020-01-01", periods=8, freq="YS")[step].date,
         lambda step: pd.bdate_range("2024-03-27", periods=8, tz="Europe/Paris")[step],
         lambda step: pd.date_range("2024-03-27", periods=8, freq="6h")[step],

@@ -6,8 +6,8 @@ Periods are numbers, text, datetime64 or, if they have a zone, datetimes with fi
 import contextlib
 import re
 from datetime import datetime, timezone
+from importlib import import_module
 from typing import Any, TypeAlias
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -28,8 +28,8 @@ _YEAR_FIRST = re.compile(r"\d{4}[-_/ .]?[QqMmWwHh]?[-\d/]*")
 def as_periods(labels: Periods, time_zone: str | None) -> Periods:
     """From sorted labels, which are in UTC if a `time_zone` comes with them."""
     if time_zone is not None:
-        is_offset = time_zone[0] in "+-"
-        zone = datetime.strptime(time_zone, "%z").tzinfo if is_offset else ZoneInfo(time_zone)
+        offset = datetime.strptime(time_zone, "%z").tzinfo if time_zone[0] in "+-" else None
+        zone = offset or import_module("zoneinfo").ZoneInfo(time_zone)  # which is slow to load
         moments = labels.astype("datetime64[us]").tolist()
         labels = np.array([each.replace(tzinfo=timezone.utc).astimezone(zone) for each in moments])
     if labels.dtype.kind in "iufbMm" or not len(labels):
@@ -70,7 +70,7 @@ def _date_gaps(dates: Periods) -> Floats:
     """By the clock on which the dates take the longest regular step, or else in months."""
     utc, local = _readings(dates)
     days = local.astype("datetime64[D]")
-    clocks = [np.diff(each) / np.timedelta64(1, "D") for each in (utc, local, days)]
+    clocks: list[Floats] = [np.diff(each) / np.timedelta64(1, "D") for each in (utc, local, days)]
     if np.is_busday(days).all():
         clocks.append(np.busday_count(days[:-1], days[1:]) * _DAYS_PER_WORKING_DAY)
     months = np.diff(local.astype("datetime64[M]")).astype(float)
