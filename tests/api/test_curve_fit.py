@@ -212,3 +212,11 @@ def test_warnings(f, y, given, message):
 def test_bad_input(given, message):
     with pytest.raises((TypeError, ValueError), match=message):
         lstkern.curve_fit(**{"f": decay, "xdata": X, "ydata": Y, "p0": P0} | given)
+
+
+def test_a_summary_does_not_group_rows_by_a_derivative():
+    x = np.linspace(0, 5, 100)
+    y = 4 * np.exp(-x) + (x > 2) + 0.01 * np.sin(40 * x) + 9 * (np.arange(100) % 7 == 3)
+    fit = lstkern.curve_fit(lambda x, a, rate, jump: a * np.exp(-rate * x) + jump * (x > 2), x, y)
+    assert len(fit.outliers) > 10
+    assert "Trimmed share" not in fit.summary()

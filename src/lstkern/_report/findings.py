@@ -77,7 +77,8 @@ def _facts_of_trimmed(fit: Fit) -> list[list[str]]:
     if len(fit.outliers) <= LISTED_ROWS:
         rows = trimmed_facts(map(data.row_label, fit.outliers), fit.info)
     else:
-        rows = group_facts(data, fit.inlier_mask, fit._cells.names[:-1])
+        names = () if fit._IS_CURVE else fit._cells.names[:-1]  # derivatives form no groups
+        rows = group_facts(data, fit.inlier_mask, names)
     return rows + worst_cells_fact(fit._cells, data)
 
 
