@@ -8,8 +8,8 @@ if(MSVC)
   target_compile_options(kernel PRIVATE /wd4068)  # it ignores `#pragma GCC unroll`, with that warning
 else()
   # Only the explicit multiply-adds fuse, so a row gives the same bits in every loop.
-  target_compile_options(kernel PRIVATE -Wall -Wextra -fno-math-errno -fno-trapping-math
-                                        -ffp-contract=off)
+  target_compile_options(kernel PUBLIC -Wall -Wextra -fno-math-errno -fno-trapping-math
+                                       -ffp-contract=off)
 endif()
 
 # The compiler knows its target even when it cross-compiles.

@@ -1,14 +1,14 @@
-// With the corners as the columns of C and the rows reduced to a triangle R, this is
+// The least sum of squares over a cone with corners C, of rows that reduce to a triangle R:
 //
 //   minimise |R C x|^2  over  x >= 0  with  w'C x = 1,
 //
 // which has the same solution, up to scale, as non-negative least squares on the rows of R C and
 // w'C with the target (0, 1). That is solved by the active-set method of Lawson and Hanson.
-#include "regions/minimum.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <limits>
+
+#include "regions/cone.hpp"
 
 namespace lstkern::regions {
 namespace {

@@ -1,6 +1,5 @@
 // The passes over the rows of a fit with absorbed effects. Python owns the arrays.
-#include "absorb/correction.hpp"
-#include "absorb/medians.hpp"
+#include "absorb/centring.hpp"
 #include "bindings/bindings.hpp"
 
 namespace lstkern {

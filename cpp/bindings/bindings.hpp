@@ -2,11 +2,10 @@
 // only keep a mistake in that layer from touching memory.
 #pragma once
 
+#include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "bindings/gil.hpp"
 #include "choice/default_fit.hpp"
 
 namespace lstkern {
@@ -30,6 +29,42 @@ const Value* values_of(const Array<Value>& array, Index size) {
 template <class Value>
 const Value* values_of(const std::optional<Array<Value>>& array, Index size) {
   return array ? values_of(*array, size) : nullptr;
+}
+
+// An exiting interpreter ends a daemon thread that asks for the GIL, by unwinding it with no C++
+// exception. That would abort the process at the first destructor or handler, so the thread waits
+// for the end instead, as it does from Python 3.14.
+template <class Work>
+void park_at_exit(Work work) {
+  try {
+    work();
+  } catch (const std::exception&) {
+    throw;
+  } catch (...) {
+    for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+  }
+}
+
+// Releases the GIL for a scope.
+class WithoutGil {
+ public:
+  WithoutGil() : state_(PyEval_SaveThread()) {}
+  ~WithoutGil() {
+    park_at_exit([this] { PyEval_RestoreThread(state_); });
+  }
+  WithoutGil(const WithoutGil&) = delete;
+
+ private:
+  PyThreadState* state_;
+};
+
+template <class Work>
+void with_gil(Work work) {
+  std::optional<py::gil_scoped_acquire> gil;
+  park_at_exit([&] {
+    gil.emplace();
+    work();
+  });
 }
 
 template <class Work>
@@ -68,9 +103,6 @@ inline Array<double> as_array(Buffer values, Index size) {
   return Array<double>(size, held->data(), owner);
 }
 
-// The fields of an Outcome.
-py::dict as_dict(Result result);
-
 // A SpreadModel as plain values, which can be stored and sent to workers: the fields of each term,
 // then its own, and those of each fence.
 using PlainTerm = std::tuple<Index, bool, double, double, double, double, double>;
@@ -99,7 +131,11 @@ Watch::Poll make_poll(bool on_main_thread, py::handle progress = Py_None);
 // A job that Python holds. Problems and factors share it, so none can outlive its memory.
 class OpenJob {
  public:
-  OpenJob(Data data, const Settings& settings, bool on_main_thread, const py::object& progress);
+  OpenJob(Data data, const Settings& settings, bool on_main_thread, const py::object& progress)
+      : data_(std::move(data)), progress_(progress) {
+    const WithoutGil released;
+    job_ = std::make_unique<Job>(data_.source, settings, make_poll(on_main_thread, progress));
+  }
 
   // Runs work(job) without the GIL, one call at a time.
   template <class Work>
@@ -110,7 +146,12 @@ class OpenJob {
     return work(*job_);
   }
 
-  void close();
+  void close() {
+    const WithoutGil released;
+    const std::lock_guard<std::recursive_mutex> lock(mutex_);
+    job_.reset();
+  }
+
   Index caller_p() const { return data_.source.p(); }
 
  private:
@@ -128,13 +169,14 @@ struct Handle {
   Index n, p;
 };
 
-Handle<Problem> handle_of(std::shared_ptr<OpenJob> job, Problem& problem);
+inline Handle<Problem> handle_of(std::shared_ptr<OpenJob> job, Problem& problem) {
+  return {std::move(job), &problem, problem.n(), problem.p()};
+}
 
 void register_data(py::module_& module);
 void register_depth(py::module_& module);
 void register_problem(py::module_& module);
 void register_job(py::module_& module);
-void register_batch(py::module_& module);
 void register_absorb(py::module_& module);
 void register_partition(py::module_& module);
 void register_inference(py::module_& module);

@@ -3,7 +3,6 @@
 #include "choice/growth.hpp"
 #include "choice/separation.hpp"
 #include "choice/ties.hpp"
-#include "kernel/stepper.hpp"
 
 namespace lstkern {
 namespace {

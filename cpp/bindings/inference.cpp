@@ -1,12 +1,8 @@
 // The passes and the small matrices behind standard errors.
-#include <pybind11/eigen.h>
-
 #include <Eigen/Cholesky>
 
 #include "bindings/bindings.hpp"
-#include "inference/noise.hpp"
 #include "inference/sandwich.hpp"
-#include "inference/scores.hpp"
 #include "kernel/gram.hpp"
 
 namespace lstkern {
@@ -47,12 +43,12 @@ MatrixXd symmetric(const double* upper, Index width, Index size) {
 MatrixXd kept_gram(const Data& data, const VectorXd& shifts, const Array<bool>& kept, int threads,
                    bool on_main_thread) {
   MatrixXd gram = MatrixXd::Zero(shifts.size(), shifts.size());
-  on_shifted_rows(data, shifts, kept, threads, on_main_thread,
-                  [&](const Design& design, const Mask& mask) {
-                    Buffer upper(design.width() * design.width()), parts;
-                    sum_gram(design, mask, upper.data(), parts);
-                    gram = symmetric(upper.data(), design.width(), design.p());
-                  });
+  const auto sum = [&](const Design& design, const Mask& mask) {
+    Buffer upper(design.width() * design.width()), parts;
+    sum_gram(design, mask, upper.data(), parts);
+    gram = symmetric(upper.data(), design.width(), design.p());
+  };
+  on_shifted_rows(data, shifts, kept, threads, on_main_thread, sum);
   return gram;
 }
 
@@ -130,9 +126,7 @@ void register_inference(py::module_& module) {
   });
   module.def("measure_noise", [](const Array<double>& values, Index n, Index kept, Index rank,
                                  double center, double cutoff, double deviation) {
-    const Residuals all{values.data(), values.size(), n, kept, rank, center, cutoff, deviation};
-    const double scale = error_scale(all);
-    return std::tuple(scale, pooled_rate(all, scale), overfit_widening(all, scale));
+    return measure_noise({values.data(), values.size(), n, kept, rank, center, cutoff, deviation});
   });
 }
 

@@ -1,5 +1,3 @@
-#include <Eigen/Core>
-
 #include "bindings/bindings.hpp"
 
 PYBIND11_MODULE(_core, module) {
@@ -26,7 +24,6 @@ PYBIND11_MODULE(_core, module) {
   register_depth(module);
   register_problem(module);
   register_job(module);
-  register_batch(module);
   register_absorb(module);
   register_partition(module);
   register_inference(module);

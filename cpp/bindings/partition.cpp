@@ -73,10 +73,17 @@ class Partition {
                           copy_of(rows.spreads));
   }
 
-  py::tuple step(const Array<double>& triangle, Index rows, Vector params) const {
-    checked(params);
-    const double* values = values_of(triangle, (design_.p() + 1) * (design_.p() + 1));
-    const std::vector<Index> free = step_by_triangle(design_, values, rows, params);
+  // Least squares from the triangle of some rows, and the parameters that those rows leave free,
+  // which keep their values in `start`.
+  py::tuple step(const Array<double>& triangle, Index rows, const Vector& start) const {
+    const Index p = design_.p();
+    const double* values = values_of(triangle, (p + 1) * (p + 1));
+    Vector params(checked(start), start.data() + start.size());
+    std::vector<Index> free;
+    for (const Freedom& freedom : solve_triangle(design_, values, rows, params.data())) {
+      for (Index j = 0; j < p; ++j) params[j] += start[freedom.column] * freedom.direction[j];
+      free.push_back(freedom.column);
+    }
     return py::make_tuple(copy_of(params), free);
   }
 

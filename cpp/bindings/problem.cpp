@@ -164,10 +164,6 @@ void bind_factor(py::module_& module) {
 
 }  // namespace
 
-Handle<Problem> handle_of(std::shared_ptr<OpenJob> job, Problem& problem) {
-  return {std::move(job), &problem, problem.n(), problem.p()};
-}
-
 void register_problem(py::module_& module) {
   bind_factor(module);
   py::class_<Handle<Problem>> type(module, "Problem");

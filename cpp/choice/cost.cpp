@@ -179,7 +179,7 @@ double Judge::bulk_cost(const Split& split) const {
 
 double Judge::cost(const Split& split, const double* scales) const {
   if (split.spare_rows() < 1) return kInfinity;
-  const Mask trimmed = Mask::all(design_.n()).without(split.kept());
+  const Mask trimmed = split.trimmed();
   double stretch = 0;
   split.kept().for_each([&](Index i) { stretch += std::log(scales[i]); });
   const double typical = variance(split) * std::exp(2 * stretch / real(split.count()));
@@ -193,7 +193,7 @@ Cost Judge::cost(const Split& split) {
   if (split.spare_rows() < 1) return {};
   const Index n = design_.n(), trimmed_count = n - split.count();
   Cost cost{bulk_cost(split), {}};
-  const Mask all = Mask::all(n), trimmed = all.without(split.kept());
+  const Mask trimmed = split.trimmed();
   double rest = cheapest_label_cost(trimmed, split);
   if (trimmed_count > 0) {
     rest += distance_cost(trimmed, split.residuals(), variance(split));

@@ -47,11 +47,6 @@ FarRows::FarRows(Stage& whole, std::vector<FarGroup> found)
   });
 }
 
-// Rows that are far in several columns decide no one slope, unless they are wildly far.
-bool FarRows::is_alone(const FarGroup& group) const {
-  return group.gap > kWildGap || group.rows.without(far_twice_).count() > 0;
-}
-
 // The rows of a group that the plane of the `others` could have predicted, or all of a predictor's
 // if half could, or a third beyond a narrow gap. None if together they would move that plane.
 Mask FarRows::agreeing_rows(const FarGroup& group, const Split& others) const {

@@ -21,7 +21,10 @@ class FarRows {
 
  private:
   Mask agreeing_rows(const FarGroup& group, const Split& others) const;
-  bool is_alone(const FarGroup& group) const;
+  // Rows that are far in several columns decide no one slope, unless they are wildly far.
+  bool is_alone(const FarGroup& group) const {
+    return group.gap > kWildGap || group.rows.without(far_twice_).count() > 0;
+  }
 
   Stage& whole_;
   const Design& design_;

@@ -46,63 +46,45 @@ Mask without_worst_row(const Split& split) {
                      [&](Index i) { return split.kept().has(i) && i != worst.second; });
 }
 
-class LawFitter {
- public:
-  explicit LawFitter(const GrowthProblem& problem)
-      : problem_(problem),
-        rows_(problem.say.rows()),
-        design_(problem.start.design(), rows_, Design::Use::kResiduals),
-        weighted_(problem.start.design(), rows_, Design::Use::kResiduals),
-        fitter_(weighted_),
-        all_(Mask::all(design_.n())),
-        heights_(problem.heights.subset(rows_)) {}
-
-  Law fit(SpreadModel shape) {
-    const Index n = design_.n(), silent = problem_.say.n() - n;
-    const Buffer scales = shape.of_rows(heights_, design_.team());
-    Vector roots(n);
-    for (Index i = 0; i < n; ++i) roots[i] = 1 / scales[i];
-    weighted_.scale_rows(design_, all_, roots.data());
-    const Index fewest = std::max(problem_.min_kept - silent, default_min_kept(n, design_.p()));
-    Splitter splitter(weighted_, fitter_, std::min(fewest, n));
-    splitter.add(all_);
-    const Mask started =
-        Mask::where(n, [&](Index i) { return problem_.start.kept().has(rows_[i]); });
-    if (started.count() >= fewest) splitter.add(started);
-    const Buffer residuals = weighted_.residuals(problem_.start.params().data());
-    const double reach = kUsualAlpha * Selector(design_.team()).median(residuals.data(), n, 0.0);
-    splitter.clip(rows_within(residuals.data(), n, reach), kWide);
-    Judge judge(weighted_, design_.p(), problem_.rounding);
-    Law law{std::move(shape)};
-    const Split* best = nullptr;
-    for (std::size_t k = 0; k < splitter.splits().size();) {
-      const Split* last = best;
-      for (; k < splitter.splits().size(); ++k) {
-        const Split& split = splitter.splits()[k];
-        const double nats = judge.cost(split, scales.data()) + kBurden * real(n - split.count());
-        if (nats < law.nats) std::tie(law.nats, best) = std::pair(nats, &split);
-      }
-      if (best == last) break;
-      splitter.readmit(*best);
-      if (best->count() > fewest) splitter.add(without_worst_row(*best));
+// `design` has the `rows` that have a say, and `weighted` is room for a copy of it.
+Law fit_shape(const GrowthProblem& problem, const Rows& rows, const Design& design,
+              Design& weighted, SpreadModel shape) {
+  const Index n = design.n(), silent = problem.say.n() - n;
+  const Buffer scales = shape.of_rows(problem.heights.subset(rows), design.team());
+  Vector roots(n);
+  for (Index i = 0; i < n; ++i) roots[i] = 1 / scales[i];
+  weighted.scale_rows(design, Mask::all(n), roots.data());
+  const Index fewest = std::max(problem.min_kept - silent, default_min_kept(n, design.p()));
+  Fitter fitter(weighted);
+  Splitter splitter(weighted, fitter, std::min(fewest, n));
+  splitter.add(Mask::all(n));
+  const Mask started = Mask::where(n, [&](Index i) { return problem.start.kept().has(rows[i]); });
+  if (started.count() >= fewest) splitter.add(started);
+  const Buffer residuals = weighted.residuals(problem.start.params().data());
+  const double reach = kUsualAlpha * Selector(design.team()).median(residuals.data(), n, 0.0);
+  splitter.clip(rows_within(residuals.data(), n, reach), kWide);
+  Judge judge(weighted, design.p(), problem.rounding);
+  Law law{std::move(shape)};
+  const Split* best = nullptr;
+  for (std::size_t k = 0; k < splitter.splits().size();) {
+    const Split* last = best;
+    for (; k < splitter.splits().size(); ++k) {
+      const Split& split = splitter.splits()[k];
+      const double nats = judge.cost(split, scales.data()) + kBurden * real(n - split.count());
+      if (nats < law.nats) std::tie(law.nats, best) = std::pair(nats, &split);
     }
-    if (!best) return law;
-    const double before =
-        sum_of_squares(residuals.data(), started) + real(n) * judge.least_variance();
-    law.widening = std::sqrt(sum_of_squares(best->residuals(), started) / before);
-    law.base = std::sqrt(judge.variance(*best));
-    law.params = best->params();
-    return law;
+    if (best == last) break;
+    splitter.readmit(*best);
+    if (best->count() > fewest) splitter.add(without_worst_row(*best));
   }
-
- private:
-  const GrowthProblem& problem_;
-  Rows rows_;
-  Design design_, weighted_;
-  Fitter fitter_;
-  Mask all_;
-  Source heights_;
-};
+  if (!best) return law;
+  const double before =
+      sum_of_squares(residuals.data(), started) + real(n) * judge.least_variance();
+  law.widening = std::sqrt(sum_of_squares(best->residuals(), started) / before);
+  law.base = std::sqrt(judge.variance(*best));
+  law.params = best->params();
+  return law;
+}
 
 }  // namespace
 
@@ -114,8 +96,10 @@ std::optional<Growth> fit_growth(const GrowthProblem& problem) {
     low = std::min(low, height);
     high = std::max(high, height);
   });
-  LawFitter fitter(problem);
-  const Law even = fitter.fit({});
+  const Rows rows = problem.say.rows();
+  Design heard(design, rows, Design::Use::kResiduals);
+  Design weighted(design, rows, Design::Use::kResiduals);
+  const Law even = fit_shape(problem, rows, heard, weighted, {});
   Law best = even;
   for (const double end : {low, high}) {
     for (const double power : {1.0, 0.5}) {  // errors in proportion, and those of counts
@@ -124,7 +108,8 @@ std::optional<Growth> fit_growth(const GrowthProblem& problem) {
         const double ratio = std::pow(kRatio, k);
         const double unit = (high - low) / (std::pow(ratio, 1 / power) - 1);
         if (!(unit > 0 && unit < kInfinity)) break;
-        Law law = fitter.fit({{{problem.heights.columns[0], true, end, unit, low, high, power}}});
+        const SpreadTerm term{problem.heights.columns[0], true, end, unit, low, high, power};
+        Law law = fit_shape(problem, rows, heard, weighted, {{term}});
         const double variation = law.base * ratio / (problem.gain * (high - low));
         least = std::min(least, law.nats += variation / kUsualVariation);
         if (!(law.nats < least + kHopeless)) break;

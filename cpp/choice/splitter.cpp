@@ -1,6 +1,6 @@
 #include "choice/splitter.hpp"
 
-#include "inference/crossing.hpp"
+#include "inference/noise.hpp"
 #include "kernel/tail_samples.hpp"
 
 namespace lstkern {
@@ -112,8 +112,7 @@ bool Splitter::grow_from(Vector params, int steps) {
   grown_.push_back(split);
   // Only a sample allows a bulk of under half its rows, and then the others may be the true bulk.
   const bool minority = 2 * split->count() <= design_.n() && grown_.size() <= kMostGrownLeads;
-  const Mask others = Mask::all(design_.n()).without(split->kept());
-  if (minority && fitter_.fit(others, Accuracy::kSearch, params.data()))
+  if (minority && fitter_.fit(split->trimmed(), Accuracy::kSearch, params.data()))
     grow_from(params, kHalfSteps);
   return true;
 }
@@ -157,7 +156,7 @@ void Splitter::explore(const Split& usual, const Leads& leads, const std::functi
 }
 
 double Splitter::readmit(const Split& split) {
-  const Mask trimmed = Mask::all(design_.n()).without(split.kept());
+  const Mask trimmed = split.trimmed();
   const Buffer leverages = split.triangle().leverages(trimmed);
   Mask kept = split.kept();
   for (const double deviations : {kWide, kGenerous}) {

@@ -14,9 +14,59 @@ constexpr Index kRowsPerParameter = 5;
 // Scoring overshoots from afar, so no step moves a typical log scale by more than the first of
 // these. The fit ends at steps under the second.
 constexpr double kLongestStep = 0.5, kSmallStep = 0.005;
+// A term is flat over this share of the rows at each end, and over a few, so no row sets its slope.
+constexpr double kFlatShare = 0.01;
+// A log is shifted by at least its column's width over this. Shifted by as many widths it is a
+// line.
+constexpr double kMostShift = 1000;
+// The distance from the median levels off within this share of the way to the nearer end.
+constexpr double kLevelShare = 0.1;
 
 // Fisher's, on the log scale.
 double information_of(double rows) { return rows * 2 * kFreedom / (kFreedom + 3); }
+
+// Interpolated, so that it mirrors with the values.
+double quantile(const Buffer& values, Index count, double share, Team& team) {
+  const double rank = share * real(count - 1), part = rank - std::floor(rank);
+  const RankPair pair = Selector(team).select(values.data(), count, static_cast<Index>(rank));
+  return part > 0 && pair.at != pair.next ? (1 - part) * pair.at + part * pair.next : pair.at;
+}
+
+TermColumn column_of(const SpreadTerm& term, const Source& source) {
+  TermColumn column{term, Buffer(source.n)};
+  term.of_rows(source, 0, source.n, column.values.data());
+  return column;
+}
+
+// A predictor gives a shifted log that makes it symmetric, and the log distance from its median.
+// They move with the column when it is shifted or rescaled. None depends on the fitted values, so
+// the fit stays equivariant.
+std::vector<TermColumn> spread_terms(const Design& design, bool only_monotone) {
+  const Source& source = design.source();
+  const Index n = source.n;
+  const double flat = std::clamp(real(kFewRows - 1) / real(n - 1), kFlatShare, 0.5);
+  std::vector<TermColumn> terms(2 * source.predictors());
+  design.team().run(source.predictors(), [&](Index j, int) {
+    Buffer values(n);
+    design.team().watch().check();
+    source.visit_column(j, 0, n, [&](Index i, double value) { values[i] = value; });
+    const auto at = [&](double share) { return quantile(values, n, share, design.team()); };
+    const double low = at(flat), middle = at(0.5), high = at(1 - flat);
+    const auto [near, far] = std::minmax({middle - low, high - middle});
+    if (far < 1e-9 * std::abs(middle)) return;  // it varies by rounding alone
+    const auto add = [&](Index place, double anchor, double unit, bool is_log) {
+      if (!(unit > 0 && (high - low) / unit < kInfinity)) return;
+      terms[place] = column_of({source.columns[j], is_log, anchor, unit, low, high}, source);
+    };
+    // This shift puts the median halfway between the ends.
+    const double shift = std::max(near / far * (near / (far - near)), 1 / kMostShift);
+    add(2 * j, near == middle - low ? low : high, far * std::min(shift, kMostShift),
+        shift < kMostShift);
+    if (!only_monotone) add(2 * j + 1, middle, kLevelShare * near, true);
+  });
+  drop_if(terms, [](const TermColumn& column) { return !column.values.data(); });
+  return terms;
+}
 
 }  // namespace
 
@@ -108,8 +158,7 @@ double Student::fit_scales() {
     values[i] = std::min(kLargest, square(scale / scales_[i] - 1));
     scales_[i] = scale;
   }
-  const double squares = loops().dot(values.data(), spare_.data(), width);
-  return std::sqrt(squares / spare_rows_);
+  return std::sqrt(loops().dot(values.data(), spare_.data(), width) / spare_rows_);
 }
 
 bool Student::fit(const Mask& rows) {
@@ -132,7 +181,7 @@ bool Student::relax() {
   // The size of a weight matters, so a log that has a slope may also bend toward a line.
   for (const SpreadTerm& term : model(1).terms) {
     const SpreadTerm line{term.column, false, term.low, term.high - term.low, term.low, term.high};
-    terms_.push_back(TermColumn::of(line, design_.source()));
+    terms_.push_back(column_of(line, design_.source()));
   }
   if (!fit(rows_)) return false;
   drop_if(terms_, [](const TermColumn& column) { return column.term.slope == 0; });

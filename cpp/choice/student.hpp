@@ -6,9 +6,13 @@
 #pragma once
 
 #include "choice/split.hpp"
-#include "choice/spread_terms.hpp"
 
 namespace lstkern {
+
+struct TermColumn {
+  SpreadTerm term;
+  Buffer values;  // by row, and finite up to a whole pack
+};
 
 class Student {
  public:

@@ -154,16 +154,4 @@ BandRows classify(const Design& design, const double* spread, const BandLimits& 
   return found;
 }
 
-std::vector<Index> step_by_triangle(const Design& design, const double* triangle, Index rows,
-                                    Vector& params) {
-  const Vector before = params;
-  std::vector<Index> free;
-  for (const Freedom& freedom : solve_triangle(design, triangle, rows, params.data())) {
-    for (Index j = 0; j < design.p(); ++j)
-      params[j] += before[freedom.column] * freedom.direction[j];
-    free.push_back(freedom.column);
-  }
-  return free;
-}
-
 }  // namespace lstkern

@@ -35,9 +35,4 @@ struct BandRows {
 BandRows classify(const Design& design, const double* spread, const BandLimits& limits,
                   Word first_place, Word last_key);
 
-// Moves `params` to least squares, from the triangle of some rows. Returns the parameters that
-// those rows leave free, which keep their values.
-std::vector<Index> step_by_triangle(const Design& design, const double* triangle, Index rows,
-                                    Vector& params);
-
 }  // namespace lstkern

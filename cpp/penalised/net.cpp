@@ -24,7 +24,7 @@ void Net::restart(bool warm, bool by_gram) {
   gram_.forget();
   const Columns& columns = fold_.columns();
   double* residuals = residuals_.reserve(columns.width);
-  shift_.reserve(by_gram ? padded(columns.k) : columns.width);
+  shift_.reserve(state_size());
   products_.forget();
   residuals_.fill(0);
   loops().add_centred(residuals, columns.response(), fold_.response_mean(), 1, fold_.weights(),
@@ -38,10 +38,6 @@ void Net::restart(bool warm, bool by_gram) {
   if (!by_gram) return;
   scan(0, columns.k);
   residuals_ = Buffer();
-}
-
-void Net::scan(Index first, Index count) {
-  fold_.covariances(first, count, residuals_.data(), &covariances_[first]);
 }
 
 double Net::steepest() const {
@@ -64,8 +60,6 @@ void Net::aim(const Penalty& penalty) {
   admit(kLikely * penalty.lasso);
 }
 
-bool Net::admit_violators() { return admit(penalty_.lasso + slack()); }
-
 bool Net::admit(double threshold) {
   Rows entering;
   const double* covariances = covariances_.data();
@@ -83,8 +77,7 @@ bool Net::admit(double threshold) {
     entering.resize(room);
   }
   working_.insert(working_.end(), entering.begin(), entering.end());
-  if (!std::is_sorted(working_.begin(), working_.end()))
-    std::sort(working_.begin(), working_.end());
+  if (!entering.empty()) std::sort(working_.begin(), working_.end());
   return !entering.empty();
 }
 
@@ -105,10 +98,10 @@ void Net::add(Row j, double factor, double* to) {
 }
 
 // Returns the worst breach of the optimality conditions that it met.
-double Net::sweep(const Rows& columns) {
+double Net::sweep() {
   const double curvature = 1 + penalty_.ridge;
   double worst = 0;
-  for (Row j : columns) {
+  for (Row j : working_) {
     const double old = slopes_[j];
     const double pull = old + covariance(j);
     const double excess = std::abs(pull) - penalty_.lasso;
@@ -129,7 +122,7 @@ bool Net::descend(Curvature& curvature, Watch& watch) {
   double spent = 0;
   for (int sweeps = 0; sweeps < kMostSweeps; ++sweeps) {
     watch.check();
-    if (sweep(working_) <= slack()) return true;
+    if (sweep() <= slack()) return true;
     spent += turn * real(static_cast<Index>(working_.size()));
     list_active();
     const Index count = static_cast<Index>(active_.size());
@@ -162,13 +155,6 @@ double Net::change_of_objective(const Vector& move) {
   }
   return change +
          (fold_.product(shift, shift) / 2 - fold_.product(shift, residuals_.data())) / fold_.size();
-}
-
-// The move that change_of_objective() last saw.
-void Net::apply(const Vector& move) {
-  for (std::size_t i = 0; i < move.size(); ++i) slopes_[active_[i]] += move[i];
-  loops().add_scaled(state(), shift_.data(), -1,
-                     by_gram_ ? padded(fold_.columns().k) : fold_.columns().width);
 }
 
 // While no sign changes, the objective is quadratic. Slopes that reach 0 on the way to its minimum
@@ -205,7 +191,8 @@ void Net::newton(Curvature& curvature, Watch& watch) {
     for (std::size_t i = 0; i < count; ++i) first = std::min(first, reach(i));
     // The whole step sheds many slopes at once. Going to the first corner is sure to descend.
     if (!lowers(1) && !(first < 1 && lowers(first))) return;
-    apply(move);
+    for (std::size_t i = 0; i < count; ++i) slopes_[active_[i]] += move[i];
+    loops().add_scaled(state(), shift_.data(), -1, state_size());
     if (first > 1) return;
     for (std::size_t i = 0; i < count; ++i) {
       const bool shed = move[i] != 0 && slopes_[active_[i]] == 0;

@@ -36,7 +36,9 @@ class Net {
 
   // Brings the covariances of these columns with the residuals up to date. Threads may scan
   // different columns at once. Call it for all columns after restart() and descend().
-  void scan(Index first, Index count);
+  void scan(Index first, Index count) {
+    fold_.covariances(first, count, residuals_.data(), &covariances_[first]);
+  }
 
   // The least lasso weight at which no column would enter.
   double steepest() const;
@@ -45,7 +47,7 @@ class Net {
   void aim(const Penalty& penalty);
 
   // Adds columns that break the optimality conditions to the working set. False if none does.
-  bool admit_violators();
+  bool admit_violators() { return admit(penalty_.lasso + slack()); }
 
   // Minimises over the working set. False if it gave up.
   bool descend(Curvature& curvature, Watch& watch);
@@ -60,11 +62,11 @@ class Net {
   // Adds factor * z_j to a vector of rows, or its covariances to one of columns.
   void add(Row j, double factor, double* to);
   double* state() { return by_gram_ ? covariances_.data() : residuals_.data(); }
-  double sweep(const Rows& columns);
+  Index state_size() const { return by_gram_ ? padded(fold_.columns().k) : fold_.columns().width; }
+  double sweep();
   void list_active();
   void newton(Curvature& curvature, Watch& watch);
   double change_of_objective(const Vector& move);
-  void apply(const Vector& move);
 
   Fold fold_;
   RowProducts products_;

@@ -3,7 +3,6 @@
 #include <iterator>
 
 #include "screen/tail.hpp"
-#include "screen/thresholds.hpp"
 
 namespace lstkern {
 namespace {
@@ -33,7 +32,24 @@ Vector distinct_between(const Vector& values, double low, double high) {
 // stands for `weight` rows, and can go on through all that lie farther out, in ascending order.
 class Walk {
  public:
-  Walk(Vector survey, double weight);
+  // It starts past half of the rows. Where many lie at the centre, as the zeros of a dummy or of a
+  // spline's basis do, it starts past most of the other values too.
+  Walk(Vector survey, double weight) : survey_(sorted(std::move(survey))), weight_(weight) {
+    const auto size = static_cast<Index>(survey_.size());
+    const Index others = count_between(survey_, 0, kInfinity);
+    if (others == 0) return;
+    double start = survey_[size / 2];
+    if (4 * others < 3 * size) {
+      const Vector distinct = distinct_between(survey_, 0, kInfinity);
+      const auto last = static_cast<Index>(distinct.size()) - 1;
+      const double middle = survey_[size - 1 - others / 2];
+      start = std::max(
+          start, last < kFewValues ? std::min(middle, distinct[last / 2]) : distinct[4 * last / 5]);
+    }
+    step_ = pass(survey_, weight_, 0);
+    pass(survey_, weight_, std::max(start, step_));
+    count_ += std::min(count_, weight_ * real(size - others));
+  }
 
   double edge() const { return edge_; }
   double squares() const { return squares_; }
@@ -46,73 +62,51 @@ class Walk {
   }
 
  private:
-  double pass(const Vector& distances, double weight, double limit);
-  double advance(const Vector& distances, double weight, double limit, double least_gap);
-  bool is_beyond_chance(const Vector& distances, double next) const;
+  // Passes the distances up to `limit`, and returns the next one.
+  double pass(const Vector& distances, double weight, double limit) {
+    auto next = first_beyond(distances, edge_);
+    for (; next != distances.end() && *next <= limit; ++next) {
+      edge_ = *next;
+      count_ += weight;
+      squares_ += weight * edge_ * edge_;
+    }
+    return next == distances.end() ? kInfinity : *next;
+  }
+
+  double advance(const Vector& distances, double weight, double limit, double least_gap) {
+    if (count_ == 0) return kInfinity;
+    for (;;) {
+      const double next = pass(distances, weight, limit);
+      if (next == kInfinity) return next;
+      const double reach =
+          std::max({std::max(kGapRatio, least_gap) * edge_, edge_ + kGapSteps * step_,
+                    kFar * std::sqrt(squares_ / count_)});
+      if (next > reach && is_beyond_chance(distances, next)) return next;
+      limit = std::max(next, reach);
+    }
+  }
+
+  // The length of the tail is Hill's estimate, from the top quarter of the distinct values. Values
+  // that repeat, as the doses of a trial do, count once on either side of the gap.
+  bool is_beyond_chance(const Vector& distances, double next) const {
+    const Vector before = distinct_between(survey_, 0, edge_);
+    const auto size = static_cast<Index>(before.size());
+    if (size < 2) return true;
+    const Index fewest = std::min(kFewValues, static_cast<Index>(survey_.size()) / 2);
+    if (count_between(survey_, 0, edge_) < fewest) return false;
+    const Index top = std::min(std::max<Index>(size / 4, 2), size - 1);
+    const double base = before[size - 1 - top];
+    double length = 0;
+    for (Index k = size - top; k < size; ++k) length += std::log(before[k] / base) / real(top);
+    const double copies = real(count_between(survey_, base, edge_)) / real(top);
+    const double beyond =
+        std::clamp(real(count_between(distances, edge_, kInfinity)) / copies, 1.0, kMostBeyond);
+    return next > kSlipGap * edge_ || beyond * std::log(next / edge_) > kClear * length;
+  }
 
   Vector survey_;
   double weight_, step_ = 0, edge_ = 0, count_ = 0, squares_ = 0;
 };
-
-// It starts past half of the rows. Where many lie at the centre, as the zeros of a dummy or of a
-// spline's basis do, it starts past most of the other values too.
-Walk::Walk(Vector survey, double weight) : survey_(sorted(std::move(survey))), weight_(weight) {
-  const auto size = static_cast<Index>(survey_.size());
-  const Index others = count_between(survey_, 0, kInfinity);
-  if (others == 0) return;
-  double start = survey_[size / 2];
-  if (4 * others < 3 * size) {
-    const Vector distinct = distinct_between(survey_, 0, kInfinity);
-    const auto last = static_cast<Index>(distinct.size()) - 1;
-    const double middle = survey_[size - 1 - others / 2];
-    start = std::max(
-        start, last < kFewValues ? std::min(middle, distinct[last / 2]) : distinct[4 * last / 5]);
-  }
-  step_ = pass(survey_, weight_, 0);
-  pass(survey_, weight_, std::max(start, step_));
-  count_ += std::min(count_, weight_ * real(size - others));
-}
-
-// Passes the distances up to `limit`, and returns the next one.
-double Walk::pass(const Vector& distances, double weight, double limit) {
-  auto next = first_beyond(distances, edge_);
-  for (; next != distances.end() && *next <= limit; ++next) {
-    edge_ = *next;
-    count_ += weight;
-    squares_ += weight * edge_ * edge_;
-  }
-  return next == distances.end() ? kInfinity : *next;
-}
-
-double Walk::advance(const Vector& distances, double weight, double limit, double least_gap) {
-  if (count_ == 0) return kInfinity;
-  for (;;) {
-    const double next = pass(distances, weight, limit);
-    if (next == kInfinity) return next;
-    const double reach = std::max({std::max(kGapRatio, least_gap) * edge_,
-                                   edge_ + kGapSteps * step_, kFar * std::sqrt(squares_ / count_)});
-    if (next > reach && is_beyond_chance(distances, next)) return next;
-    limit = std::max(next, reach);
-  }
-}
-
-// The length of the tail is Hill's estimate, from the top quarter of the distinct values. Values
-// that repeat, as the doses of a trial do, count once on either side of the gap.
-bool Walk::is_beyond_chance(const Vector& distances, double next) const {
-  const Vector before = distinct_between(survey_, 0, edge_);
-  const auto size = static_cast<Index>(before.size());
-  if (size < 2) return true;
-  const Index fewest = std::min(kFewValues, static_cast<Index>(survey_.size()) / 2);
-  if (count_between(survey_, 0, edge_) < fewest) return false;
-  const Index top = std::min(std::max<Index>(size / 4, 2), size - 1);
-  const double base = before[size - 1 - top];
-  double length = 0;
-  for (Index k = size - top; k < size; ++k) length += std::log(before[k] / base) / real(top);
-  const double copies = real(count_between(survey_, base, edge_)) / real(top);
-  const double beyond =
-      std::clamp(real(count_between(distances, edge_, kInfinity)) / copies, 1.0, kMostBeyond);
-  return next > kSlipGap * edge_ || beyond * std::log(next / edge_) > kClear * length;
-}
 
 // One column, with its distances in the units of its scaling.
 struct Column {

@@ -32,9 +32,64 @@ double evidence_for_difference(double share, double count, double of_others, dou
 // What the other columns say of some rows.
 class Company {
  public:
-  Company(const Source& source, const Scaling& scaling, const Mask& far);
+  Company(const Source& source, const Scaling& scaling, const Mask& far)
+      : source_(source), surveyed_(stratified_rows(source.n, kMostRows)) {
+    const Rows ordinary = some_of(Mask::all(source.n).without(far), kMostRows);
+    if (ordinary.size() < 2) return;
+    for (Index j = 0; j <= source.predictors(); ++j) {
+      Column& column = columns_.emplace_back();
+      for (const Row row : ordinary) {
+        const double value = source.value(row, j);
+        column = {std::min(column.low, value), std::max(column.high, value),
+                  column.mean + value / size_of(ordinary)};
+      }
+      column.share_above_mean = share(surveyed_, j, [&](double v) { return v > column.mean; });
+    }
+    response_ = columns_.back();
+    if (const ColumnScale& scale = scaling.columns.back(); source.intercept && !scale.sparse) {
+      response_.low = std::max(response_.low, scale.center - kUsualAlpha * scale.spread);
+      response_.high = std::min(response_.high, scale.center + kUsualAlpha * scale.spread);
+    }
+  }
+
   // From at most so many of the `members`, which are the group's rows and any that go with them.
-  Verdict of(const FarGroup& group, const Mask& members, Index most) const;
+  // A column moves with the rows if most of them lie outside its range too, the farther the wider
+  // their gap is. Rows that only lean to one side of it are a population of their own. A few wild
+  // values need more: the response, or a level that only they have.
+  Verdict of(const FarGroup& group, const Mask& members, Index most) const {
+    if (columns_.empty()) return Verdict::kGross;
+    const Rows rows = some_of(members, most);
+    const double widening = std::sqrt(std::sqrt(std::min(group.gap, kWildGap)));
+    const auto moves = [&](Index j, const Column& column) {
+      const double low = column.low / 2, high = column.high / 2;
+      return share(rows, j, [&](double v) {
+               return std::abs(v - (low + high)) > widening * (high - low);
+             }) > 0.5;
+    };
+    // One value in both columns is the code of a missing record.
+    const Index y = source_.predictors();
+    const auto is_code = [&](Row i) {
+      return source_.value(i, group.column) == source_.value(i, y);
+    };
+    if (moves(y, response_) && !std::all_of(rows.begin(), rows.end(), is_code))
+      return Verdict::kMovesResponse;
+    const double part = real(members.count()) / real(source_.n);
+    bool leans = false;
+    for (Index j = 0; j <= source_.predictors(); ++j) {
+      const Column& column = columns_[j];
+      if (j == group.column ||
+          (group.gap > kWildGap && part <= kFewShare && column.low < column.high))
+        continue;
+      if (moves(j, column)) return Verdict::kSuspect;
+      const double above = share(rows, j, [&](double v) { return v > column.mean; });
+      const double of_others = (column.share_above_mean - part * above) / (1 - part);
+      leans |= evidence_for_difference(above, size_of(rows), of_others,
+                                       (1 - part) * size_of(surveyed_)) >
+               kClear + std::log(real(2 * source_.predictors()));
+    }
+    if (!leans) return Verdict::kGross;
+    return group.gap > kSlipGap ? Verdict::kSuspect : Verdict::kReal;
+  }
 
  private:
   // The range and the mean are those of the rows that have no far value.
@@ -52,62 +107,6 @@ class Company {
   std::vector<Column> columns_;  // none if there are no such rows
   Column response_;              // within a range that outliers do not widen
 };
-
-Company::Company(const Source& source, const Scaling& scaling, const Mask& far)
-    : source_(source), surveyed_(stratified_rows(source.n, kMostRows)) {
-  const Rows ordinary = some_of(Mask::all(source.n).without(far), kMostRows);
-  if (ordinary.size() < 2) return;
-  for (Index j = 0; j <= source.predictors(); ++j) {
-    Column& column = columns_.emplace_back();
-    for (const Row row : ordinary) {
-      const double value = source.value(row, j);
-      column = {std::min(column.low, value), std::max(column.high, value),
-                column.mean + value / size_of(ordinary)};
-    }
-    column.share_above_mean = share(surveyed_, j, [&](double v) { return v > column.mean; });
-  }
-  response_ = columns_.back();
-  if (const ColumnScale& scale = scaling.columns.back(); source.intercept && !scale.sparse) {
-    response_.low = std::max(response_.low, scale.center - kUsualAlpha * scale.spread);
-    response_.high = std::min(response_.high, scale.center + kUsualAlpha * scale.spread);
-  }
-}
-
-// A column moves with the rows if most of them lie outside its range too, the farther the wider
-// their gap is. Rows that only lean to one side of it are a population of their own. A few wild
-// values need more: the response, or a level that only they have.
-Verdict Company::of(const FarGroup& group, const Mask& members, Index most) const {
-  if (columns_.empty()) return Verdict::kGross;
-  const Rows rows = some_of(members, most);
-  const double widening = std::sqrt(std::sqrt(std::min(group.gap, kWildGap)));
-  const auto moves = [&](Index j, const Column& column) {
-    const double low = column.low / 2, high = column.high / 2;
-    return share(rows, j, [&](double v) {
-             return std::abs(v - (low + high)) > widening * (high - low);
-           }) > 0.5;
-  };
-  // One value in both columns is the code of a missing record.
-  const Index y = source_.predictors();
-  const auto is_code = [&](Row i) { return source_.value(i, group.column) == source_.value(i, y); };
-  if (moves(y, response_) && !std::all_of(rows.begin(), rows.end(), is_code))
-    return Verdict::kMovesResponse;
-  const double part = real(members.count()) / real(source_.n);
-  bool leans = false;
-  for (Index j = 0; j <= source_.predictors(); ++j) {
-    const Column& column = columns_[j];
-    if (j == group.column ||
-        (group.gap > kWildGap && part <= kFewShare && column.low < column.high))
-      continue;
-    if (moves(j, column)) return Verdict::kSuspect;
-    const double above = share(rows, j, [&](double v) { return v > column.mean; });
-    const double of_others = (column.share_above_mean - part * above) / (1 - part);
-    leans |=
-        evidence_for_difference(above, size_of(rows), of_others, (1 - part) * size_of(surveyed_)) >
-        kClear + std::log(real(2 * source_.predictors()));
-  }
-  if (!leans) return Verdict::kGross;
-  return group.gap > kSlipGap ? Verdict::kSuspect : Verdict::kReal;
-}
 
 // Gives each predictor's group its verdict, and returns how many columns have a gross one.
 Index judge_groups(const Source& source, const Scaling& scaling, Team& team, Index min_kept,

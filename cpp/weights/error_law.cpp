@@ -24,14 +24,14 @@ struct Likelihood {
   Eigen::Matrix4d information = Eigen::Matrix4d::Zero();  // by the scores' outer products
 };
 
-Likelihood likelihood(const double* errors, Index n, const Point& law) {
+Likelihood likelihood(const Errors& errors, const Point& law) {
   const double skew = law[2], tails = law[3], lean = std::tanh(skew), peak = log_peak_slope(tails);
   const double gains[2] = {std::exp(skew - law[1]), std::exp(-skew - law[1])};
   Likelihood found;
-  found.value = real(n) * (log_peak(tails) - law[1] - std::log(std::cosh(skew)));
-  for (Index i = 0; i < n; ++i) {
-    const bool is_below = errors[i] < law[0];
-    const double u = (errors[i] - law[0]) * gains[is_below], base = 1 + tails * u * u;
+  found.value = real(errors.size()) * (log_peak(tails) - law[1] - std::log(std::cosh(skew)));
+  for (const double error : errors) {
+    const bool is_below = error < law[0];
+    const double u = (error - law[0]) * gains[is_below], base = 1 + tails * u * u;
     const double log = std::log(base), pull = (1 + tails) * u / base, size = pull * u;
     const Point score(pull * gains[is_below], size - 1, (is_below ? size : -size) - lean,
                       peak + (log / tails - size) / (2 * tails));
@@ -44,11 +44,12 @@ Likelihood likelihood(const double* errors, Index n, const Point& law) {
 
 }  // namespace
 
-double fit_law(const double* errors, Index n, double most_skew, double most_tails, ErrorLaw& law) {
+std::pair<double, ErrorLaw> fit_law(const Errors& errors, double most_skew, double most_tails,
+                                    ErrorLaw law) {
   const Point low(-kInfinity, -kInfinity, -most_skew, kLeastTails);
   const Point high(kInfinity, kInfinity, most_skew, std::max(most_tails, kLeastTails));
   Point at = Point(law.data()).cwiseMax(low).cwiseMin(high);
-  Likelihood here = likelihood(errors, n, at);
+  Likelihood here = likelihood(errors, at);
   for (int count = 0; count < kMostSteps; ++count) {
     for (int j = 0; j < at.size(); ++j) {  // what presses on its bound stays there
       if (at[j] != (here.gradient[j] > 0 ? high : low)[j]) continue;
@@ -62,26 +63,26 @@ double fit_law(const double* errors, Index n, double most_skew, double most_tail
     const double last = here.value;
     for (int k = 0; k < kMostHalvings && here.value == last; ++k, step /= 2) {
       const Point trial = (at + step).cwiseMax(low).cwiseMin(high);
-      const Likelihood there = likelihood(errors, n, trial);
+      const Likelihood there = likelihood(errors, trial);
       if (there.value > last) std::tie(at, here) = std::pair(trial, there);
     }
     if (here.value < last + kSmallGain) break;
   }
-  std::copy_n(at.data(), law.size(), law.begin());
-  return here.value;
+  return {here.value, {at[0], at[1], at[2], at[3]}};
 }
 
-double weigh(const ErrorLaw& law, const double* errors, Index n, double* weights) {
+std::pair<Eigen::VectorXd, double> weigh(const ErrorLaw& law, const Errors& errors) {
   const auto [mode, log_scale, skew, tails] = law;
   const double above = std::exp(2 * (skew - log_scale)), below = std::exp(-2 * (skew + log_scale));
+  Eigen::VectorXd weights(errors.size());
   double slopes = 0;
-  for (Index i = 0; i < n; ++i) {
+  for (Index i = 0; i < errors.size(); ++i) {
     const double away = errors[i] - mode, precision = away < 0 ? below : above;
     const double share = 1 / (1 + tails * precision * away * away);
     weights[i] = precision * share;
     slopes += weights[i] * (2 * share - 1);
   }
-  return slopes / real(n);
+  return {std::move(weights), slopes / real(errors.size())};
 }
 
 }  // namespace lstkern

@@ -63,7 +63,7 @@ class FittedRows:
 
 
 class Sums(NamedTuple):
-    """Every field adds up over rows. `cpp/inference/scores.hpp` defines them."""
+    """Every field adds up over rows. `cpp/inference/sandwich.hpp` defines them."""
 
     rows: Floats
     meat: Floats  # the outer products of the scores
