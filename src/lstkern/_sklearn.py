@@ -12,7 +12,7 @@ from lstkern._base.memory import check_parameters
 from lstkern._base.types import Alpha, Floats, RandomState
 from lstkern._inputs.arrays import Labelled, to_floats
 from lstkern._inputs.frames import library_of
-from lstkern._models.penalised.request import FEWEST_ROWS
+from lstkern._models.penalised.run import FEWEST_ROWS
 from lstkern._results.storage import FORMAT_VERSION, current_state
 from lstkern.plugin import Strategy
 

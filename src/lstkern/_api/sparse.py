@@ -1,19 +1,32 @@
 """`solve_sparse`."""
 
 import dataclasses
+import math
 from typing import Any, Literal
 
 from lstkern._api.modelling import refuse_misplaced
-from lstkern._base.arguments import drops_missing
+from lstkern._base.arguments import (
+    checked_alpha,
+    checked_min_kept,
+    drops_missing,
+    real_number,
+    seed_from,
+    true_or_false,
+    whole_number,
+)
+from lstkern._base.breakdown import as_count
 from lstkern._base.errors import warn_of
+from lstkern._base.memory import check_memory
 from lstkern._base.progress import progress_bar
 from lstkern._base.threads import SharingCores, thread_count
 from lstkern._base.types import Alpha, RandomState
-from lstkern._inputs.data import check_data
+from lstkern._inputs.data import Data, check_data
 from lstkern._inputs.labels import read_labels, split_groups
-from lstkern._models.penalised.request import check_request
-from lstkern._models.penalised.screened import fit_screened
+from lstkern._models.penalised.run import FEWEST_ROWS, PenaltyRequest, count_parts, fit_penalised
 from lstkern._results.sparse import SparseFit, sparse_fit
+
+# Fewer folds leave each fit so few rows that held-out residuals hide outliers.
+_USUAL_FOLDS = 10
 
 
 def solve_sparse(
@@ -120,8 +133,52 @@ def solve_sparse(
         if not drop_missing:
             data.check_labelled(labels.codes, "groups")
     data = data.narrowed(drop_missing)
-    request = check_request(data, penalty, l1_ratio, alpha, min_kept, folds, refit, random_state)
+    ratio, refit = real_number("l1_ratio", l1_ratio), true_or_false("refit", refit)
+    if not 0 <= ratio <= 1:
+        raise ValueError(f"l1_ratio must be from 0 (ridge) to 1 (the lasso), not {l1_ratio}")
+    if refit and ratio == 0:
+        raise ValueError("refit needs a positive l1_ratio, since a ridge selects every column")
+    least, count = _checked_sizes(data, min_kept, folds)
+    strength = None if _is_word("penalty", penalty, "cv") else _checked_penalty(penalty)
+    cutoff = None if _is_word("alpha", alpha, "auto") else checked_alpha(alpha)
+    request = PenaltyRequest(strength, ratio, cutoff, least, count, refit, seed_from(random_state))
     with SharingCores(), progress_bar(progress, "penalised LST") as on_progress:
-        fit = sparse_fit(data, *fit_screened(data, request, thread_count(n_jobs), on_progress))
+        outcome, screened = fit_penalised(data, request, thread_count(n_jobs), on_progress)
+        fit = sparse_fit(data, request, outcome, screened)
     warn_of(fit.info["warnings"])
     return fit
+
+
+def _is_word(name: str, value: object, word: str) -> bool:
+    if isinstance(value, str) and value != word:
+        raise ValueError(f"{name} must be a number or {word!r}, not {value!r}")
+    return isinstance(value, str)
+
+
+def _checked_penalty(penalty: object) -> float:
+    value = real_number("penalty", penalty)
+    if not 0 < value < math.inf:
+        advice = ": lstkern.solve fits without one" if value == 0 else ""
+        raise ValueError(f"penalty must be positive and finite, not {penalty}{advice}")
+    return value
+
+
+def _checked_sizes(data: Data, min_kept: object, folds: object) -> tuple[int, int]:
+    """The fewest rows to keep, and the number of folds."""
+    n, k = data.n, data.X.shape[1]
+    if k == 0:
+        raise ValueError("a penalised fit needs at least one predictor")
+    if n < FEWEST_ROWS:
+        raise ValueError(
+            f"a penalised fit judges rows by cross-validation, so it needs at least {FEWEST_ROWS} "
+            f"rows, not {n}"
+        )
+    most, parts = count_parts(data), "groups" if data.clusters else "rows"
+    count = min(max(most, 2), _USUAL_FOLDS) if folds is None else whole_number("folds", folds, 2)
+    if count > most:
+        raise ValueError(f"{most:,} {parts} are too few for {count:,} folds")
+    if (least := as_count(checked_min_kept(min_kept), n) or 0) > n:
+        raise ValueError(f"min_kept is {least:,}, but there are only {n:,} rows")
+    # The copy of the data, and per fold a few vectors along each side of it.
+    check_memory(8 * (n * k + 6 * count * (n + k)), f"a fit of {n:,} rows and {k:,} predictors")
+    return least, count

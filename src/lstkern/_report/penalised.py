@@ -1,4 +1,4 @@
-"""The summary and the plots of a penalised fit."""
+"""The warnings, the summary and the plots of a penalised fit."""
 
 from __future__ import annotations
 
@@ -9,9 +9,11 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
+from lstkern._models.penalised.run import Penalised
 from lstkern._report.canvas import CUTOFF_LINE, KEPT, TRIMMED, Subplot, plain_text, worst_of
 from lstkern._report.findings import rows_fact, trimmed_facts
 from lstkern._report.summary import Summary, cells_of, summary_of
+from lstkern._search.warnings import doubt_warnings
 
 if TYPE_CHECKING:
     from lstkern._results.sparse import SparseFit
@@ -23,6 +25,36 @@ NO_INFERENCE = (
 LISTED_COLUMNS, _NAMED_LINES, _DRAWN_LINES, _LABELLED_ROWS = 30, 6, 300, 5
 _LONGEST_NAME = 16
 _HUGE_EFFECT = 20  # in deviations of the response
+# Where outliers defeated the search in simulations, the best penalty explained less than this.
+_WEAK_R_SQUARED = 0.4
+# Trimmed rows within this many cut-offs are near.
+_NEAR = 1.5
+# A crowd of them is this share of all rows, which is more than heavy tails alone put there.
+_CROWDED, _FEWEST_IN_CROWD = 0.08, 5
+
+
+def selection_warnings(outcome: Penalised, alpha_chosen: bool) -> list[str]:
+    messages, depth = doubt_warnings(outcome.doubts, ""), outcome.depth
+    n, kept, best = len(depth.mask), np.count_nonzero(depth.mask), outcome.explained.max()
+    if np.isnan(best):
+        messages.append(
+            f"the {kept:,} kept rows of {n:,} all have the same response, so the fit is a constant"
+        )
+    elif best < _WEAK_R_SQUARED:
+        messages.append(
+            f"no penalty predicts more than {max(best, 0):.0%} of the variance "
+            "of the kept rows: either the signal is weak, or outliers that look ordinary hide it"
+        )
+    near = ~depth.mask & (np.abs(outcome.held_out - depth.center) / _NEAR <= depth.cutoff)
+    crowd = np.count_nonzero(near & ~outcome.barred)
+    if alpha_chosen and crowd >= max(_CROWDED * n, _FEWEST_IN_CROWD):
+        messages.append(
+            f"{crowd:,} of the {n - kept:,} trimmed rows lie just past the cut-off, so they may "
+            "be the tail of the errors: if the response is skewed, transform it, or raise alpha"
+        )
+    if not outcome.converged:
+        messages.append("coordinate descent did not converge: raise the penalty")
+    return messages
 
 
 def _ranked(fit: SparseFit) -> tuple[list[str], Floats, Floats]:

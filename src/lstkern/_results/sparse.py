@@ -13,19 +13,11 @@ from lstkern._inference.row_model import Trimmed
 from lstkern._inference.trimming import describe_trimming
 from lstkern._inputs.data import Data
 from lstkern._inputs.encoders import encoder_of
-from lstkern._models.penalised.request import PenaltyRequest
-from lstkern._models.penalised.run import Penalised
-from lstkern._models.penalised.warnings import penalised_warnings
+from lstkern._models.penalised.run import Penalised, PenaltyRequest, count_parts
+from lstkern._report import penalised as report
 from lstkern._report.findings import LISTED_ROWS
 from lstkern._report.frames import data_frame
 from lstkern._report.notes import FarValues, far_notes, pattern_notes
-from lstkern._report.penalised import (
-    LISTED_COLUMNS,
-    NO_INFERENCE,
-    plot_selection,
-    selection_notes,
-    summarise_selection,
-)
 from lstkern._report.summary import Summary
 from lstkern._results.estimate import Estimate, Extras, parameter_names
 from lstkern._results.penalty_path import PenaltyPath
@@ -125,7 +117,7 @@ class SparseFit(Estimate):
 
         def __getattr__(self, name: str) -> NoReturn:
             asks_inference = name in ("pvalues", "tvalues", "stderr", "conf_int")
-            reason = f": {NO_INFERENCE}" if asks_inference else ""
+            reason = f": {report.NO_INFERENCE}" if asks_inference else ""
             raise AttributeError(f"'SparseFit' object has no attribute {name!r}{reason}")
 
     @property
@@ -175,7 +167,7 @@ class SparseFit(Estimate):
     @property
     def notes(self) -> list[str]:
         """The notes of `summary`."""
-        return selection_notes(self)
+        return report.selection_notes(self)
 
     def summary(self) -> Summary:
         """Return a report with the selected columns, the largest standardised effects first.
@@ -191,7 +183,7 @@ class SparseFit(Estimate):
         >>> fit.summary().splitlines()[-2]
         'Trimmed rows:     3'
         """
-        return summarise_selection(self)
+        return report.summarise_selection(self)
 
     def plot(self) -> Any:
         """Draw the path of the coefficients, the validation curve and the held-out residuals.
@@ -209,7 +201,7 @@ class SparseFit(Estimate):
         >>> [axes.get_title() for axes in fit.plot().axes]
         ['Coefficient path', 'Validation curve', 'Held-out residuals']
         """
-        return plot_selection(self)
+        return report.plot_selection(self)
 
     def _extras(self) -> Extras:
         return self._given
@@ -219,11 +211,11 @@ class SparseFit(Estimate):
         return np.asarray(rows[:, self.selected] @ self.coef[self.selected] + self.intercept)
 
 
-def _notes_on_trimming(data: Data, outcome: Penalised, names: tuple[str, ...]) -> list[str]:
+def _pattern_notes(data: Data, outcome: Penalised, path: PenaltyPath) -> list[str]:
     """Any pattern in X is sought among the columns of largest effect."""
-    path, trimmed = outcome.path, ~outcome.depth.mask
-    sizes = np.abs(path.slopes[path.chosen] * path.spreads)
-    columns = path.columns[np.argsort(-sizes)[: min(np.count_nonzero(sizes), LISTED_COLUMNS)]]
+    names, trimmed = parameter_names(data.names, data.X.shape[1], False), ~outcome.depth.mask
+    sizes = np.abs(path._effects[path.chosen])
+    columns = path._columns[np.argsort(-sizes)[: np.count_nonzero(sizes)][: report.LISTED_COLUMNS]]
     selected, rows = dataclasses.replace(data, X=data.X[:, columns]), data.used_rows()[trimmed]
     found = describe_trimming(selected, rows, outcome.residuals[trimmed] > 0, None)
     return pattern_notes(found, [names[j] for j in columns], [])
@@ -234,9 +226,8 @@ def sparse_fit(
     data: Data, request: PenaltyRequest, outcome: Penalised, screened: Screened
 ) -> SparseFit:
     depth, rows, aligned = outcome.depth, data.used_rows(), data.used.aligned
-    path, params = outcome.path, np.zeros(data.p)
-    params[0], params[1 + path.columns] = path.intercepts[path.chosen], path.slopes[path.chosen]
-    error = path.errors[path.chosen]
+    path, params = PenaltyPath(*outcome.path), outcome.params
+    error = float(path.cv_error[path.chosen])
     kept, selected = aligned(depth.mask, False), np.flatnonzero(params[1:])
     fitted = params[0] + data.X[:, selected] @ params[1 + selected]
     fitted += 0.0 if data.offset is None else data.offset
@@ -251,7 +242,7 @@ def sparse_fit(
         fit_intercept=True,
         penalty=float(path.penalties[path.chosen]),
         l1_ratio=request.l1_ratio,
-        path=PenaltyPath(*path, data.X.shape[1]),
+        path=path,
         inlier_mask=kept,
         residuals=aligned(outcome.residuals, np.nan),
         held_out_residuals=aligned(outcome.held_out, np.nan),
@@ -259,28 +250,27 @@ def sparse_fit(
         mad=float(depth.mad),
         cutoff=float(depth.cutoff),
         alpha=request.alpha or (float(depth.cutoff / depth.mad) if depth.mad else 1.0),
-        cv_error=float(error),
+        cv_error=error,
         cv_error_all=outcome.error_of_all,
-        cv_r_squared=outcome.r_squared,
+        cv_r_squared=float(outcome.explained[path.chosen]),
         converged=outcome.converged,
         info={
             "penalty_chosen": request.penalty is None,
             "alpha_chosen": request.alpha is None,
             "refit": request.refit,
-            "folds": request.folds,
-            "n_groups": request.n_groups,
-            "min_kept": request.min_kept,
+            "n_groups": count_parts(data) if data.clusters else None,
+            **outcome.in_force,
             "n_rows": data.n,
             "n_kept": int(np.count_nonzero(depth.mask)),
             "n_set_aside": data.n - screened.data.n,
             "far_values": far,
             "n_dropped": len(data.X) - data.n,
             "leverage_rows": rows[outcome.barred].tolist(),
-            "warnings": penalised_warnings(outcome, request.alpha is None),
+            "warnings": report.selection_warnings(outcome, request.alpha is None),
         },
         _encoder=encoder_of(data),
         _given=Extras.of(data),
-        _trimming_notes=notes + _notes_on_trimming(data, outcome, names),
+        _trimming_notes=notes + _pattern_notes(data, outcome, path),
         _fitted_values=fitted,
         _cells=bad_cells(Trimmed(data, kept, params[1:], fitted, deviations), groups),
         _trimmed_labels=[data.row_label(row) for row in rows[~depth.mask][:LISTED_ROWS]],

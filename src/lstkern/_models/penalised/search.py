@@ -5,24 +5,18 @@ cross-validates the mask along the path, and trims the held-out residuals at the
 """
 
 import math
-from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from lstkern._base.progress import OnProgress
 from lstkern._base.types import Bools, Ints
-from lstkern._models.penalised.path import Nets
-from lstkern._models.penalised.request import PenaltyRequest
-from lstkern._models.penalised.starts import (
-    PEELINGS,
-    central_rows,
-    ordinary_responses,
-    peeled,
-)
-from lstkern._models.penalised.trimming import trim
+from lstkern._models.penalised.bulk import bulk_of
+from lstkern._models.penalised.nets import Nets
+from lstkern._models.penalised.starts import central_rows, ordinary_responses, peelings
 from lstkern._models.penalised.validation import Validation, validate
-from lstkern._search.driver import SAME_MASK
+from lstkern._search.driver import SAME_MASK, Rule
 from lstkern._search.settling import settle
 from lstkern.plugin import Depth
 
@@ -41,6 +35,8 @@ _UNEXPLAINED = 0.3
 # The last cut-off, in reaches of the bulk. Good rows at the edge of X are predicted worse than the
 # rest, and trimming them would make that worse still.
 _GENEROUS = 1.5
+# The number of steps is not known beforehand. The bar is half full after this many.
+_HALFWAY_STEPS = 4
 
 
 class Judgement(NamedTuple):
@@ -61,18 +57,22 @@ class Judgement(NamedTuple):
 
 class _Rule(NamedTuple):
     allowed: Bools
-    alpha: float | None = None
+    alpha: float | None = None  # None keeps the rows within `margin` reaches of the bulk
     margin: float = 1.0
 
 
 class _Search:
-    def __init__(self, nets: Nets, folds: Ints, least: int, on_step: Callable[[], None]) -> None:
-        self._nets, self._folds, self._least, self._on_step = nets, folds, least, on_step
+    def __init__(self, nets: Nets, folds: Ints, least: int, on_progress: OnProgress) -> None:
+        self._nets, self._folds, self._least, self._on_progress = nets, folds, least, on_progress
         self._seen: list[Validation] = []
 
     def judge(self, evidence: Validation, rule: _Rule) -> Judgement:
-        depth = trim(evidence.held_out[rule.allowed], rule.alpha, self._least, rule.margin)
-        mask = rule.allowed.copy()
+        residuals, alpha, least = evidence.held_out[rule.allowed], rule.alpha, self._least
+        if alpha is None:
+            bulk, plain = bulk_of(residuals, least), Rule(1.0, least).trim(residuals)[0]
+            cutoff = abs(bulk.mean - plain.center) + rule.margin * bulk.reach
+            alpha, least = max(1.0, cutoff / plain.mad) if plain.mad else 1.0, bulk.size
+        depth, mask = Rule(alpha, least).trim(residuals)[0], rule.allowed.copy()
         mask[rule.allowed] = depth.mask
         return Judgement(depth._replace(mask=mask), evidence, ~rule.allowed)
 
@@ -91,19 +91,14 @@ class _Search:
     def _step(self, mask: Bools, rule: _Rule) -> Judgement:
         same = (seen for seen in self._seen if np.mean(seen.mask != mask) <= SAME_MASK)
         if (evidence := next(same, None)) is None:
-            self._on_step()
+            if self._on_progress:
+                self._on_progress(1 - 0.5 ** ((len(self._seen) + 1) / _HALFWAY_STEPS))
             self._seen.append(evidence := self._validated(mask))
         return self.judge(evidence, rule)
 
     def settle(self, mask: Bools, rule: _Rule) -> Judgement:
-        first = self._step(mask, rule)
-        return settle(
-            first, lambda last: self._step(last.depth.mask, rule), math.inf, _MOST_STEPS - 1
-        ).step
-
-
-def _size(judgement: Judgement) -> int:
-    return int(np.count_nonzero(judgement.depth.mask))
+        first, most = self._step(mask, rule), _MOST_STEPS - 1
+        return settle(first, lambda last: self._step(last.depth.mask, rule), math.inf, most).step
 
 
 def _loses_less(first: Judgement, second: Judgement, rows: Bools, share: float) -> bool:
@@ -117,34 +112,32 @@ def _spares(wide: Judgement, best: Judgement) -> bool:
 
 
 def find_mask(
-    nets: Nets, folds: Ints, request: PenaltyRequest, on_step: Callable[[], None]
+    nets: Nets, folds: Ints, least: int, alpha: float | None, seed: int, on_progress: OnProgress
 ) -> Judgement:
-    columns, least = nets.columns, request.min_kept
-    search, every = _Search(nets, folds, least, on_step), np.ones(columns.n, dtype=bool)
-    y, rng = columns.response, np.random.default_rng([request.seed, 1])
+    search, columns = _Search(nets, folds, least, on_progress), nets.columns
+    y, every = columns.response, np.ones(columns.n, dtype=bool)
     # A shrunken plane can pass through a far group that the true plane misses, so such rows are
     # left out at first.
     central = central_rows(columns, least)
     ordinary = ordinary_responses(y, central, least, grown=True)
     best = search.settle(ordinary, _Rule(central))
-    peels = (peeled(nets, ordinary, central, least, peeling, rng) for peeling in PEELINGS)
+    peels = peelings(nets, ordinary, central, least, seed)
     for start in chain([next(peels), ordinary_responses(y, central, least, grown=False)], peels):
-        if _loses_less(
-            tight := search.settle(start, _Rule(central)), best, central, _CLEARLY_BETTER
-        ):
+        tight = search.settle(start, _Rule(central))
+        if _loses_less(tight, best, central, _CLEARLY_BETTER):
             best = tight
         kept = best.depth.mask
         if np.mean(best.evidence.held_out[kept] ** 2) <= _UNEXPLAINED * columns.variance(kept):
             break
     # Extreme responses may be the effect of a predictor that is constant on the other rows.
     wide = search.settle(central, _Rule(central))
-    if _size(wide) > _size(best) and _spares(wide, best):
+    if wide.depth.mask.sum() > best.depth.mask.sum() and _spares(wide, best):
         best = wide
 
     # The far rows and the near misses come back, if that spares the others.
     generous = search.judge(best.evidence, rule := _Rule(every, margin=_GENEROUS)).depth.mask
     if not _spares(found := search.settle(generous, rule), best):
         found = search.judge(best.evidence, rule := _Rule(central | ~generous))
-    if request.alpha is None:
+    if alpha is None:
         return found
-    return search.settle(found.evidence.mask, rule._replace(alpha=request.alpha))
+    return search.settle(found.evidence.mask, rule._replace(alpha=alpha))

@@ -7,8 +7,8 @@ import numpy as np
 
 from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inference.noise import some_of
-from lstkern._models.penalised.path import Nets
-from lstkern._models.penalised.trimming import bulk_of, capped_losses, majority
+from lstkern._models.penalised.bulk import bulk_of, majority
+from lstkern._models.penalised.nets import Nets
 
 # Held-out residuals need no more than this, relative to the penalty's gradient.
 _TOLERANCE = 1e-3
@@ -20,6 +20,11 @@ _OVERFIT, _PATIENCE = 6.0, 100.0
 _STARTED = 0.99
 # So many rows show where the loss is least.
 _SAMPLE_ROWS = 5000
+
+
+def _capped_losses(residuals: Floats, cap: float) -> Floats:
+    """Per row of `residuals`. All pay the same for an outlier, so it cannot choose among them."""
+    return np.asarray(np.minimum(residuals**2, cap**2).mean(axis=-1))
 
 
 class Validation(NamedTuple):
@@ -35,7 +40,7 @@ class Validation(NamedTuple):
     def loss(self, rows: Bools, cap: float) -> float:
         """At the penalty that is best for those rows."""
         sampled = rows[some_of(len(rows), _SAMPLE_ROWS)]
-        return float(capped_losses(self.errors[:, sampled], cap).min())
+        return float(_capped_losses(self.errors[:, sampled], cap).min())
 
 
 def assign_folds(response: Floats, count: int, seed: int) -> Ints:
@@ -85,7 +90,7 @@ def validate(
     rows, sample = np.arange(len(mask)), some_of(len(mask), _SAMPLE_ROWS)
     training = mask & (folds != np.arange(folds.max() + 1)[:, None])
     training[~training.any(axis=1)] = mask
-    nets.move_to(training, warm=pilot is not None)
+    nets.kernel.move_to(training, pilot is not None)
     penalties = nets.penalties(per_decade) if pilot is None else np.array([pilot])
     if given is not None:
         penalties = np.union1d(penalties, given)[::-1]
@@ -97,7 +102,7 @@ def validate(
         residuals = residuals[folds, rows]
         bulk = bulk_of(residuals[sample], majority(len(sample)))
         errors[step], cap = residuals[sample] - bulk.mean, min(cap, bulk.reach)
-        losses = capped_losses(errors[: step + 1], cap)
+        losses = _capped_losses(errors[: step + 1], cap)
         for fold, fitted in enumerate(training if refit else ()):
             np.copyto(residuals, nets.refit(fold, fitted)[1], where=folds == fold)
         if losses.argmin() == step:
@@ -106,7 +111,5 @@ def validate(
         squares.append((kept.mean(), kept.std(), np.mean(np.square(residuals))))
         if penalty <= (given or math.inf) and _has_ended(penalties, fitted_squares, losses):
             break
-    end = len(losses)
-    return Validation(
-        mask, penalties[:end], held_out, np.array(squares), errors[:end].copy(), cap, best
-    )
+    penalties, errors = penalties[: len(losses)], errors[: len(losses)].copy()
+    return Validation(mask, penalties, held_out, np.array(squares), errors, cap, best)

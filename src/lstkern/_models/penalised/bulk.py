@@ -1,12 +1,10 @@
-"""From held-out residuals to a mask, and to a loss that outliers cannot steer."""
+"""The bulk of some values, whose spread outliers do not inflate."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from lstkern._base.types import Floats
-from lstkern._search.driver import Rule
-from lstkern.plugin import Depth
 
 # In standard deviations of the kept rows: what alpha=4.5 is for Gaussian errors.
 _CLIP = 3.0
@@ -44,17 +42,3 @@ def bulk_of(values: Floats, least: int, center: float | None = None) -> Bulk:
     ends = np.append(np.abs(ordered[least:]) > (np.abs(means) + reaches)[:-1], True)
     last = int(ends.argmax())
     return Bulk(least + last, center + means[last], reaches[last])
-
-
-def trim(residuals: Floats, alpha: float | None, least: int, margin: float = 1.0) -> Depth:
-    """The depth mask. Without an alpha, it keeps the rows within `margin` reaches of the bulk."""
-    if alpha is None:
-        bulk, (center, mad, *_) = bulk_of(residuals, least), Rule(1.0, least).trim(residuals)[0]
-        cutoff = abs(bulk.mean - center) + margin * bulk.reach
-        alpha, least = max(1.0, cutoff / mad) if mad else 1.0, bulk.size
-    return Rule(alpha, least).trim(residuals)[0]
-
-
-def capped_losses(residuals: Floats, cap: float) -> Floats:
-    """Per row of `residuals`. All pay the same for an outlier, so it cannot choose among them."""
-    return np.asarray(np.minimum(residuals**2, cap**2).mean(axis=-1))
