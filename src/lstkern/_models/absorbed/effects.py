@@ -8,7 +8,6 @@ import numpy as np
 from lstkern import _core
 from lstkern._base.types import Floats, Ints
 from lstkern._inputs.data import Data
-from lstkern._models.absorbed.levels import Singletons
 
 
 class Effects(NamedTuple):
@@ -38,7 +37,7 @@ def nearly_within(data: Data, within: Floats, others: Ints) -> Floats:
 
 
 def fill_singletons(
-    data: Data, values: Sequence[Floats], slopes: Floats, singletons: Sequence[Singletons]
+    data: Data, values: Sequence[Floats], slopes: Floats, singletons: Sequence[tuple[int, Ints]]
 ) -> None:
     """Gives each singleton's level the effect that fits its row. `data` still has those rows."""
     factors = data.factors

@@ -10,17 +10,10 @@ from lstkern._base.types import Bools, Ints
 from lstkern._inputs.labels import count_levels, is_nested
 
 
-class Singletons(NamedTuple):
-    """Rows that are alone in their level of a factor, once earlier singletons have gone."""
-
-    factor: int
-    rows: Ints
-
-
-def find_singletons(codes: Sequence[Ints]) -> tuple[Bools, list[Singletons]]:
-    """The other rows, and the singletons in the order in which they were found."""
+def find_singletons(codes: Sequence[Ints]) -> tuple[Bools, list[tuple[int, Ints]]]:
+    """The other rows, and in turn a factor and the rows that are by then alone in its levels."""
     others, sizes = np.ones(len(codes[0]), dtype=bool), [np.bincount(each) for each in codes]
-    found: list[Singletons] = []
+    found: list[tuple[int, Ints]] = []
     suspects = [np.flatnonzero(size == 1) for size in sizes]
     if not any(map(len, suspects)):
         return others, found
@@ -35,7 +28,7 @@ def find_singletons(codes: Sequence[Ints]) -> tuple[Bools, list[Singletons]]:
             if not len(rows):
                 continue
             others[rows] = False
-            found.append(Singletons(factor, rows))
+            found.append((factor, rows))
             for k, each in enumerate(codes):
                 np.subtract.at(sizes[k], each[rows], 1)
                 np.subtract.at(totals[k], each[rows], rows)

@@ -7,21 +7,39 @@ import numpy as np
 from lstkern import _core
 from lstkern._base.types import Bools, Floats
 from lstkern._inputs.data import Data
-from lstkern._models.absorbed.far import gross_rows
 from lstkern._models.absorbed.spreads import level_spreads
-from lstkern._models.absorbed.start import first_step, in_near_pairs
 from lstkern._models.absorbed.table import Table
-from lstkern._search.driver import SAME_MASK, TAIL, Driver, Linearised, Model, Rule, Start, Step
+from lstkern._search.driver import SAME_MASK, TAIL, Linearised, Model, Rule, Start, Step
 
-# Slopes lead to the same fit if no predictor's typical value moves it by more than this many MADs.
-_SMALL_MOVE = 0.25
-# Medians fit their own rows exactly, which can pass for a tight plane through half of the rows.
-_LEAST_ALPHA = 2.0
 # No fit with more rows may shrink a slope this many times while it widens the column as much. A
 # wrong unit does that, and raises the squares only by what the slope explained.
 _FLATTENING = 10.0
 # Rows are far if a predictor is this many times its usual size in them, within the levels.
 _FAR = 3.0
+# Reweighting reaches a Huber fit of the effects in about this many rounds.
+_HUBER_ROUNDS = 8
+# Farther than this many cut-offs, a residual pulls a Huber fit no harder, and costs it digits.
+_FARTHEST = 1e6
+
+
+def _cuts_links(table: Table, kept: Bools) -> bool:
+    """Whether the kept rows fall into more unconnected parts than all rows do."""
+    if len(table.codes) == 1:
+        return False
+    whole, among_kept = table.census, table.census_of(kept)
+    return among_kept.levels - among_kept.rank > whole.levels - whole.rank
+
+
+def _refit_by_huber(table: Table, residuals: Floats, reach: float) -> Floats:
+    """With the effects moved on to Huber's fit, which is convex and so cannot stall."""
+    values, swept = (np.zeros((table.n, _core.SWEPT_TOGETHER)) for _ in range(2))
+    effects, rows = np.zeros((sum(table.counts), values.shape[1])), np.ones(table.n, dtype=bool)
+    weights = 1.0 if table.weights is None else table.weights
+    swept[:, 0] = values[:, 0] = np.clip(residuals, -_FARTHEST * reach, _FARTHEST * reach)
+    for _ in range(_HUBER_ROUNDS):
+        pulls = weights / np.maximum(np.abs(swept[:, 0]) * np.sqrt(weights) / reach, 1)
+        table.kernel.sweep(values, rows, pulls, effects, swept)
+    return residuals + (swept[:, 0] - values[:, 0])
 
 
 class Swept(NamedTuple):
@@ -38,28 +56,24 @@ class AbsorbedModel(Model):
     def __init__(self, table: Table) -> None:
         self.table, self.n, self.p = table, table.n, len(table.columns)
 
-    def starts(self, driver: Driver) -> list[Start]:
-        """From searches that fail in different ways.
-
-        Rows less their levels' medians resist most outliers, but the medians' own errors can hide
-        the true plane. Differences of rows have no such error, but more of them are bad.
-        """
-        table, alpha, zeros = self.table, driver.request.alpha, np.zeros(self.table.k)
-        X, y = table.polished_predictors(), table.polished_residuals(zeros)
-        polished = Data(X, y, table.weights, True)
-        planes = [driver.search(polished, alpha, screening=_core.Screening.FULL)]
-        # Only medians show them: a mean shares a gross value out among its level.
-        gross = gross_rows(polished, planes[0])
-        if table.columns and not driver.late:
-            planes.append(driver.search(in_near_pairs(table, polished), alpha or _core.USUAL_ALPHA))
-        starts = [
-            Start(self._moved(zeros, p.params), max(p.alpha, _LEAST_ALPHA), _SMALL_MOVE * p.mad)
-            for p in planes
-        ]
-        return [starts[0]._replace(spread=None if gross is None else 1.0 - gross), *starts[1:]]
-
     def judge(self, start: Start, rule: Rule) -> Step:
-        return first_step(self.table, start.params, rule)
+        """The rows that lie near the medians of their levels.
+
+        Where few rows link the levels, as with workers who change firms, medians stall and take all
+        the links for outliers.
+        """
+        table, slopes = self.table, start.params
+
+        def step_of(residuals: Floats) -> Step:
+            corrected = table.corrected(residuals, None, table.weights).corrected
+            corrected[table.wild] = np.inf
+            depth, exact = table.trim(corrected, slopes, rule)
+            return Step(slopes, depth.mask, depth, exact, corrected, None)
+
+        step = step_of(residuals := table.polished_residuals(slopes))
+        if not _cuts_links(table, step.depth.mask):
+            return step
+        return step_of(_refit_by_huber(table, residuals, step.depth.mad or step.depth.cutoff))
 
     def step(self, kept: Bools, near: Step, rule: Rule) -> Step:
         table = self.table
@@ -91,9 +105,9 @@ class AbsorbedModel(Model):
         spread = level_spreads(table, X, corrected, TAIL * step.depth.cutoff)
         y = np.where(np.isfinite(corrected), corrected, plain)
         data = Data(X, y, None if spread is None else spread**-2, True)
-        return Linearised(data, lambda change: self._moved(slopes, change), table.columns, spread)
+        return Linearised(data, lambda change: self.moved(slopes, change), table.columns, spread)
 
-    def _moved(self, slopes: Floats, change: Floats) -> Floats:
+    def moved(self, slopes: Floats, change: Floats) -> Floats:
         """The regression's intercept only takes up where the outliers push the response."""
         moved = slopes.copy()
         moved[self.table.columns] += change[1:]

@@ -1,26 +1,26 @@
 """From checked data and their factors to a settled fit."""
 
 import contextlib
-import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from lstkern import _core
 from lstkern._base.errors import TooFewRows
 from lstkern._base.overflow import check_finite, quietly
 from lstkern._base.progress import OnProgress
 from lstkern._base.types import Floats, Ints
 from lstkern._inputs.data import Data
 from lstkern._inputs.rows import Rows
-from lstkern._models.absorbed.checks import far_values, keeping_ties, thinned_columns
 from lstkern._models.absorbed.effects import fill_singletons, normalised, summed_effects
+from lstkern._models.absorbed.far import far_values, thinned_columns
 from lstkern._models.absorbed.levels import essential_factors, find_singletons
 from lstkern._models.absorbed.model import AbsorbedModel
-from lstkern._models.absorbed.sample import sample_of
+from lstkern._models.absorbed.starts import find_starts
 from lstkern._models.absorbed.table import Sweep, Table
 from lstkern._models.weighted.reweigh import reweigh
-from lstkern._search.driver import TAIL, Driver, Start, Step
+from lstkern._search.driver import TAIL, Choice, Driver, Linearised, ModelFit, Start, Step
 from lstkern._search.outcome import Found, Linear, Reweighted
 from lstkern._search.request import Request
 
@@ -75,25 +75,28 @@ def _within(table: Table, sweep: Sweep) -> Floats:
     return within
 
 
-def _trimmed_among(data: Data, driver: Driver, rows: Ints) -> Ints:
-    """Those of the rows that a fit of them alone trims."""
-    request = driver.request.scaled(len(rows), data.n).until(driver.deadline)
-    try:
-        found = search_absorbed(data.only(rows), request, 1, None, None)
-    except TooFewRows:
-        return rows[:0]
-    return found.data.used_rows()[~found.outcome.mask]
+def _keeping_ties(model: AbsorbedModel, driver: Driver) -> ModelFit | None:
+    """The fit that keeps a pile of tied responses, if there is one.
 
-
-def _starts(model: AbsorbedModel, driver: Driver) -> Sequence[Start]:
-    """They are sought on a sample, if the table is large."""
-    if some := sample_of(model.table):
-        found = driver.best_start(sample := AbsorbedModel(some), sample.starts(driver))
-        step, (alpha, _, spread, _) = found.step, found.rule
-        # Gross rows that could pass for a tail must be sought among all rows.
-        if spread is None or spread[np.abs(step.residuals) < TAIL * step.depth.cutoff].all():
-            return [Start(step.params, alpha)]
-    return model.starts(driver)
+    A plain fit finds the pile and the gross rows. The others are then judged by themselves.
+    """
+    table, data, rows = model.table, model.table.data, model.table.rows.positions
+    if not (pile := _core.pile_of(Data(data.X, data.y, None, True).only(rows).for_kernel())).any():
+        return None
+    plain = Data(data.X[rows][:, table.columns], data.y[rows], None, True)
+    kept = (choice := driver.search(plain, None)).mask
+    if "pile" in choice.doubts:
+        others = data.only(np.sort(rows[kept & ~pile]))
+        request = driver.request.scaled(others.n, data.n).until(driver.deadline)
+        with contextlib.suppress(TooFewRows):
+            found = search_absorbed(others, request, 1, None, None)
+            kept = kept & ~np.isin(rows, found.data.used_rows()[~found.outcome.mask])
+    spread = None if kept.all() else kept * 1.0
+    rule = driver.rule(model)._replace(min_kept=int(kept.sum()), spread=spread)
+    fit = driver.settle(model, Start(np.zeros(table.k)), rule, kept)
+    doubts = [each for each in choice.doubts if each in ("pile", "few_values")]
+    choice = choice._replace(doubts=doubts, rivals=(), spread_model=None)
+    return fit._replace(choice=Choice(choice, Linearised(plain, np.asarray, table.columns)))
 
 
 def _reweighted(table: Table, step: Step, smooth: bool) -> tuple[Floats, Sweep, Reweighted | None]:
@@ -135,13 +138,13 @@ def search_absorbed(
         _check_size(table, driver.request)
         if on_progress:
             on_progress(0.1)
-        model, among = AbsorbedModel(table), functools.partial(_trimmed_among, data, driver)
+        model = AbsorbedModel(table)
         if start is not None:
             fit = driver.settle(model, Start(table.in_working_units(start)), driver.rule(model))
-        elif request.alpha is None and (tied := keeping_ties(model, driver, among)):
+        elif request.alpha is None and (tied := _keeping_ties(model, driver)):
             fit = tied
         else:
-            fit = driver.fit(model, _starts(model, driver))
+            fit = driver.fit(model, find_starts(model, driver))
         outcome, step = driver.outcome(fit, table.residual_unit), fit.step
         slopes, sweep, record = _reweighted(table, step, request.is_smooth and outcome.has_noise)
         plain, _, lost = table.residuals(sweep, slopes)
