@@ -1,8 +1,8 @@
 """Fitting many problems: in the kernel where it can, and one by one elsewhere."""
 
-import dataclasses
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from lstkern._base.memory import check_memory, check_workspace
 from lstkern._base.progress import OnProgress
 from lstkern._base.threads import on_main_thread
 from lstkern._inference.kinds import DEFAULT_KIND, Kind
-from lstkern._inputs.problems import Problems
+from lstkern._inputs.data import Data
+from lstkern._inputs.labels import read_labels
 from lstkern._results.fit import Fit
 from lstkern._results.fits import Fits
 from lstkern._search.outcome import Outcome
@@ -24,25 +25,50 @@ _BYTES_PER_PROBLEM = 1000
 
 
 class Batch(Sequence[Fit | None]):
-    """The fit of each problem, or None if it has an error. Each is built on first use."""
+    """The fit of each response or group, or None if it has an error. Each is built on first use."""
 
-    def __init__(self, problems: Problems, request: Request, kind: Kind, threads: int) -> None:
-        self._problems, self._request, self._kind, self._threads = problems, request, kind, threads
+    def __init__(
+        self,
+        data: Data,
+        groups: Any,
+        drop_missing: bool,
+        request: Request,
+        kind: Kind,
+        threads: int,
+    ) -> None:
+        if groups is None:
+            self._labels = np.array(data.response_names or range(data.y.shape[1]))
+            self._data, self._starts = data, None
+        else:
+            codes, self._labels, *_ = read_labels(groups, "groups", len(data.y), data.row_labels)
+            if not drop_missing:
+                replace(data, weights=None).check_labelled(codes, "groups")
+            rows = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
+            self._data = data.only(rows)
+            self._starts = np.searchsorted(codes[rows], np.arange(len(self) + 1))
+        self._request, self._kind, self._threads = request, kind, threads
+        self._drop_missing, self._lock = drop_missing, threading.Lock()
         self._results: _core.Results | None = None
         self._built: dict[int, Fit | str] = {}
-        self._lock = threading.Lock()
 
     def __len__(self) -> int:
-        return len(self._problems.labels)
+        return len(self._labels)
 
     def __getitem__(self, index: Any) -> Any:
         return fit if isinstance(fit := self._fit(range(len(self))[index]), Fit) else None
 
-    @property
-    def _is_plain(self) -> bool:
-        data, request = self._problems.data, self._request
-        is_reweighted = request.finds_weights or request.is_smooth or data.sample_weight is not None
-        return not (data.factors or is_reweighted)
+    def _rows(self, k: int) -> Any:
+        """The index of a problem's place in the masks of all."""
+        return k if self._starts is None else self._data.used.at(slice(*self._starts[k : k + 2]))
+
+    def _problem(self, k: int) -> Data:
+        """As `solve` would get it. A gap is named by its row in the whole input."""
+        data, drop_missing = self._data, self._drop_missing
+        if self._starts is None:
+            names = data.response_names and data.response_names[k : k + 1]
+            return replace(data, y=data.y[:, k], response_names=names).narrowed(drop_missing)
+        data.only(rows := self._rows(k)).narrowed(drop_missing).check_finite()
+        return data.take(rows).narrowed(drop_missing)
 
     def _fit(self, k: int) -> Fit | str:
         with self._lock:
@@ -50,7 +76,7 @@ class Batch(Sequence[Fit | None]):
                 fields = None if self._results is None else self._results.take(k)
                 first = Outcome(**fields) if fields else None
                 try:
-                    arguments = self._problems.one(k), self._request, self._kind, self._threads
+                    arguments = self._problem(k), self._request, self._kind, self._threads
                     self._built[k] = fit_data(*arguments, first=first)
                 except ValueError as error:
                     self._built[k] = str(error)
@@ -58,33 +84,33 @@ class Batch(Sequence[Fit | None]):
 
     def _in_kernel(self, plan: _core.Plan, on_progress: OnProgress) -> tuple[Any, Sequence[int]]:
         """The arrays of `Fits`, and the problems that may have an error or a warning."""
-        (data, _, starts, drop_missing), request = self._problems, self._request
+        data, request = self._data, self._request
         for codes in data.label_codes():  # the kernel knows only of gaps in numbers
-            data = dataclasses.replace(data, y=np.where(codes < 0, np.nan, data.y.T).T)
+            data = replace(data, y=np.where(codes < 0, np.nan, data.y.T).T)
         share = request.min_kept if isinstance(request.min_kept, float) else 0.0
-        problems = data.for_kernel(), starts, drop_missing, share
+        problems = data.for_kernel(), self._starts, self._drop_missing, share
         work = request.settings(self._threads), plan, on_main_thread(), on_progress
         arrays, self._results, unusual = _core.solve_many(*problems, *work)
         return arrays, unusual if self._kind == DEFAULT_KIND else range(len(self))
 
     def run(self, on_progress: OnProgress) -> Fits:
-        data, labels, starts, _ = self._problems
-        count, n = len(labels), len(data.X)
+        data, request, count, n = self._data, self._request, len(self), len(self._data.X)
         check_workspace(n, data.p, self._threads)
         per_value = 8 * (3 + data.p * bool(data.factors))
         per_problem = _BYTES_PER_PROBLEM + 8 * data.p
         check_memory(per_value * data.y.size + per_problem * count, "the results")
-        if (plan := self._request.plan()) is None or not self._is_plain:
+        is_reweighted = request.finds_weights or request.is_smooth or data.sample_weight is not None
+        if (plan := request.plan()) is None or data.factors or is_reweighted:
             numbers = (np.empty(shape) for shape in ((count, data.p), count, count))
-            flags = np.zeros((count, n) if starts is None else n, bool), np.empty(count, bool)
+            flags = np.zeros((count, n) if self._starts is None else n, bool), np.empty(count, bool)
             arrays = *numbers, *flags
             unusual: Sequence[int] = range(count)
         else:
             (arrays, unusual), on_progress = self._in_kernel(plan, on_progress), None
-        (params, objective, alpha, mask, converged), keys = arrays, labels.tolist()
+        (params, objective, alpha, mask, converged), keys = arrays, self._labels.tolist()
         errors, warnings = {}, {}
         for k in unusual:
-            rows = self._problems.rows(k)
+            rows = self._rows(k)
             if isinstance(fit := self._fit(k), str):
                 errors[keys[k]], mask[rows], converged[k] = fit, False, False
                 params[k] = objective[k] = alpha[k] = np.nan
@@ -96,4 +122,4 @@ class Batch(Sequence[Fit | None]):
             if on_progress:
                 on_progress((k + 1) / count)
         found = params, objective, alpha, mask, converged, errors, warnings
-        return Fits(labels, *found, data.intercept, data.names, self)
+        return Fits(self._labels, *found, data.intercept, data.names, self)

@@ -12,7 +12,6 @@ from lstkern._base.threads import SharingCores, thread_count
 from lstkern._base.types import Alpha, RandomState
 from lstkern._inputs.data import check_data
 from lstkern._inputs.labels import split_groups
-from lstkern._inputs.problems import problems_of
 from lstkern._models.absorbed.run import check_absorbable
 from lstkern._results.fits import Fits
 from lstkern._search.request import check_request
@@ -97,9 +96,9 @@ def solve_many(
     if data.factors:
         check_absorbable(request)
     data = data.detached(whole=True)
-    problems = problems_of(data, groups, drop_missing)
+    batch = Batch(data, groups, drop_missing, request, model.kind, thread_count(n_jobs))
     with SharingCores(), progress_bar(progress, request.strategy.name) as on_progress:
-        fits = Batch(problems, request, model.kind, thread_count(n_jobs)).run(on_progress)
+        fits = batch.run(on_progress)
     _warn_of(fits.errors, len(fits), "could not be fitted (see .errors)", str)
     _warn_of(fits.warnings, len(fits), "have warnings (see .warnings)", "; ".join)
     return fits
