@@ -10,10 +10,9 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from lstkern._base.errors import StrategyError
-from lstkern.plugin._compiled import CompiledStrategy
+from lstkern.plugin._compiled import CompiledStrategy, search_in_stages
 from lstkern.plugin._options import count_option, flag_option, positive_option
 from lstkern.plugin._problem import Depth, Factor, Problem
-from lstkern.plugin._staged import search_in_stages
 
 __all__ = [
     "CompiledStrategy",
