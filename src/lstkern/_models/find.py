@@ -16,7 +16,7 @@ from lstkern._models.weighted.reweigh import reweigh
 from lstkern._models.weighted.spread import with_spread_as_weights
 from lstkern._search.outcome import Found
 from lstkern._search.request import Request
-from lstkern._search.run import GivenPlane, search
+from lstkern._search.run import search
 
 
 def find(
@@ -42,16 +42,10 @@ def _hard(
     data: Data, request: Request, threads: int, on_progress: OnProgress, start: Floats | None
 ) -> Found:
     """Absorbed effects are reweighted here already, while their sweeps are at hand."""
-    if data.factors:
-        absorbed = partial(search_absorbed, threads=threads, on_progress=on_progress, start=start)
-        if request.alpha is None:
-            return search_screened(data, request, absorbed)
-        return absorbed(data, request)
-    running = request
-    if start is not None:
-        given = request.strategy._replace(search=GivenPlane(start))
-        running = request._replace(strategy=given, options={})
-    return Found(data, request, search(data, running, threads, on_progress))
+    if not data.factors:
+        return Found(data, request, search(data, request, threads, on_progress, start))
+    absorbed = partial(search_absorbed, threads=threads, on_progress=on_progress, start=start)
+    return absorbed(data, request) if request.alpha else search_screened(data, request, absorbed)
 
 
 @quietly

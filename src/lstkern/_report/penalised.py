@@ -13,7 +13,7 @@ from lstkern._models.penalised.run import Penalised
 from lstkern._report.canvas import CUTOFF_LINE, KEPT, TRIMMED, Subplot, plain_text, worst_of
 from lstkern._report.findings import rows_fact, trimmed_facts
 from lstkern._report.summary import Summary, cells_of, summary_of
-from lstkern._search.warnings import doubt_warnings
+from lstkern._search.outcome import doubt_warnings
 
 if TYPE_CHECKING:
     from lstkern._results.sparse import SparseFit

@@ -12,6 +12,25 @@ from lstkern._base.types import Bools, Floats, Ints
 from lstkern._inputs.data import Data
 from lstkern._search.request import Request
 
+# By the kernel's name for each doubt. A bend is not among them, since real models often bend.
+_DOUBTS = {
+    "near_tie": (
+        "the data are ambiguous: a clearly different fit is about as well supported (see {})"
+    ),
+    "two_planes": (
+        "the data are ambiguous: about as many rows lie on a second plane, and only a slim "
+        "majority decides between the two (see {})"
+    ),
+    "far_cells": (
+        "many rows have a cell far from the middle of its column, and they pull the fit away from "
+        "the other rows; check those cells, or transform their columns"
+    ),
+}
+
+
+def doubt_warnings(doubts: Sequence[str], where: str) -> list[str]:
+    return [_DOUBTS[name].format(where) for name in doubts if name in _DOUBTS]
+
 
 def has_noise(is_exact: bool, doubts: Sequence[str]) -> bool:
     """Whether a fit's residuals can show weights. Responses that tie would get them all."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from lstkern import _core
 from lstkern._base.arguments import (
@@ -31,25 +31,20 @@ class Request(NamedTuple):
     is_smooth: bool = False  # trimming="smooth"
 
     def weighting(self, weights: object, trimming: object) -> "Request":
-        if trimming is None and not isinstance(weights, str):
-            return self
         if isinstance(weights, str) and weights != "auto":
             raise ValueError(f"weights must be 'auto' or a number for each row, not {weights!r}")
         if not isinstance(trimming or "", str) or trimming not in (None, "hard", "smooth"):
             raise ValueError(f"trimming must be 'hard' or 'smooth', not {trimming!r}")
-        asked = self._replace(
-            finds_weights=isinstance(weights, str), is_smooth=trimming == "smooth"
-        )
-        if self.literal and (asked.finds_weights or asked.is_smooth):
+        finds_weights, is_smooth = isinstance(weights, str), trimming == "smooth"
+        if self.literal and (finds_weights or is_smooth):
             raise ValueError(
                 "literal=True is the paper's definition, which has no weights from the data"
             )
-        return asked
+        return self._replace(finds_weights=finds_weights, is_smooth=is_smooth)
 
     def counted(self, n: int) -> "Request":
         """With a share as a count of these n rows."""
-        is_share = isinstance(self.min_kept, float)
-        return self._replace(min_kept=as_count(self.min_kept, n)) if is_share else self
+        return self._replace(min_kept=as_count(self.min_kept, n))
 
     def scaled(self, n: int, whole: int) -> "Request":
         """For n rows that stand for the `whole`."""
@@ -71,10 +66,6 @@ class Request(NamedTuple):
         if isinstance(search, CompiledStrategy):
             return search._plan(self.options, self.seed)
         return None
-
-    def default_plan(self) -> _core.Plan:
-        """Searches again without the gross rows, since a strategy in Python is called only once."""
-        return cast(CompiledStrategy, resolve("auto").search)._plan({}, self.seed)
 
 
 def _alpha_of(alpha: object, needs_number: bool) -> float | None:

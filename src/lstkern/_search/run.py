@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import math
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,20 +18,11 @@ from lstkern._base.threads import default_threads, on_main_thread
 from lstkern._base.types import Floats
 from lstkern._inputs.data import Data
 from lstkern._search.outcome import Outcome
+from lstkern._search.registry import resolve
 from lstkern._search.request import Request
 from lstkern._search.screen import screen
 from lstkern._search.singletons import find_singletons, may_have_singletons
-from lstkern.plugin import Problem
-
-
-@dataclasses.dataclass(frozen=True)
-class GivenPlane:
-    """A strategy that proposes just these parameters, in the caller's units."""
-
-    params: Floats
-
-    def __call__(self, problem: Problem, _: object) -> Floats:
-        return problem.from_original(self.params)
+from lstkern.plugin import CompiledStrategy, Problem
 
 
 def search(
@@ -40,28 +30,32 @@ def search(
     request: Request,
     threads: int,
     on_progress: OnProgress = None,
+    start: Floats | None = None,
     first: Outcome | None = None,
 ) -> Outcome:
-    """`first` is the kernel's outcome on all rows, if a batch has found it already."""
+    """A `start` replaces the strategy. `first` is the outcome of all rows, if a batch found it."""
     deadline, request = time.monotonic() + request.time_limit, request.counted(data.n)
-    first = first or _search(data, request, threads, on_progress)
+    first = first or _search(data, request, threads, on_progress, start)
     # A min_kept of 0 asks for the paper's definition, in which every row counts.
     if not may_have_singletons(first) or request.min_kept == 0:
         return first
     if (singletons := find_singletons(data)) is None:
         return first
-    strategy = request.strategy
-    if isinstance(strategy.search, GivenPlane):
-        strategy = strategy._replace(
-            search=GivenPlane(strategy.search.params[singletons.remaining])
-        )
+    start = None if start is None else start[singletons.remaining]
     min_kept = request.min_kept and max(request.min_kept - singletons.size, 1)
-    request = request._replace(strategy=strategy, min_kept=min_kept).until(deadline)
-    return singletons.whole_outcome(_search(singletons.others, request, threads, None), first)
+    request = request._replace(min_kept=min_kept).until(deadline)
+    return singletons.whole_outcome(
+        _search(singletons.others, request, threads, None, start), first
+    )
 
 
-def _search(data: Data, request: Request, threads: int, on_progress: OnProgress) -> Outcome:
+def _search(
+    data: Data, request: Request, threads: int, on_progress: OnProgress, start: Floats | None
+) -> Outcome:
     check_workspace(data.n, data.p, threads)
+    if start is not None:
+        given = request.strategy._replace(search=lambda problem, _: problem.from_original(start))
+        request = request._replace(strategy=given, options={})
     plan = request.plan()
     reports: dict[str, Any] = {}
     try:
@@ -69,7 +63,9 @@ def _search(data: Data, request: Request, threads: int, on_progress: OnProgress)
         with contextlib.closing(job):
             if plan is None:
                 _propose_all(job, request, reports)
-            outcome = job.finish(plan or request.default_plan(), plan is None)
+            # A strategy in Python is called only once, so the default makes any further search.
+            further = plan or cast(CompiledStrategy, resolve("auto").search)._plan({}, request.seed)
+            outcome = job.finish(further, plan is None)
     except _core.NonFiniteInput:
         raise data.non_finite_error() from None
     except _core.TooFewRemain:

@@ -15,9 +15,8 @@ from lstkern._models.plane.doubts import shape_warnings, unit_warnings
 from lstkern._models.plane.frame import model_of
 from lstkern._models.plane.model import PlaneModel
 from lstkern._search.driver import Driver, ModelFit, Start
-from lstkern._search.outcome import Outcome
+from lstkern._search.outcome import Outcome, doubt_warnings
 from lstkern._search.request import Request
-from lstkern._search.warnings import doubt_warnings
 
 # The search and the choice see this many points, and only the steps see all.
 _SAMPLE_ROWS = 3000
