@@ -15,8 +15,6 @@ def find_singletons(codes: Sequence[Ints]) -> tuple[Bools, list[tuple[int, Ints]
     others, sizes = np.ones(len(codes[0]), dtype=bool), [np.bincount(each) for each in codes]
     found: list[tuple[int, Ints]] = []
     suspects = [np.flatnonzero(size == 1) for size in sizes]
-    if not any(map(len, suspects)):
-        return others, found
     # When one row of a level is left, the sum of the level's rows is that row.
     totals = [np.zeros(len(size), dtype=np.int64) for size in sizes]
     for total, each in zip(totals, codes, strict=True):

@@ -22,14 +22,6 @@ _HUBER_ROUNDS = 8
 _FARTHEST = 1e6
 
 
-def _cuts_links(table: Table, kept: Bools) -> bool:
-    """Whether the kept rows fall into more unconnected parts than all rows do."""
-    if len(table.codes) == 1:
-        return False
-    whole, among_kept = table.census, table.census_of(kept)
-    return among_kept.levels - among_kept.rank > whole.levels - whole.rank
-
-
 def _refit_by_huber(table: Table, residuals: Floats, reach: float) -> Floats:
     """With the effects moved on to Huber's fit, which is convex and so cannot stall."""
     values, swept = (np.zeros((table.n, _core.SWEPT_TOGETHER)) for _ in range(2))
@@ -71,7 +63,8 @@ class AbsorbedModel(Model):
             return Step(slopes, depth.mask, depth, exact, corrected, None)
 
         step = step_of(residuals := table.polished_residuals(slopes))
-        if not _cuts_links(table, step.depth.mask):
+        whole, among_kept = table.census, table.census_of(step.depth.mask)
+        if among_kept.levels - among_kept.rank <= whole.levels - whole.rank:  # no link was cut
             return step
         return step_of(_refit_by_huber(table, residuals, step.depth.mad or step.depth.cutoff))
 

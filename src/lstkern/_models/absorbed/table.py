@@ -88,8 +88,7 @@ class Table:
         self.values, self.origins = np.zeros((self.n, width)), np.empty((counts[0], width))
         table = self.values
         for block in row_blocks(self.n, 8 * k):  # small enough to stay in the cache
-            for j in range(k):
-                table[block, j] = data.X[rows.at(block), j]
+            table[block, :k] = data.X[rows.at(block)]
             table[block, k] = data.y[rows.at(block)]
         if not np.isfinite(table).all():
             raise data.non_finite_error()

@@ -14,7 +14,7 @@ from lstkern._base.progress import OnProgress
 from lstkern._base.types import Bools, Ints
 from lstkern._models.penalised.bulk import bulk_of
 from lstkern._models.penalised.nets import Nets
-from lstkern._models.penalised.starts import central_rows, ordinary_responses, peelings
+from lstkern._models.penalised.starts import PEELINGS, central_rows, ordinary_responses, peeled
 from lstkern._models.penalised.validation import Validation, validate
 from lstkern._search.driver import SAME_MASK, Rule
 from lstkern._search.settling import settle
@@ -115,13 +115,13 @@ def find_mask(
     nets: Nets, folds: Ints, least: int, alpha: float | None, seed: int, on_progress: OnProgress
 ) -> Judgement:
     search, columns = _Search(nets, folds, least, on_progress), nets.columns
-    y, every = columns.response, np.ones(columns.n, dtype=bool)
+    y, every, rng = columns.response, np.ones(columns.n, bool), np.random.default_rng([seed, 1])
     # A shrunken plane can pass through a far group that the true plane misses, so such rows are
     # left out at first.
     central = central_rows(columns, least)
     ordinary = ordinary_responses(y, central, least, grown=True)
     best = search.settle(ordinary, _Rule(central))
-    peels = peelings(nets, ordinary, central, least, seed)
+    peels = (peeled(nets, ordinary, central, least, peeling, rng) for peeling in PEELINGS)
     for start in chain([next(peels), ordinary_responses(y, central, least, grown=False)], peels):
         tight = search.settle(start, _Rule(central))
         if _loses_less(tight, best, central, _CLEARLY_BETTER):

@@ -1,7 +1,6 @@
 """Masks to start from."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,7 +20,7 @@ _TOLERANCE = 0.03
 # Of each peeling: the share of the rows that it ends with, and the strength of its penalty. That is
 # a share of the one that noise alone would seldom overcome. A stronger one misses the signal that
 # outliers have weakened, and a weaker one fits them.
-_PEELINGS = (0.65, 0.6), (0.55, 0.7), (0.55, 0.5), (0.7, 0.7), (0.6, 0.6)
+PEELINGS = np.array([(0.65, 0.6), (0.55, 0.7), (0.55, 0.5), (0.7, 0.7), (0.6, 0.6)])
 
 
 def _densest(values: Floats, least: int) -> float:
@@ -82,26 +81,27 @@ def _stretch(y: Floats, residuals: Floats, masks: Bools) -> None:
     residuals += centred
 
 
-def peelings(nets: Nets, start: Bools, allowed: Bools, least: int, seed: int) -> Iterator[Bools]:
-    """Small masks that one sparse plane fits well, for outliers that neither X nor y betrays.
+def peeled(
+    nets: Nets, start: Bools, allowed: Bools, least: int, peeling: Floats, rng: np.random.Generator
+) -> Bools:
+    """A small mask that one sparse plane fits well, for outliers that neither X nor y betrays.
 
     Each run fits a lasso and trims a few more rows, in turn. Trimming many at once would fix the
     mistakes of the first, poor fit. The penalty follows the residuals down.
     """
-    y, roots, rng = nets.columns.response, nets.columns.roots, np.random.default_rng([seed, 1])
-    for share, strength in _PEELINGS:
-        masks, spread = np.tile(start, (_RUNS, 1)), float(y[start].std())
-        sizes = np.linspace(1, share, _STEPS + 1)[1:] * np.count_nonzero(start)
-        for step in range(_STEPS + _LAST_STEPS):
-            fitted = masks & (rng.random(masks.shape) >= _IGNORED * (1 - step / _STEPS))
-            fitted = np.where(fitted.any(axis=1, keepdims=True), fitted, masks)
-            nets.kernel.move_to(fitted, step > 0)
-            noise = math.sqrt(2 * math.log(nets.columns.k + 1) * _RUNS / np.count_nonzero(fitted))
-            errors = nets.solve_scaled(strength * spread * noise, 0.0, _TOLERANCE)
-            spread = math.sqrt(np.sort(_mean_square(errors, fitted))[_RUNS // 2])
-            _stretch(y, np.divide(errors, roots, out=errors), masks)
-            errors = np.abs(np.multiply(errors, roots, out=errors), out=errors)
-            errors[:, ~allowed] = np.inf
-            size = max(least, int(sizes[min(step, _STEPS - 1)]))
-            masks = np.array([run <= np.partition(run, size - 1)[size - 1] for run in errors])
-        yield masks[np.sum(np.square(errors, out=errors), axis=1, where=masks).argmin()]
+    y, roots, (share, strength) = nets.columns.response, nets.columns.roots, peeling
+    masks, spread = np.tile(start, (_RUNS, 1)), float(y[start].std())
+    sizes = np.linspace(1, share, _STEPS + 1)[1:] * np.count_nonzero(start)
+    for step in range(_STEPS + _LAST_STEPS):
+        fitted = masks & (rng.random(masks.shape) >= _IGNORED * (1 - step / _STEPS))
+        fitted = np.where(fitted.any(axis=1, keepdims=True), fitted, masks)
+        nets.kernel.move_to(fitted, step > 0)
+        noise = math.sqrt(2 * math.log(nets.columns.k + 1) * _RUNS / np.count_nonzero(fitted))
+        errors = nets.solve_scaled(strength * spread * noise, 0.0, _TOLERANCE)
+        spread = math.sqrt(np.sort(_mean_square(errors, fitted))[_RUNS // 2])
+        _stretch(y, np.divide(errors, roots, out=errors), masks)
+        errors = np.abs(np.multiply(errors, roots, out=errors), out=errors)
+        errors[:, ~allowed] = np.inf
+        size = max(least, int(sizes[min(step, _STEPS - 1)]))
+        masks = np.array([run <= np.partition(run, size - 1)[size - 1] for run in errors])
+    return np.asarray(masks[np.sum(np.square(errors, out=errors), axis=1, where=masks).argmin()])
