@@ -1,9 +1,9 @@
 """The arguments that describe the model and its errors, and those that a model cannot take."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from lstkern._inference.kinds import DEFAULT_KIND, Kind, check_kind
+from lstkern._inference.kinds import Kind, check_kind
 from lstkern._search.registry import resolve
 
 _PENALTY = ("penalty", "l1_ratio", "folds", "refit")
@@ -39,12 +39,12 @@ class Modelling(NamedTuple):
     kind: Kind
     columns: Mapping[str, Any]  # the arguments of `check_data` that have a value per row
     options: Mapping[str, Any]  # the strategy's
-    trimming: object = None
+    trimming: object
 
 
-def refuse_misplaced(function: str, given: Mapping[str, Any]) -> None:
+def refuse_misplaced(function: str, given: Iterable[str]) -> None:
     for names, reason in (_REFUSALS[function] | _NEVER).items():
-        for name in given.keys() & names:
+        for name in {*given} & {*names}:
             raise TypeError(f"{function} cannot take {name}: {reason}")
 
 
@@ -53,10 +53,8 @@ def check_modelling(
 ) -> Modelling:
     """A strategy that has an option of one of these names gets it, as it did in release 0.1.0."""
     given = {name: value for name, value in arguments.items() if value is not None}
-    if not given and not options:
-        return Modelling(DEFAULT_KIND, given, options)
     own = resolve(strategy).options
-    refuse_misplaced(function, {name: None for name in options if name not in own})
+    refuse_misplaced(function, options.keys() - own.keys())
     options = {**options, **{name: given.pop(name) for name in given.keys() & own.keys()}}
     cov_type, maxlags, trimming = (given.pop(k, None) for k in ("cov_type", "maxlags", "trimming"))
     return Modelling(check_kind(cov_type, given.get("clusters"), maxlags), given, options, trimming)

@@ -85,6 +85,5 @@ def objective(
         raise ValueError(f"params must have {data.p} values ({order}), not {len(values)}")
     if not np.isfinite(values).all():
         raise ValueError("params holds NaN or infinity")
-    return objective_at(
-        data, values, checked_alpha(alpha), as_count(kept, data.n), _checked_spread(spread, data)
-    )
+    alpha, least = checked_alpha(alpha), as_count(kept, data.n)
+    return objective_at(data, values, alpha, least, _checked_spread(spread, data))

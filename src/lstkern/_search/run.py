@@ -44,9 +44,8 @@ def search(
     start = None if start is None else start[singletons.remaining]
     min_kept = request.min_kept and max(request.min_kept - singletons.size, 1)
     request = request._replace(min_kept=min_kept).until(deadline)
-    return singletons.whole_outcome(
-        _search(singletons.others, request, threads, None, start), first
-    )
+    of_others = _search(singletons.others, request, threads, None, start)
+    return singletons.whole_outcome(of_others, first)
 
 
 def _search(
@@ -81,17 +80,13 @@ def objective_at(
 ) -> float:
     """Q at `params`, with no search. `spread` covers the rows that take part."""
     if min_kept != 0 and (singletons := find_singletons(data)) is not None:
-        min_kept = min_kept and max(min_kept - singletons.size, 1)
+        others, min_kept = singletons.others, min_kept and max(min_kept - singletons.size, 1)
         spread = None if spread is None else spread[~singletons.lone]
-        of_others = objective_at(
-            singletons.others, params[singletons.remaining], alpha, min_kept, spread
-        )
+        of_others = objective_at(others, params[singletons.remaining], alpha, min_kept, spread)
         return of_others + singletons.squares(params)
-    threads = default_threads()
+    threads, least = default_threads(), -1 if min_kept is None else min_kept
     check_workspace(data.n, data.p, threads)
-    settings = _core.Settings(
-        alpha, -1 if min_kept is None else min_kept, True, threads, math.inf, _core.Screening.NONE
-    )
+    settings = _core.Settings(alpha, least, True, threads, math.inf, _core.Screening.NONE)
     try:
         job = _core.Job(data.for_kernel(), settings, on_main_thread(), None)
         with contextlib.closing(job):

@@ -29,13 +29,10 @@ def _are_many(count: int, n: int) -> bool:
 class Singletons(NamedTuple):
     whole: Data
     lone: Bools  # among the rows that take part
+    size: int  # their number
     dummies: Bools  # by parameter, with the intercept
     others: Data  # without the singletons, and without the columns that are then all 0
     remaining: Bools  # by parameter: those of `others`
-
-    @property
-    def size(self) -> int:
-        return self.whole.n - self.others.n
 
     def squares(self, params: Floats) -> float:
         rows, weights = self.whole.used_rows()[self.lone], self.whole.weights
@@ -102,11 +99,11 @@ def find_singletons(data: Data) -> Singletons | None:
     spanned = values > _ROUNDING
     lone = np.square(design @ axes[:, spanned]) @ (1 / values[spanned]) > 1 - _ROUNDING
     rows, in_use = data.used_rows()[~lone], X[~lone].any(axis=0)
-    p = in_use.sum() + data.intercept
-    if not _are_many(int(lone.sum()), data.n) or not 0 < p < len(rows):
+    p, size = in_use.sum() + data.intercept, int(lone.sum())
+    if not _are_many(size, data.n) or not 0 < p < len(rows):
         return None
     weights = None if data.weights is None else data.weights[rows]
     others = Data(X[np.ix_(~lone, in_use)], data.y[rows], weights, data.intercept)
     data.check_finite()
     first = np.ones(int(data.intercept), dtype=bool)
-    return Singletons(data, lone, np.r_[first, is_dummy], others, np.r_[first, in_use])
+    return Singletons(data, lone, size, np.r_[first, is_dummy], others, np.r_[first, in_use])
