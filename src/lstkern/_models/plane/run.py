@@ -15,9 +15,8 @@ from lstkern._models.growth import Signal, fit_growing, reading_unit
 from lstkern._models.plane.cloud import Cloud, principal_axes
 from lstkern._models.plane.model import PlaneModel, model_of
 from lstkern._search.driver import Driver, ModelFit, Start
-from lstkern._search.outcome import Outcome
+from lstkern._search.outcome import Outcome, doubt_warnings
 from lstkern._search.request import Request
-from lstkern._search.warnings import doubt_warnings
 
 # A direction is thin if the next has this many times its variance, and more than chance would give
 # a round cloud of n points: the exponential of the second number over the root of n.
