@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from datetime import timezone
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,16 @@ def variable(table: Table, column: Column, as_factor: bool) -> Any:
             labels, levels_in_order(column, labels), column.stored.is_ordered
         )
     return labels
+
+
+def periods(table: Table, column: Column) -> Any:
+    """Times keep their zones here, for a panel's days are those of the local clock."""
+    values = variable(table, column, as_factor=False)
+    dates = max(column.dates.values(), key=len) if column.is_mostly_dates else []
+    if not any(x and x.tzinfo for x in dates):
+        return values
+    zoned = [x and x.replace(tzinfo=x.tzinfo or timezone.utc) for x in dates]
+    return np.array(zoned)[column.pool.codes]
 
 
 def row_labels(table: Table, options: Namespace) -> Ints:

@@ -144,7 +144,7 @@ def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
         found = columns.find_all(table, names) if several else [table.find(*names)]
         values = [columns.ROW_ARGUMENTS[argument](table, column) for column in found]
         if argument == "panel" and not holds_labels(table, found[-1]):
-            values[-1] = columns.variable(table, found[-1], as_factor=False)
+            values[-1] = columns.periods(table, found[-1])
         for column, cells in zip(found, values, strict=True):
             columns.refuse_gaps(table, column, cells, options)
         arguments[argument] = values[0] if len(values) == 1 else values

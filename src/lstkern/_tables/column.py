@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lstkern._base.types import Ints
+from lstkern._base.types import Floats, Ints
 from lstkern._tables.arrow import distinct_cells, joined
 from lstkern._tables.cells import (
     PROBED_CELLS,
@@ -21,7 +21,7 @@ from lstkern._tables.cells import (
     is_number,
     read_numbers,
 )
-from lstkern._tables.dates import depends_on_order, is_date, read_dates
+from lstkern._tables.dates import Dates, as_days, depends_on_order, is_date, read_dates
 from lstkern._tables.settings import DATE_ORDERS, Settings
 from lstkern._tables.sheet import Stored, as_list
 
@@ -170,13 +170,18 @@ class Column:
         return 2 * len(self.pool.cells) > len(self.pool.codes)
 
     @cached_property
-    def dates(self) -> dict[str, Reading]:
+    def dates(self) -> dict[str, Dates]:
         """The cells of the pool as dates, for each order of day, month and year that may apply."""
         cells, gaps, given = self.pool.cells, self._settings.gaps, self._settings.date_order
         orders = [given] if given else DATE_ORDERS if depends_on_order(cells) else DATE_ORDERS[:1]
         # Labels such as 2010-11 that repeat name periods, which need not be months.
         with_months = self.is_mostly_distinct
         return {o: read_dates(cells, gaps, o, bool(given), with_months) for o in orders}
+
+    @cached_property
+    def days(self) -> dict[str, Floats]:
+        """For each order in which the whole pool is dates."""
+        return {o: as_days(x) for o, x in self.dates.items() if len(x) == len(self.pool.cells)}
 
     @cached_property
     def _first_cells(self) -> list[Any]:
@@ -206,9 +211,7 @@ class Column:
     def is_mostly_dates(self) -> bool:
         if self.is_mostly_numbers or not self._first_cells:
             return False
-        if any(reading.values is not None for reading in self.dates.values()):
-            return True
-        return 2 * sum(map(is_date, self._first_cells)) > len(self._first_cells)
+        return bool(self.days) or 2 * sum(map(is_date, self._first_cells)) > len(self._first_cells)
 
     def first_uncalculated(self) -> int | None:
         """Only a workbook has formulas, and its rows come as one list."""

@@ -1,4 +1,4 @@
-"""Cells as dates, in days since 1970."""
+"""Cells as dates, and dates as days since 1970."""
 
 import contextlib
 import functools
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.types import Floats
-from lstkern._tables.cells import Reading, is_gap, trimmed
+from lstkern._tables.cells import is_gap, trimmed
 
 EPOCH = datetime(1970, 1, 1)
 _EPOCH_IN_UTC = EPOCH.replace(tzinfo=timezone.utc)
@@ -49,7 +49,7 @@ _NEEDLESS = re.compile(
     re.IGNORECASE,
 )
 
-
+Dates = list[datetime | None]  # None for a gap
 _Parser = Callable[[str], datetime | None]
 
 
@@ -93,19 +93,23 @@ def _moment(cell: Any, parse_day: _Parser, parse_clock: _Parser) -> datetime | N
 
 def read_dates(
     cells: Sequence[Any], gaps: Collection[str], order: str, is_given: bool, with_months: bool
-) -> Reading:
-    """The days if numeric dates are in this `order`. A time with a zone counts in UTC."""
+) -> Dates:
+    """Up to the first cell that is no date, if numeric dates are in this `order`."""
     formats = _EVIDENT + _BY_ORDER[order] + _ONLY_IF_GIVEN[order] * is_given + _MONTHS * with_months
     parse_day, parse_clock = _parser(formats), _parser(_CLOCKS)
-    values = []
-    for row, cell in enumerate(cells):
-        if moment := _moment(cell, parse_day, parse_clock):
-            values.append((moment - (_EPOCH_IN_UTC if moment.tzinfo else EPOCH)) / _DAY)
-        elif is_gap(cell, gaps):
-            values.append(np.nan)
-        else:
-            return Reading(None, row)
-    return Reading(np.array(values))
+    found = []
+    for cell in cells:
+        if not (moment := _moment(cell, parse_day, parse_clock)) and not is_gap(cell, gaps):
+            break
+        found.append(moment)
+    return found
+
+
+def as_days(dates: Dates) -> Floats:
+    """A time with a zone counts in UTC."""
+    return np.array(
+        [(x - (_EPOCH_IN_UTC if x.tzinfo else EPOCH)) / _DAY if x else np.nan for x in dates]
+    )
 
 
 def depends_on_order(cells: Sequence[Any]) -> bool:
@@ -114,8 +118,7 @@ def depends_on_order(cells: Sequence[Any]) -> bool:
 
 
 def is_date(cell: Any) -> bool:
-    readings = (read_dates([cell], (), order, False, False) for order in _BY_ORDER)
-    return cell is not None and any(reading.values is not None for reading in readings)
+    return any(any(read_dates([cell], (), order, False, False)) for order in _BY_ORDER)
 
 
 def as_durations(days: Floats) -> Any:

@@ -64,10 +64,7 @@ def _as_numbers(table: Table, column: Column) -> Numbers | None:
 
 
 def _as_days(table: Table, column: Column) -> Numbers | None:
-    if column.is_mostly_numbers:
-        return None
-    valid = {o: r.values for o, r in column.dates.items() if r.values is not None}
-    if not valid:
+    if column.is_mostly_numbers or not (valid := column.days):
         return None
     pool, (days, *others) = column.pool, valid.values()
     for other in others:
@@ -119,7 +116,7 @@ def read_values(table: Table, column: Column) -> Floats | None:
 def describe_text(table: Table, column: Column) -> tuple[str, str]:
     """Names the cell that keeps a column from being numeric, and the remedy if it is a fault."""
     if column.is_mostly_dates:
-        row = column.pool.first_row(max(reading.failed_row for reading in column.dates.values()))
+        row = column.pool.first_row(max(map(len, column.dates.values())))
     else:
         row = max(column.read(mark).failed_row for mark in table.settings.decimal or MARKS)
     cell = column.cell(row)
