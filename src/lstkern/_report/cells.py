@@ -82,7 +82,7 @@ def group_facts(data: Data, kept: Bools, names: tuple[str, ...]) -> list[list[st
     """For the groupings in which the trimmed share differs most, the levels that lose most."""
     found: dict[float, str] = {}
     used = data.used_rows()
-    for codes, levels, name, _ in _groupings(data, kept, names):
+    for codes, levels, name, *_ in _groupings(data, kept, names):
         rows = used[codes[used] >= 0]
         sizes, lost = np.bincount(codes[rows]), np.bincount(codes[rows], ~kept[rows])
         if len(present := np.flatnonzero(sizes)) < 2:
