@@ -97,27 +97,18 @@ class Partitions:
     """`y`, `weights`, `offset` and `clusters` may name columns of a frame X."""
 
     def __init__(
-        self,
-        X: Any,
-        y: Any,
-        weights: Any,
-        intercept: bool,
-        drop_missing: bool,
-        clusters: Any = None,
-        offset: Any = None,
+        self, X: Any, y: Any, weights: Any, intercept: bool, drop_missing: bool, **others: Any
     ) -> None:
         self._dask = require("dask", "dask", "lstkern.distributed")
         if y is None:
             raise TypeError("y must hold the response, not None")
-        if (
-            isinstance(weights, str)
-            and weights == "auto"
-            and weights not in getattr(X, "columns", ())
-        ):
+        is_auto = isinstance(weights, str) and weights == "auto"
+        if is_auto and weights not in getattr(X, "columns", ()):
             raise ValueError(
                 "distributed.solve cannot take weights='auto': it makes one weighted fit, so give "
                 "the weights themselves, such as those that a sample in memory suggests"
             )
+        offset, clusters = others.get("offset"), others.get("clusters")
         given = {"X": X, "y": y, "weights": weights, "offset": offset} | _cluster_roles(clusters)
         roles, self._blocks, columns = pair({k: v for k, v in given.items() if v is not None})
         frame = None if is_dask(X) else as_frame(X, "X")
