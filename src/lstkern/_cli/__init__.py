@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import inspect
 import io
 import os
 import sys
@@ -10,10 +11,11 @@ import warnings
 from collections.abc import Sequence
 
 from lstkern._base.config import show_config
+from lstkern._base.errors import StrategyError
 from lstkern._cli.fit import run_fit
-from lstkern._cli.listing import list_strategies
-from lstkern._cli.messages import tell
 from lstkern._cli.parser import UsageError, make_parser
+from lstkern._cli.report import tell
+from lstkern._search.registry import origin, resolve, strategies
 
 # Imports and rows make many objects and no garbage. Python's own threshold is 700.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -25,6 +27,23 @@ def _collect_less() -> None:
     atexit.register(gc.freeze)  # or the interpreter searches every module for garbage as it exits
 
 
+def _list_strategies() -> None:
+    for name in strategies():
+        print(f"{name} ({origin(name)})")
+        try:
+            strategy = resolve(name)
+        except StrategyError as error:
+            print(f"    unavailable: {error}")
+            continue
+        if purpose := inspect.getdoc(strategy.search):
+            print(f"    {purpose.splitlines()[0]}")
+        options = (
+            option if default is inspect.Parameter.empty else f"{option}={default!r}"
+            for option, default in strategy.options.items()
+        )
+        print(f"    options: {', '.join(options) or 'none'}")
+
+
 def _run(arguments: Sequence[str] | None) -> None:
     options = make_parser().parse_args(arguments)
     with warnings.catch_warnings():
@@ -33,7 +52,7 @@ def _run(arguments: Sequence[str] | None) -> None:
         if options.command in ("fit", "plane"):
             run_fit(options)
         elif options.command == "strategies":
-            list_strategies()
+            _list_strategies()
         else:
             show_config()
     sys.stdout.flush()

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._cli.messages import tell
 from lstkern._inputs.arrays import Labelled
 from lstkern._inputs.formula.libraries import pandas
 from lstkern._tables.cells import has_fractions, is_gap
@@ -126,7 +125,7 @@ def find_all(table: Table, names: list[str]) -> list[Column]:
     return list(dict.fromkeys(table.find(name) for parts in split for name in parts))
 
 
-def check_not_identifier(name: str, values: Any) -> None:
+def check_not_identifier(table: Table, name: str, values: Any) -> None:
     """For a column that is a predictor only because nobody left it out."""
     if values.dtype != float:
         return
@@ -136,7 +135,8 @@ def check_not_identifier(name: str, values: Any) -> None:
             "as a predictor with --predictors or in --formula"
         )
     if values[0] in (0, 1) and np.all(np.diff(values) == 1):
-        tell("note", f"column {name!r} counts the rows and is a predictor; --ignore leaves it out")
+        fact = f"column {name!r} counts the rows and is a predictor"
+        table.tell("note", f"{fact}; --ignore leaves it out")
 
 
 def matrix(
@@ -146,22 +146,19 @@ def matrix(
     values = _side_by_side(table, chosen, advice)
     for column, own in zip(chosen, values.T, strict=True):
         if not are_named:
-            check_not_identifier(column.name, own)
+            check_not_identifier(table, column.name, own)
         refuse_gaps(table, column, own, options)
     return Labelled(values, tuple(column.name for column in chosen))
 
 
 def _labels_rows(table: Table, column: Column) -> bool:
     """For an index, or an unnamed column at the left that holds no measurements."""
-    name = column.name
-    if column.stored.as_index:
-        tell("note", f"column {name!r} is an index, so it is taken for row labels and left out")
-        return True
-    found = interpret(table, column)
+    fact = f"column {column.name!r} {'is an index' if column.stored.as_index else 'has no name'}"
+    found = None if column.stored.as_index else interpret(table, column)
     if found is not None and not found.unit and has_fractions(found.values):
-        tell("note", f"column {name!r} has no name and is a predictor; --ignore leaves it out")
+        table.tell("note", f"{fact} and is a predictor; --ignore leaves it out")
         return False
-    tell("note", f"column {name!r} has no name, so it is taken for row labels and left out")
+    table.tell("note", f"{fact}, so it is taken for row labels and left out")
     return True
 
 

@@ -7,10 +7,8 @@ from argparse import Namespace
 
 from lstkern._base.extras import require
 from lstkern._cli import writing
-from lstkern._cli.messages import tell
-from lstkern._cli.model import check_flags, check_width, fit_table, wanted_names
-from lstkern._cli.plane import fit_points
-from lstkern._cli.report import as_json, as_text
+from lstkern._cli.model import check_flags, check_width, fit_points, fit_table, wanted_names
+from lstkern._cli.report import as_json, as_text, tell
 from lstkern._tables.cells import folded
 from lstkern._tables.reading import open_sheet
 from lstkern._tables.settings import Settings
@@ -47,9 +45,8 @@ def run_fit(options: Namespace) -> None:
             if not options.json and len(fit.outliers) and (first := table.line_numbers[0]) > 1:
                 report += f"\nRows are numbered as in the file, whose data begin in row {first}."
             if options.output:
-                writing.write_rows(
-                    drafts.enter_context(writing.replacing(options.output)), table, fit
-                )
+                draft = drafts.enter_context(writing.replacing(options.output))
+                writing.write_rows(draft, table, fit)
         if options.plot:
             fit.plot().savefig(drafts.enter_context(writing.replacing(options.plot)), dpi=120)
     try:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from lstkern._api.formula import from_formula
+from lstkern._api.plane import fit_plane
 from lstkern._api.solve import solve
 from lstkern._api.sparse import solve_sparse
 from lstkern._base.memory import MOST_PARAMETERS
@@ -17,6 +18,7 @@ from lstkern._inputs.arrays import Labelled
 from lstkern._inputs.formula.terms import formula_columns, mentioned_names, parse
 from lstkern._inputs.frames import Frame
 from lstkern._results.fit import Fit
+from lstkern._results.plane import PlaneFit
 from lstkern._results.sparse import SparseFit
 from lstkern._search.registry import resolve
 from lstkern._tables.cells import folded
@@ -25,7 +27,7 @@ from lstkern._tables.factors import holds_labels
 from lstkern._tables.table import INDEX_NAME, Table
 
 # The flags whose values go to the fit as they are.
-_SHARED_FLAGS = ("alpha", "min_kept", "random_state", "n_jobs", "progress")
+_SHARED_FLAGS = ("alpha", "min_kept", "random_state", "n_jobs")
 _PENALISED_FLAGS = ("penalty", "l1_ratio", "folds", "refit")
 _PLAIN_FLAGS = ("time_limit", "cov_type", "maxlags", "trimming")
 
@@ -127,13 +129,13 @@ def _fit_formula(table: Table, options: Namespace, taken: list[Column], **argume
             continue
         frame[name] = columns.variable(table, column, name in asked.as_factors)
         if name not in named:
-            columns.check_not_identifier(name, frame[name])
+            columns.check_not_identifier(table, name, frame[name])
         columns.refuse_gaps(table, column, frame[name], options)
     return from_formula(options.formula, frame, context={}, **arguments)
 
 
 def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
-    flags = _given(options, "literal", *_SHARED_FLAGS, *_PLAIN_FLAGS, *_PENALISED_FLAGS)
+    flags = _given(options, "literal", "progress", *_SHARED_FLAGS, *_PLAIN_FLAGS, *_PENALISED_FLAGS)
     arguments, named, taken = dict(options.option) | flags, _named_columns(options), []
     if options.weights == "auto" and not table.matches("auto"):
         (arguments["weights"],) = named.pop("weights")
@@ -160,3 +162,29 @@ def fit_table(table: Table, options: Namespace) -> Fit | SparseFit:
     if isinstance(fit, SparseFit):
         return replace(fit, _trimmed_labels=[str(labels[int(row)]) for row in fit._trimmed_labels])
     return replace(fit, _data=replace(fit._data, row_labels=labels))
+
+
+def _column_or_deviation(table: Table, text: str) -> Column | float:
+    try:
+        return table.find(text) if table.matches(text) else float(text)
+    except ValueError:
+        return table.find(text)
+
+
+def fit_points(table: Table, options: Namespace) -> PlaneFit:
+    given = [_column_or_deviation(table, text) for text in options.errors or ()]
+    taken = [each for each in given if isinstance(each, Column)]
+    named = columns.find_all(table, options.columns or [])
+    chosen = named or columns.others(table, taken, options)
+    if given and len(given) != len(chosen):
+        raise ValueError(f"--errors needs an entry for each of the {len(chosen)} columns")
+    advice = "choose the columns with --columns"
+    points = columns.matrix(table, chosen, bool(named), advice, options)
+    of_rows = iter(columns.matrix(table, taken, True, advice, options).values.T)
+    errors = {
+        column.name: next(of_rows) if isinstance(each, Column) else each
+        for column, each in zip(chosen, given, strict=False)
+    }
+    flags = _given(options, "scatter", "missing", "time_limit", *_SHARED_FLAGS)
+    fit = fit_plane(points, errors or None, **flags)
+    return replace(fit, _row_labels=columns.row_labels(table, options))

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from lstkern import _core
 from lstkern._inference.kinds import COV_TYPES
-from lstkern._tables.settings import DATE_ORDERS, Limits
+from lstkern._tables.settings import DATE_ORDERS, Settings
 
 
 class UsageError(Exception):
@@ -63,6 +63,7 @@ def _count(text: str) -> int:
 
 _count_or_share = _expecting("a count or a share", lambda s: float(s) if "." in s else int(s))
 _COLUMNS: dict[str, Any] = {"metavar": "COLUMN", "nargs": "+", "action": "extend"}
+_REPEATED: dict[str, Any] = {"action": "append", "default": []}
 
 
 def _add_model(fit: argparse.ArgumentParser) -> None:
@@ -92,27 +93,18 @@ def _add_errors(fit: argparse.ArgumentParser) -> None:
 def _add_penalty(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("penalty (for any number of predictors)").add_argument
     add("--penalty", type=_number_or("cv"), help="its strength, or cv to choose it")
-    add(
-        "--l1-ratio", type=float, metavar="SHARE", help="1 for the lasso (the default), 0 for ridge"
-    )
+    mixtures = "1 for the lasso (the default), 0 for ridge"
+    add("--l1-ratio", type=float, metavar="SHARE", help=mixtures)
     add("--folds", type=_count, metavar="COUNT", help="default: 10")
     add("--refit", action="store_true", help="least squares on the selected columns")
 
 
 def _add_search(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("search").add_argument
-    add(
-        "--alpha",
-        type=_number_or("auto"),
-        default="auto",
-        help="the cut-off in MADs, or auto (the default)",
-    )
-    add(
-        "--min-kept",
-        type=_count_or_share,
-        metavar="ROWS",
-        help="the fewest rows to keep, or their share",
-    )
+    cutoff = "the cut-off in MADs, or auto (the default)"
+    add("--alpha", type=_number_or("auto"), default="auto", help=cutoff)
+    fewest = "the fewest rows to keep, or their share"
+    add("--min-kept", type=_count_or_share, metavar="ROWS", help=fewest)
     add("--random-state", type=int, default=0, metavar="SEED", help="default: 0")
     add("--n-jobs", type=int, metavar="THREADS", help="the most threads to use")
     add("--time-limit", type=float, metavar="SECONDS", help="cut the search short")
@@ -123,14 +115,8 @@ def _add_strategy(fit: argparse.ArgumentParser) -> None:
     add("--strategy", default="auto", help="see lstkern strategies; default: auto")
     add("--progress", action="store_true", help="show a progress bar")
     add("--literal", action="store_true", help="the paper's own procedure")
-    add(
-        "--option",
-        type=_option,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="an option of the strategy",
-    )
+    option = "an option of the strategy"
+    add("--option", **_REPEATED, type=_option, metavar="NAME=VALUE", help=option)
 
 
 def _add_input(fit: argparse.ArgumentParser) -> None:
@@ -142,27 +128,18 @@ def _add_input(fit: argparse.ArgumentParser) -> None:
     add("--header-row", type=_count, metavar="LINE", help="counting from 1")
     add("--skip-footer", type=_count, default=0, metavar="ROWS", help="rows to leave off the end")
     add("--sheet", help="a workbook's sheet, by name")
-    add(
-        "--na",
-        action="append",
-        default=[],
-        metavar="TEXT",
-        help="another spelling of a missing value",
-    )
-    add(
-        "--multiline-cells",
-        action="store_true",
-        help="a quoted cell may hold lines that look like rows",
-    )
+    add("--na", **_REPEATED, metavar="TEXT", help="another spelling of a missing value")
+    multiline = "a quoted cell may hold lines that look like rows"
+    add("--multiline-cells", action="store_true", help=multiline)
 
 
 def _add_limits(fit: argparse.ArgumentParser) -> None:
-    add, usual = fit.add_argument_group("limits").add_argument, Limits()
+    add = fit.add_argument_group("limits").add_argument
     for flag, unit, meaning in (
         ("--max-unpacked", "MB", "default: 250, or 100 times the file's size if that is more"),
-        ("--max-line-length", "BYTES", f"default: {usual.max_line_length}"),
-        ("--max-columns", "COUNT", f"of the table; default: {usual.max_columns}"),
-        ("--max-levels", "COUNT", f"of a factor; default: {usual.max_levels}"),
+        ("--max-line-length", "BYTES", f"default: {Settings.max_line_length}"),
+        ("--max-columns", "COUNT", f"of the table; default: {Settings.max_columns}"),
+        ("--max-levels", "COUNT", f"of a factor; default: {Settings.max_levels}"),
     ):
         add(flag, type=_count, metavar=unit, help=meaning)
 

@@ -1,16 +1,22 @@
-"""The fit as the command prints it."""
+"""What the command prints: messages, and the fit as text or JSON."""
 
 import json
+import sys
 from importlib.util import find_spec
 from typing import Any
 
 from lstkern import _core
-from lstkern._cli.messages import tell
+from lstkern._base.text import printable
 from lstkern._inference.cells import Cells
 from lstkern._results.fit import Fit
 from lstkern._results.plane import PlaneFit
 from lstkern._results.sparse import SparseFit
 from lstkern._results.storage import FORMAT_VERSION
+
+
+def tell(kind: str, message: object) -> None:
+    """One line on standard error."""
+    print(f"lstkern: {kind}: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr)
 
 
 def _by_name(names: tuple[str, ...], values: Any) -> dict[str, float]:

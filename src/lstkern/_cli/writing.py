@@ -16,7 +16,7 @@ from lstkern._report.cells import by_row
 from lstkern._results.fit import Fit
 from lstkern._results.plane import PlaneFit
 from lstkern._results.sparse import SparseFit
-from lstkern._tables.messages import TableError
+from lstkern._tables.settings import TableError
 from lstkern._tables.table import Table
 from lstkern._tables.writing import write_table
 
@@ -73,17 +73,16 @@ def _marked(table: Table, cells: Cells) -> dict[int, list[int]]:
 def write_rows(path: Path, table: Table, fit: Fit | SparseFit | PlaneFit) -> None:
     """The table, with the results of its rows. They are empty for a row that took no part."""
     marked: dict[int, list[int]] = {}
-    added: dict[str, Any] = (
-        {"distance": fit.distances} if isinstance(fit, PlaneFit) else {"residual": fit.residuals}
-    )
-    added["outlier"] = ~fit.inlier_mask
-    if isinstance(fit, Fit) and (weights := fit._row_weights()) is not None:
-        added["weight"] = weights
+    added: dict[str, Any]
     if isinstance(fit, PlaneFit):
-        absent = np.isnan(fit.distances)
+        added = {"distance": fit.distances, "outlier": ~fit.inlier_mask}
     else:
+        added = {"residual": fit.residuals, "outlier": ~fit.inlier_mask}
+        if isinstance(fit, Fit) and (weights := fit._row_weights()) is not None:
+            added["weight"] = weights
         added["fitted"] = fit.fittedvalues if isinstance(fit, Fit) else fit._fitted_values
-        absent, added["outlyingness"] = np.isnan(fit.outlyingness), fit.outlyingness
+        added["outlyingness"] = fit.outlyingness
+    absent = np.isnan(fit.distances if isinstance(fit, PlaneFit) else fit.outlyingness)
     added = {name: np.ma.array(each, mask=absent) for name, each in added.items()}
     if not table.parquet and (table.line_numbers != np.arange(2, len(table) + 2)).any():
         added["input_row"] = table.line_numbers  # as the summary names it, unlike the output

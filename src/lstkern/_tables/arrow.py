@@ -74,12 +74,10 @@ def _floats(strings: Any) -> PlainNumbers | None:
     marks = [mark for mark in ".," if mark.encode() in characters]
     if len(marks) > 1:
         return None
-    pointed = strings
+    pointed, start = strings, strings.offset
     if marks == [","]:
         buffers = [*strings.buffers()[:2], arrow.py_buffer(characters.replace(b",", b"."))]
-        pointed = arrow.Array.from_buffers(
-            strings.type, len(strings), buffers, offset=strings.offset
-        )
+        pointed = arrow.Array.from_buffers(strings.type, len(strings), buffers, offset=start)
     try:
         values = _as_floats(pointed)
     except arrow.ArrowInvalid:

@@ -75,6 +75,11 @@ def folded(name: Any) -> str:
     return tidy(name).casefold()
 
 
+def shown(cell: object) -> str:
+    """A cell in quotes, cut to fit in a one-line message."""
+    return f"{str(cell)!r:.50}"
+
+
 def is_gap(cell: Any, gaps: Collection[str] = GAPS) -> bool:
     return trimmed(cell).lower() in gaps if isinstance(cell, str) else cell is None or cell != cell
 

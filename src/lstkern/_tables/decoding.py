@@ -7,8 +7,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from lstkern._tables.messages import TableError
-from lstkern._tables.settings import Limits, Settings
+from lstkern._tables.settings import Settings, TableError
 from lstkern._tables.source import first_bytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -53,11 +52,8 @@ def _chunks(file: IO[bytes], usual_size: int) -> Iterator[bytes]:
     """Keeps its own position, so that two readings of one file do not disturb each other."""
     position, size = 0, min(usual_size, _FIRST_BYTES)
     while True:
-        # A chunk that ends with a line needs no copy to cut it and join it to the next.
-        file.seek(position + size)
-        rest_of_line = file.readline(size)
         file.seek(position)
-        if not (chunk := file.read(size + len(rest_of_line))):
+        if not (chunk := file.read(size)):
             return
         position, size = position + len(chunk), usual_size
         yield chunk
@@ -105,7 +101,7 @@ def _with_line_feeds(text: bytes) -> bytes:
     return re.sub(rb"(?<!\r)\r+\n", b"\n", text).replace(b"\r", b"\n")
 
 
-def _whole_lines(chunks: Iterator[bytes], limits: Limits) -> Iterator[Stretch]:
+def _whole_lines(chunks: Iterator[bytes], limits: Settings) -> Iterator[Stretch]:
     line, rest = 1, b""
     for chunk in chunks:
         joined = rest + chunk

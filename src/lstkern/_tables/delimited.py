@@ -13,8 +13,7 @@ from typing import IO
 
 from lstkern._tables.cells import is_blank
 from lstkern._tables.decoding import Stretch, read_stretches
-from lstkern._tables.dialect import declared_delimiter, detect_delimiter, split_records
-from lstkern._tables.quotes import Splitter
+from lstkern._tables.dialect import Splitter, declared_delimiter, detect_delimiter, split_records
 from lstkern._tables.regular import RegularSplitter
 from lstkern._tables.settings import Settings
 from lstkern._tables.sheet import HEAD_ROWS, Block, Layout, Line

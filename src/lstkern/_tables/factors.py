@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lstkern._base.types import Floats
 from lstkern._tables.cells import GAPS, LARGEST_WHOLE, has_fractions, is_gap, tidy
 from lstkern._tables.column import Column
-from lstkern._tables.messages import TableError
+from lstkern._tables.settings import TableError
 from lstkern._tables.table import Table
 from lstkern._tables.values import interpret, refuse_uncalculated
 

@@ -6,10 +6,18 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
-from lstkern._tables.cells import DASHES, Uncalculated, folded, is_empty, is_gap, is_number, tidy
+from lstkern._tables.cells import (
+    DASHES,
+    Uncalculated,
+    folded,
+    is_empty,
+    is_gap,
+    is_number,
+    shown,
+    tidy,
+)
 from lstkern._tables.dates import is_date
-from lstkern._tables.messages import TableError, shown
-from lstkern._tables.settings import Settings
+from lstkern._tables.settings import Settings, TableError
 from lstkern._tables.sheet import Layout, Line, Sheet
 
 NO_HEADER = "no line of column names was found: add one, or give its line with --header-row"
@@ -75,10 +83,8 @@ def _without_comment_sign(header: Line, width: int, wanted: Collection[str]) -> 
     first, *others = header.cells
     name, words = first[1:].strip(), _comment_words(header)
     if len(header.cells) == width:
-        is_own_name = (
-            folded(first) in wanted or not name or (" " in name and folded(name) not in wanted)
-        )
-        return header.cells if is_own_name else [name, *others]
+        is_phrase = " " in name and folded(name) not in wanted
+        return header.cells if folded(first) in wanted or not name or is_phrase else [name, *others]
     if len(words) == width:
         return words
     return others if not name and len(others) == width else header.cells
@@ -96,28 +102,23 @@ def _holds_units(line: Line, below: list[Line], width: int, gaps: Collection[str
     words = {j: cell for j, cell in enumerate(line.cells) if not is_gap(cell, gaps)}
     if not words:  # a dash stands for no unit, though elsewhere for a gap
         return all(is_empty(cell) or tidy(cell) in DASHES for cell in line.cells)
-    if any(map(is_value, words.values())) or not words.keys() & _numeric_columns(
-        below, width, gaps
-    ):
+    if any(map(is_value, words.values())):
+        return False
+    if words.keys().isdisjoint(_numeric_columns(below, width, gaps)):
         return False
     rows = (row.cells for row in below if any(map(is_number, row.cells)))
     return not any(cells[j : j + 1] == [word] for cells in rows for j, word in words.items())
 
 
-def _header_at(lines: list[Line], header_row: int | None, wanted: Collection[str]) -> int:
-    if header_row is None:
-        if not lines:
-            raise TableError("the file is empty")
-        return _find_header(lines, wanted)
-    if not lines or lines[0].number != header_row:
-        raise TableError(f"line {header_row} is empty, or past the end: correct --header-row")
-    return 0
-
-
 def find_layout(sheet: Sheet, settings: Settings) -> Layout:
     gaps, wanted = settings.gaps, settings.wanted
     settings.check_columns(max((len(line.cells) for line in sheet.head), default=0))
-    header, *rows = sheet.head[_header_at(sheet.head, settings.header_row, wanted) :]
+    head, given = sheet.head, settings.header_row
+    if given is not None and (not head or head[0].number != given):
+        raise TableError(f"line {given} is empty, or past the end: correct --header-row")
+    if not head:
+        raise TableError("the file is empty")
+    header, *rows = head if given else head[_find_header(head, wanted) :]
     widths = Counter(len(line.cells) for line in rows or [header] if not _is_comment(line))
     width = widths.most_common(1)[0][0] if widths else len((rows or [header])[-1].cells)
     inner_line_ends = "".join(header.cells).count("\n") if sheet.delimiter else 0
@@ -125,13 +126,9 @@ def find_layout(sheet: Sheet, settings: Settings) -> Layout:
     for _ in range(_MOST_UNIT_ROWS):
         if rows and rows[0].cells != header.cells and _holds_units(rows[0], rows[1:], width, gaps):
             units, *rows = rows
-            example = max(
-                reversed(units.cells), key=lambda x: (not is_gap(x, gaps), not is_empty(x))
-            )
-            place = f"{'line' if sheet.delimiter else 'row'} {units.number}"
-            settings.tell(
-                "note", f"{place} is skipped, for it holds units such as {shown(example)}"
-            )
+            example = max(units.cells[::-1], key=lambda x: (not is_gap(x, gaps), not is_empty(x)))
+            fact = f"{'line' if sheet.delimiter else 'row'} {units.number} is skipped"
+            settings.tell("note", f"{fact}, for it holds units such as {shown(example)}")
             first_line = units.number + 1
     cells, shifted = header.cells, False
     if sheet.delimiter:
@@ -139,7 +136,6 @@ def find_layout(sheet: Sheet, settings: Settings) -> Layout:
             cells = _without_comment_sign(header, width, wanted)
         # R writes no name above its row names.
         shifted = width == len(cells) + 1 and any(line.cells[-1].strip() for line in rows)
-    names = [""] * shifted + [tidy(cell) for cell in cells]
-    written = [tidy(cell) for cell in header.cells]
+    names, written = [""] * shifted + [*map(tidy, cells)], [*map(tidy, header.cells)]
     lines = range(first_line, sys.maxsize)
     return Layout(names, written, lines, width, _numeric_columns(rows, width, gaps), shifted)

@@ -13,10 +13,8 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._tables.arrow import arrow_module, expanded_size
 from lstkern._tables.cells import tidy
-from lstkern._tables.grid import GridSheet
-from lstkern._tables.messages import TableError
-from lstkern._tables.settings import Settings
-from lstkern._tables.sheet import Block, Layout, Line, Stored, as_list
+from lstkern._tables.settings import Settings, TableError
+from lstkern._tables.sheet import Block, GridSheet, Layout, Line, Stored, as_list
 from lstkern._tables.source import reading_as, size_of
 
 _BLOCK_ROWS = 1 << 17

@@ -4,9 +4,8 @@ from typing import IO
 
 from lstkern._tables.delimited import TextSheet
 from lstkern._tables.header import find_layout
-from lstkern._tables.messages import TableError
 from lstkern._tables.parquet import ParquetSheet
-from lstkern._tables.settings import Settings
+from lstkern._tables.settings import Settings, TableError
 from lstkern._tables.sheet import Layout, Sheet
 from lstkern._tables.source import first_bytes
 from lstkern._tables.workbook import read_workbook

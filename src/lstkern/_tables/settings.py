@@ -1,11 +1,10 @@
-"""What a caller may say about a file, and how large a file may be."""
+"""What a caller may say about a file, and the refusal of a file that needs more to be said."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from lstkern._tables.cells import GAPS, trimmed
-from lstkern._tables.messages import TableError
 
 MEGABYTE = 1_000_000
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -16,14 +15,39 @@ _MOST_EXPANSION = 100
 _ALWAYS_ALLOWED = 250 * MEGABYTE
 
 
-@dataclass(frozen=True)
-class Limits:
-    """Sizes past which a file is refused before it takes the machine's time and memory."""
+class TableError(ValueError):
+    """The file cannot be read, or not without a guess. Advice names the command's flags."""
 
+
+@dataclass(frozen=True)
+class Settings:
+    """A setting that is None is detected from the file."""
+
+    tell: Callable[[str, str], None]  # takes "note" or "warning", and a message that may repeat
+    wanted: Collection[str]  # names that the header is expected to have, folded
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: int | None = None
+    skip_footer: int = 0
+    sheet: str | None = None
+    na: Sequence[str] = ()  # more spellings of a gap
+    multiline_cells: bool = False  # a quoted cell may hold lines that look like rows
+    n_jobs: int | None = None  # as for `solve`
+    # Sizes past which a file is refused before it takes the machine's time and memory.
     max_unpacked: int | None = None  # megabytes; None scales the limit with the packed size
     max_line_length: int = 10_000_000  # bytes: 100 for each of the most columns
     max_columns: int = 100_000  # a column for every human gene, several times over
     max_levels: int = 2_000  # a fit has no more parameters than this
+
+    @cached_property
+    def declared_gaps(self) -> frozenset[str]:
+        return frozenset(trimmed(text).lower() for text in self.na)
+
+    @cached_property
+    def gaps(self) -> frozenset[str]:
+        return GAPS | self.declared_gaps
 
     def most_unpacked(self, packed_size: int) -> int:
         if self.max_unpacked is not None:
@@ -57,29 +81,3 @@ class Limits:
                 f"column {column!r} has {count:,} levels, past the limit of {self.max_levels:,}: "
                 "leave it out, or raise the limit with --max-levels"
             )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings(Limits):
-    """A setting that is None is detected from the file."""
-
-    tell: Callable[[str, str], None]  # takes "note" or "warning", and a message that may repeat
-    wanted: Collection[str]  # names that the header is expected to have, folded
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    header_row: int | None = None
-    skip_footer: int = 0
-    sheet: str | None = None
-    na: Sequence[str] = ()  # more spellings of a gap
-    multiline_cells: bool = False  # a quoted cell may hold lines that look like rows
-    n_jobs: int | None = None  # as for `solve`
-
-    @cached_property
-    def declared_gaps(self) -> frozenset[str]:
-        return frozenset(trimmed(text).lower() for text in self.na)
-
-    @cached_property
-    def gaps(self) -> frozenset[str]:
-        return GAPS | self.declared_gaps

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from lstkern._base.types import Ints
-from lstkern._tables.cells import PlainNumbers
+from lstkern._tables.cells import PlainNumbers, is_blank
 
 # Enough rows to show a table's dialect and types, below any likely title.
 HEAD_ROWS = 300
@@ -58,6 +58,21 @@ class Sheet(Protocol):
 
         Unless `as_text` is set, a text file's numbers may come without their text.
         """
+
+
+class GridSheet:
+    """A sheet whose cells are all in memory."""
+
+    delimiter = None
+
+    def __init__(self, lines: list[Line], header_row: int | None) -> None:
+        """The lines all have one length."""
+        first = header_row or 0
+        self._lines = [x for x in lines if x.number >= first and not is_blank(x.cells)]
+        self.head = self._lines[:HEAD_ROWS]
+
+    def body(self, layout: Layout, as_text: bool) -> Iterator[list[Line]]:
+        yield [line for line in self._lines if line.number in layout.lines]
 
 
 def as_list(column: Any) -> list[Any]:

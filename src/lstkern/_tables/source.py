@@ -8,8 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from typing import IO
 
-from lstkern._tables.messages import TableError
-from lstkern._tables.settings import Limits
+from lstkern._tables.settings import Settings, TableError
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
 _CHUNK_BYTES = 1 << 20
@@ -41,7 +40,7 @@ def reading_as(kind: str) -> Iterator[None]:
         raise TableError(f"the file cannot be read as {kind}: {error}") from error
 
 
-def _unpacked(packed: IO[bytes], limits: Limits) -> Iterator[bytes]:
+def _unpacked(packed: IO[bytes], limits: Settings) -> Iterator[bytes]:
     size = 0
     with reading_as("gzip"), gzip.GzipFile(fileobj=packed, mode="rb") as content:
         while chunk := content.read(_CHUNK_BYTES):
@@ -58,7 +57,7 @@ def _stored(chunks: Iterator[bytes], files: contextlib.ExitStack) -> IO[bytes]:
 
 
 @contextlib.contextmanager
-def open_source(path: str, limits: Limits) -> Iterator[IO[bytes]]:
+def open_source(path: str, limits: Settings) -> Iterator[IO[bytes]]:
     """The path "-" stands for standard input."""
     with contextlib.ExitStack() as files:
         given = sys.stdin.buffer if path == "-" else files.enter_context(open(path, "rb"))

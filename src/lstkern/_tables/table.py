@@ -1,8 +1,9 @@
-"""A table: its columns, their names, and its rows' places in the file."""
+"""The table of a sheet: its rows, their places in the file, and its columns by name."""
 
 import difflib
 import itertools
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -13,19 +14,18 @@ from lstkern._base.memory import check_memory
 from lstkern._base.text import first_few
 from lstkern._base.types import Ints
 from lstkern._tables.arrow import stored_numbers
-from lstkern._tables.cells import MARKS, folded, plain_numbers_in, tidy
+from lstkern._tables.cells import MARKS, folded, is_blank, plain_numbers_in, shown, tidy
 from lstkern._tables.column import Column
 from lstkern._tables.header import NO_HEADER
-from lstkern._tables.messages import TableError, shown
 from lstkern._tables.parquet import ParquetSheet
-from lstkern._tables.rows import read_blocks, without_footer
-from lstkern._tables.settings import Settings
-from lstkern._tables.sheet import Block, Layout, Sheet
+from lstkern._tables.settings import Settings, TableError
+from lstkern._tables.sheet import Block, Layout, Line, Sheet
 
 # What pandas calls an index that had no name, once it is stored or read back.
 INDEX_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 _LISTED_NAMES = 20
 _BYTES_PER_CELL = 16  # its number, and the copy that is fitted
+_COMMENTS = "lines that begin with # and do not fit the header are skipped as comments"
 
 
 class Table:
@@ -41,11 +41,8 @@ class Table:
         if not len(self):
             raise TableError("the file has no rows below its header")
         # The columns' places in the sheet, which may also have empty ones.
-        self._places = [
-            j
-            for j, name in enumerate(layout.names)
-            if name or self.parquet or not found[j].is_blank
-        ]
+        named = enumerate(layout.names)
+        self._places = [j for j, name in named if name or self.parquet or not found[j].is_blank]
         self.columns = [found[j] for j in self._places]
 
     def _open_columns(self, sheet: ParquetSheet, names: list[str]) -> list[Column]:
@@ -63,7 +60,7 @@ class Table:
 
     def _read_rows(self, names: list[str]) -> list[Column]:
         if self.settings.skip_footer:
-            self._layout = without_footer(self._sheet, self._layout, self.settings.skip_footer)
+            self._leave_off_footer(self.settings.skip_footer)
         line_numbers = [np.zeros(0, int)]
         pieces: list[list[Any]] = [[] for _ in names]
         first_block: Sequence[Any] = ()
@@ -79,8 +76,54 @@ class Table:
             for j, cells in enumerate(first_block)
         ]
 
+    def _parts(self, as_text: bool) -> Iterator[Block | list[Line]]:
+        """Without blank lines and repeated headers."""
+        header = self._layout.header
+        ends_in_letter = header[-1][-1:].isalpha()
+
+        def counts(cells: list[Any]) -> bool:
+            if ends_in_letter and cells and str(cells[-1])[-1:].isdecimal():  # as most rows do
+                return True
+            is_header = len(cells) == len(header) and all(map(str.__eq__, map(tidy, cells), header))
+            return not is_header and not is_blank(cells)
+
+        for part in self._sheet.body(self._layout, as_text):
+            yield part if isinstance(part, Block) else [x for x in part if counts(x.cells)]
+
+    def _leave_off_footer(self, rows: int) -> None:
+        last: deque[int] = deque(maxlen=rows)
+        for part in self._parts(as_text=True):
+            numbers = part.line_numbers if isinstance(part, Block) else [x.number for x in part]
+            last.extend(numbers[-rows:])
+        lines = range(self._layout.lines.start, min(last, default=0))
+        self._layout = self._layout._replace(lines=lines)
+
+    def _fitted(self, lines: list[Line]) -> Iterator[Line]:
+        """Each line with a cell for every column. Only unnamed ones may be absent."""
+        width = len(self._layout.names)
+        needed = max(j + 1 for j, name in enumerate(self._layout.names) if name or j == 0)
+        for line in lines:
+            cells = line.cells
+            if len(cells) == width:
+                yield line
+            elif len(cells) >= needed and is_blank(cells[width:]):
+                yield Line(line.number, (cells + [None] * width)[:width])
+            elif cells[0] == "#" or cells[0].startswith(("# ", "##")):
+                self.tell("note", _COMMENTS)
+            else:
+                raise TableError(
+                    f"line {line.number} has {len(cells)} cells, but the header has {width}: check "
+                    "its quotes, --delimiter and --header-row, or leave a footer off with "
+                    "--skip-footer"
+                )
+
     def _blocks(self, as_text: bool = True) -> Iterator[Block]:
-        return read_blocks(self._sheet, self._layout, as_text, self.settings)
+        for part in self._parts(as_text):
+            if isinstance(part, Block):
+                yield part
+            elif lines := list(self._fitted(part)):
+                numbers, rows = zip(*lines, strict=True)
+                yield Block(np.array(numbers), [*map(list, zip(*rows, strict=True))])
 
     def _cells_at(self, place: int) -> Iterator[Any]:
         return (block.columns[place] for block in self._blocks())

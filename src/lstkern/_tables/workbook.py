@@ -6,11 +6,9 @@ from typing import IO, Any
 
 from lstkern._base.extras import require
 from lstkern._tables.cells import LARGEST_WHOLE, Uncalculated, folded
-from lstkern._tables.grid import GridSheet
 from lstkern._tables.header import mentions
-from lstkern._tables.messages import TableError
-from lstkern._tables.settings import Limits, Settings
-from lstkern._tables.sheet import Line
+from lstkern._tables.settings import Settings, TableError
+from lstkern._tables.sheet import GridSheet, Line
 from lstkern._tables.source import reading_as, size_of
 from lstkern._tables.xlsx import BYTES_PER_CELL, Formula, Package
 
@@ -43,7 +41,7 @@ def _mark_formulas(rows: dict[int, list[Any]], formulas: list[Formula]) -> list[
     return [formula.row for formula in formulas if formula.row not in rows]
 
 
-def _check_old_workbook(file: IO[bytes], limits: Limits) -> None:
+def _check_old_workbook(file: IO[bytes], limits: Settings) -> None:
     """Calamine opens an .xls file by filling the rectangle of each sheet. xlrd can leave gaps."""
     packed_size, size = size_of(file), 0
     # What xlrd cannot read is left to calamine, which reads it or says what is wrong.

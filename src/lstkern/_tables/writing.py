@@ -17,7 +17,7 @@ from lstkern._tables.arrow import arrow_module
 from lstkern._tables.cells import is_number
 from lstkern._tables.column import Column
 from lstkern._tables.dates import as_moments
-from lstkern._tables.messages import TableError
+from lstkern._tables.settings import TableError
 from lstkern._tables.sheet import as_list
 from lstkern._tables.table import Table
 from lstkern._tables.values import interpret
@@ -33,7 +33,7 @@ _ESCAPED_IN_EXCEL = re.compile(
     "[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
 )
 _MARK_COLOUR = "FFFFC7CE"  # the light red of Excel's style "Bad"
-_WIDTHS = 11, 80  # of a column of numbers, and of the last one, in characters
+_NUMBER_WIDTH, _REASON_WIDTH = 11, 80  # in characters; the reasons are the last column
 
 Blocks = Iterable[list[list[Any]]]
 Marked = Mapping[int, Iterable[int]]  # by row, the columns whose cells are coloured
@@ -113,24 +113,19 @@ def _write_text(path: Path, names: list[str], blocks: Blocks, table: Table) -> N
             writer.writerows(zip(*texts, strict=True))
 
 
-def _write_excel(
-    path: Path, names: list[str], blocks: Blocks, row_count: int, marked: Marked
-) -> None:
+def _write_excel(path: Path, names: list[str], blocks: Blocks, rows: int, marked: Marked) -> None:
     openpyxl = require("openpyxl", "cli", "writing Excel")
     advice = "write .csv or .parquet instead"
-    if row_count > _EXCEL_ROWS or len(names) > _EXCEL_COLUMNS:
-        raise TableError(
-            f"Excel holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns: {advice}"
-        )
+    if rows > _EXCEL_ROWS or len(names) > _EXCEL_COLUMNS:
+        room = f"{_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns"
+        raise TableError(f"Excel holds {room}: {advice}")
     book = openpyxl.Workbook(write_only=True)
     sheet, letter = book.create_sheet("rows"), openpyxl.utils.get_column_letter
     fill = openpyxl.styles.PatternFill("solid", fgColor=_MARK_COLOUR)
-    sheet.freeze_panes, sheet.auto_filter.ref = "A2", f"A1:{letter(len(names))}{row_count + 1}"
-    for j, name in enumerate(names):
-        sheet.column_dimensions[letter(j + 1)].width = min(
-            max(len(name) + 4, _WIDTHS[0]), _WIDTHS[1]
-        )
-    sheet.column_dimensions[letter(len(names))].width = _WIDTHS[1]
+    sheet.freeze_panes, sheet.auto_filter.ref = "A2", f"A1:{letter(len(names))}{rows + 1}"
+    for j, name in enumerate(names, 1):
+        width = min(max(len(name) + 4, _NUMBER_WIDTH), _REASON_WIDTH)
+        sheet.column_dimensions[letter(j)].width = width if j < len(names) else _REASON_WIDTH
 
     def cell(value: Any) -> Any:
         if (typed := _in_excels_types(value)) is not None or value is None:

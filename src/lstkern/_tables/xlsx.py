@@ -14,8 +14,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from lstkern._tables.messages import TableError
-from lstkern._tables.settings import Limits
+from lstkern._tables.settings import Settings, TableError
 from lstkern._tables.source import size_of
 
 _USUAL_WORKBOOK = "/xl/workbook.xml"
@@ -55,7 +54,7 @@ def _part_name(source: str, target: str) -> str:
 class Package:
     """The zip archive of a workbook."""
 
-    def __init__(self, file: IO[bytes], limits: Limits) -> None:
+    def __init__(self, file: IO[bytes], limits: Settings) -> None:
         self._limits, self._size = limits, size_of(file)
         self._archive = zipfile.ZipFile(file)
         parts = self._archive.infolist()
