@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lstkern._base.overflow import quietly
 from lstkern._base.types import Bools, Floats
 from lstkern._search.settling import Settled, settle
 from lstkern.distributed._classify import BandRows, Kept, Listed
@@ -32,8 +33,9 @@ class BandStep(NamedTuple):
         return self.kept.hash
 
     @property
+    @quietly
     def objective(self) -> float:
-        return self.kept.squares(self.params)
+        return float(np.sum(self.kept.residuals(self.params) ** 2))
 
 
 def _ranked(values: Floats, ranks: Sequence[int], span: Bounds) -> Floats:
@@ -94,19 +96,16 @@ class Band:
             covered.append(self._guess.covers(params, step.depth))
             return step._replace(kept=Kept.merge([self._band_rows.sure, step.kept]))
 
-        fitted = self._sample_fit.least_squares
-        found = settle(
-            at(self._guess.params), lambda last: at(fitted(last.params, last.kept)), deadline
-        )
+        first, fitted = at(self._guess.params), self._sample_fit.least_squares
+        found = settle(first, lambda last: at(fitted(last.params, last.kept)), deadline)
         return found if all(covered[-found.cycle_length :]) else Settled(found.step, 0, found.steps)
 
     def approximate(self, deadline: float) -> Approximation:
         """The sums at the guess, corrected by the listed rows that change sides."""
         guess, weight = self._guess, self._weight
         whole = Kept.merge([self._band_rows.sure, self._band_rows.unsure])
-        before = self._listed.kept(
-            guess.params, guess.depth.center_span.middle, guess.depth.reach.middle
-        )
+        center, reach = guess.depth.center_span.middle, guess.depth.reach.middle
+        before = self._listed.kept(guess.params, center, reach)
         whitening = np.linalg.inv(guess.metric)
         factor = whole.triangle[:-1, :-1] @ whitening
         factor[~np.isfinite(factor)] = 0  # sums that have overflowed give no step
@@ -119,8 +118,6 @@ class Band:
             return self._step(params + change) if np.isfinite(change).all() else last
 
         params, depth, _ = settle(self._step(guess.params), advance, deadline).step
-        center, cutoff, mad, majority = (
-            int(np.count_nonzero(old != new))
-            for old, new in zip(self._places, self._places_at(params, depth), strict=True)
-        )
-        return Approximation(params, depth, weight, (center, max(mad, majority), cutoff))
+        moved = np.not_equal(self._places, self._places_at(params, depth))
+        at_center, at_cutoff, *at_spans = moved.sum(axis=1).tolist()
+        return Approximation(params, depth, weight, (at_center, max(at_spans), at_cutoff))

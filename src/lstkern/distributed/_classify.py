@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lstkern import _core
-from lstkern._base.overflow import quietly
 from lstkern._base.triangle import merge_triangles
 from lstkern._base.types import Floats, Ints
 from lstkern._inference.row_spread import SpreadModel, in_spreads, spread_of
@@ -46,16 +45,12 @@ class Kept(NamedTuple):
             np.sum([part.total for part in parts], axis=0),
         )
 
-    def _residuals(self, params: Floats) -> Floats:
+    def residuals(self, params: Floats) -> Floats:
         return np.asarray(self.triangle[:, -1] - self.triangle[:, :-1] @ params)
-
-    @quietly
-    def squares(self, params: Floats) -> float:
-        return float(np.sum(self._residuals(params) ** 2))
 
     def score(self, params: Floats) -> Floats:
         """W'r, which is 0 at least squares."""
-        return np.asarray(self._residuals(params) @ self.triangle[:, :-1])
+        return np.asarray(self.residuals(params) @ self.triangle[:, :-1])
 
 
 class BandLimits(NamedTuple):

@@ -37,15 +37,12 @@ class Bounds(NamedTuple):
         """Bounds with one infinite end cover nothing, since they have no middle."""
         return self.low <= other.low and other.high <= self.high and self.radius < np.inf
 
-    def widened(self, margin: float) -> "Bounds":
-        return Bounds(self.low - margin, self.high + margin)
-
 
 class Tally(NamedTuple):
     brackets: Sequence[Bounds]
     histogram: Ints  # of all values
-    values: Floats | None  # those inside the brackets, each once; None if there are too many
-    counts: Ints
+    values: Floats | None = None  # those inside the brackets, each once, unless they are too many
+    counts: Ints = np.empty(0, dtype=np.int64)
 
 
 def _edges_within(bracket: Bounds) -> Floats:
@@ -70,7 +67,7 @@ def _is_inside(values: Floats, brackets: Sequence[Bounds]) -> Bools:
 
 def _compact(brackets: Sequence[Bounds], histogram: Ints, values: Floats, counts: Ints) -> Tally:
     if len(values) > MOST_VALUES * len(brackets):
-        return Tally(brackets, histogram, None, np.empty(0, dtype=np.int64))
+        return Tally(brackets, histogram)
     kind = np.min_scalar_type(int(counts.max(initial=0)))
     return Tally(brackets, histogram, values, counts.astype(kind))
 
@@ -87,7 +84,7 @@ def tally(values: Floats, brackets: Sequence[Bounds]) -> Tally:
 def merge_tallies(parts: Sequence[Tally]) -> Tally:
     brackets, histograms, values, counts = zip(*parts, strict=True)
     if any(each is None for each in values):
-        return Tally(brackets[0], sum(histograms), None, np.empty(0, dtype=np.int64))
+        return Tally(brackets[0], sum(histograms))
     distinct, places = np.unique(np.hstack(values), return_inverse=True)
     return _compact(brackets[0], sum(histograms), distinct, np.bincount(places, np.hstack(counts)))
 

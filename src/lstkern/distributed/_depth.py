@@ -96,20 +96,14 @@ class DepthBounds(NamedTuple):
         slack = 1 if self.exact else 1 + _core.TIE_SLACK
         return Bounds(self.cutoff.low * slack, self.cutoff.high * slack)
 
-    @property
-    def known(self) -> bool:
-        return all(low == high for low, high in (self.center, self.mad, self.cutoff))
-
     def covers(self, other: DepthBounds) -> bool:
         own, others = ((d.center_span, *d.spans, d.reach) for d in (self, other))
         return all(map(Bounds.covers, own, others))
 
     def widened(self, center: float, mad: float, majority: float) -> DepthBounds:
-        distances = [
-            Bounds(max(low - margin, 0), high + margin)
-            for (low, high), margin in zip(self.distances, (mad, mad, majority), strict=True)
-        ]
-        middles = [middle.widened(center) for middle in self.middles]
+        margins = zip(self.distances, (mad, mad, majority), strict=True)
+        distances = [Bounds(max(low - margin, 0), high + margin) for (low, high), margin in margins]
+        middles = [Bounds(low - center, high + center) for low, high in self.middles]
         return self._replace(middles=middles, distances=distances)
 
     def brackets(self) -> list[Bounds]:

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
 from lstkern._base.triangle import merge_triangles
 from lstkern._base.types import Floats
@@ -26,6 +25,7 @@ from lstkern._results.estimate import Extras
 from lstkern._results.fit import Fit
 from lstkern._results.least_squares import LeastSquares
 from lstkern._results.storage import LEFT_OUT, record_codec
+from lstkern.distributed._pairing import dask_module
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._rows import RowRule
 from lstkern.distributed._sandwich import Sandwich
@@ -252,7 +252,7 @@ class DistributedFit(LeastSquares):
 
     def _lazy(self, function: Callable[[int, Data], Floats]) -> Any:
         partitions, lengths, _ = self._live(self._source)
-        arrays = require("dask.array", "dask", "lstkern.distributed")
+        arrays = dask_module(".array")
         blocks = zip(partitions.map(function), lengths, strict=True)
         return arrays.concatenate([arrays.from_delayed(b, (n,), float) for b, n in blocks])
 
@@ -276,7 +276,7 @@ def _added(fitted: Any, offset: Any) -> Any:
     """Row by row, which takes known lengths."""
     if hasattr(offset, "to_dask_array"):
         raise TypeError("for a Dask frame, make the offset a column of X and give its name")
-    arrays = require("dask.array", "dask", "lstkern.distributed")
+    arrays = dask_module(".array")
     fitted, offset = (
         each.copy().compute_chunk_sizes() if np.isnan(each.size) else each
         for each in (fitted, arrays.asarray(offset))

@@ -115,10 +115,8 @@ class SampleFit:
         near = deviations[np.abs(np.abs(deviations) - reach) < _CUTOFF_WINDOW * reach]
         per_row = 1 / (2 * _CUTOFF_WINDOW * max(len(inside), 1))
         self._rate = min(len(near) * per_row, _HIGHEST_RATE)
-        self._spacings = [
-            _spacing(ascending, 0.5) / n,
-            *(_spacing(distances, rank / n) / n for rank in rule.distance_ranks[1:]),
-        ]
+        of_distances = (_spacing(distances, rank / n) for rank in rule.distance_ranks[1:])
+        self._spacings = np.array([_spacing(ascending, 0.5), *of_distances]) / n
         pulls = float(np.sum((inside / (pull or 1)) ** 2))
         self.start = Approximation(params, depth, n / size, (size / 4, size / 4, pulls))
 
@@ -146,7 +144,7 @@ class SampleFit:
             math.sqrt(weight * ((weight - 1) * variance + weight * _UNSEEN_ROWS))
             for variance in near.variances
         )
-        center, mad, majority = np.multiply(self._spacings, [at_center, at_mad, at_mad]).tolist()
+        center, mad, majority = (self._spacings * [at_center, at_mad, at_mad]).tolist()
         # Noise at the cut-off moves the fit in every direction. The error of the centre moves it
         # in one, and the centre follows it there.
         gain = 1 / (1 - self._rate)

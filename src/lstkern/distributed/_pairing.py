@@ -10,31 +10,31 @@ computed apart, which is allowed only where that cannot change the order of thei
 import itertools
 import operator
 import sys
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from lstkern._base.extras import require
 from lstkern._inputs.frames import as_frame, cells_of, index_of, is_dask
-from lstkern.distributed._row_order import has_fixed_order
 
 # Steps of a Dask frame that work row by row, yet change the index.
 _RELABELLING = ("ResetIndex", "AssignIndex")
 _FILTERS = ("Filter", "DropnaFrame", "DropnaSeries", "Query")
-
-
-class Paired(NamedTuple):
-    roles: tuple[str, ...]
-    blocks: list[tuple[Any, ...]]  # per partition, a lazy piece for each role
-    columns: dict[str, str]  # the roles that a column of X plays instead
+_Blocks = dict[str, list[Any]]  # by role, a lazy piece for each partition
+# How the names of harmless steps begin: those that put partitions end to end ...
+_JOINING_ENDS = ("repartition", "resolveoverlappingdivisions", "rechunk", "from-dask-array")
+# ... and those that sum them up.
+_SUMMING = ("sum", "count", "len", "mean", "var", "std", "min", "max", "seriesquantile")
+_HARMLESS = (*_JOINING_ENDS, *_SUMMING, "decomposablegroupbyaggregation")
 
 
 def is_frame(value: Any) -> bool:
     return hasattr(value, "npartitions") and hasattr(value, "divisions")
 
 
-def _dask(module: str = "dask") -> Any:
-    return require(module, "dask", "lstkern.distributed")
+def dask_module(name: str = "") -> Any:
+    return require(f"dask{name}", "dask", "lstkern.distributed")
 
 
 def _is_a(value: Any, *kinds: str) -> bool:
@@ -82,12 +82,32 @@ def _can_follow_a_sort(value: Any) -> bool:
 def _share_an_index(values: list[Any]) -> bool:
     """Whether they are frames with the same known divisions, and one row for each label."""
     first = values[0]
-    if not all(
-        is_frame(v) and v.known_divisions and v.divisions == first.divisions for v in values
-    ):
+    alike = (is_frame(v) and v.known_divisions and v.divisions == first.divisions for v in values)
+    if not all(alike):
         return False
-    is_unique = _dask().delayed(operator.attrgetter("index.is_unique"))
-    return all(_dask().compute(*map(is_unique, first.to_delayed())))
+    is_unique = dask_module().delayed(operator.attrgetter("index.is_unique"))
+    return all(dask_module().compute(*map(is_unique, first.to_delayed())))
+
+
+def _may_reorder(key: Any, tasks: Mapping[Any, Any]) -> bool:
+    """Rows can change their order only in a task that takes several partitions of one step.
+
+    A join or a shuffle has such tasks, and puts rows in the order in which they arrive. So every
+    such task is suspect, unless its step is known to be harmless.
+    """
+    inputs = dask_module(".core").get_dependencies(tasks, key)
+    steps = [each[0] for each in inputs if isinstance(each, tuple)]
+    name = key[0] if isinstance(key, tuple) else key
+    return len(set(steps)) < len(steps) and not str(name).startswith(_HARMLESS)
+
+
+def _has_fixed_order(collection: Any) -> bool:
+    graph = (collection.optimize() if hasattr(collection, "divisions") else collection).dask
+    # A frame's steps are one layer, which needs no other. Those of an array move rows by position.
+    layers = [graph]
+    if hasattr(graph, "layers"):
+        layers = [graph.layers[name] for name, needs in graph.dependencies.items() if not needs]
+    return not any(_may_reorder(key, tasks) for tasks in map(dict, layers) for key in tasks)
 
 
 def _check_order(given: dict[str, Any]) -> None:
@@ -99,7 +119,7 @@ def _check_order(given: dict[str, Any]) -> None:
                 "columns, or sort=False"
             )
     lazy = (name for name, value in given.items() if is_dask(value) and len(given) > 1)
-    moved = next((name for name in lazy if not has_fixed_order(given[name])), None)
+    moved = next((name for name in lazy if not _has_fixed_order(given[name])), None)
     if moved and not _share_an_index(list(given.values())):
         raise ValueError(
             f"{moved} comes from a join or a shuffle, or a like step, so its rows may come in "
@@ -111,9 +131,7 @@ def _check_order(given: dict[str, Any]) -> None:
 def _counts_rows(index: Any) -> bool:
     """Whether an index is only the default one, which starts again at 0 in each file."""
     labels = np.asarray(index)
-    return labels.dtype.kind == "i" and bool(
-        np.all((labels == 0) | (np.diff(labels, prepend=0) == 1))
-    )
+    return labels.dtype.kind == "i" and bool(np.all(np.diff(labels, prepend=0)[labels != 0] == 1))
 
 
 def _in_order_of(table: Any, name: str, index: Any, frame: Any, frame_name: str) -> Any:
@@ -140,7 +158,7 @@ def _lazy(value: Any, name: str) -> Any:
         return value
     if not is_dask(value) and (as_frame(value, name) or cells_of(value)) is not None:
         return value
-    arrays = _dask("dask.array")
+    arrays = dask_module(".array")
     if getattr(value, "dtype", None) == np.dtype(object) and not is_dask(value):
         return value
     array = arrays.asanyarray(value) if np.ma.isMA(value) else arrays.asarray(value)
@@ -163,7 +181,7 @@ def _recut(blocks: list[Any], lengths: list[int], wanted: list[int]) -> list[Any
     """The same rows in blocks of the `wanted` lengths."""
     if lengths == wanted:
         return blocks
-    delayed, edges = _dask().delayed, np.cumsum([0, *lengths])
+    delayed, edges = dask_module().delayed, np.cumsum([0, *lengths])
     recut = []
     for start, stop in itertools.pairwise(np.cumsum([0, *wanted])):
         first = min(int(edges.searchsorted(start, "right")), len(blocks)) - 1
@@ -176,9 +194,9 @@ def _recut(blocks: list[Any], lengths: list[int], wanted: list[int]) -> list[Any
     return recut
 
 
-def _lengths(given: dict[str, Any], blocks: dict[str, list[Any]]) -> dict[str, list[int]]:
+def _lengths(given: dict[str, Any], blocks: _Blocks) -> dict[str, list[int]]:
     """Of each input's blocks. Those that Dask does not know take one pass, all together."""
-    dask, lengths = _dask(), {}
+    dask, lengths = dask_module(), {}
     for name, value in given.items():
         if name not in blocks:
             lengths[name] = [len(value)]
@@ -189,19 +207,19 @@ def _lengths(given: dict[str, Any], blocks: dict[str, list[Any]]) -> dict[str, l
     return dict(dask.compute(lengths)[0])
 
 
-def _follow_index(given: dict[str, Any], blocks: dict[str, list[Any]]) -> dict[str, Any]:
+def _follow_index(given: dict[str, Any], blocks: _Blocks) -> dict[str, Any]:
     """Puts what is in pandas into the order of the Dask frame."""
     frames = [name for name, value in given.items() if is_frame(value)]
     tables = [name for name, value in given.items() if index_of(value) is not None]
     if not frames or not tables:
         return given
-    dask, leader = _dask(), frames[0]
+    dask, leader = dask_module(), frames[0]
     first, *rest = dask.compute(*map(dask.delayed(operator.attrgetter("index")), blocks[leader]))
     index = first.append(rest)
     return given | {k: _in_order_of(given[k], k, index, given[leader], leader) for k in tables}
 
 
-def _cut_alike(given: dict[str, Any]) -> list[tuple[Any, ...]]:
+def _cut_alike(given: dict[str, Any]) -> _Blocks:
     """By position. Where two pieces have an index, reading the partition compares them."""
     blocks = {
         name: list(value.to_delayed() if is_frame(value) else value.to_delayed().ravel())
@@ -209,26 +227,24 @@ def _cut_alike(given: dict[str, Any]) -> list[tuple[Any, ...]]:
         if is_dask(value)
     }
     if len(given) == len(blocks) == 1:
-        return [(block,) for block in blocks.popitem()[1]]
+        return blocks
     given = _follow_index(given, blocks)
     lengths = _lengths(given, blocks)
     leader = next(iter(blocks or given))
-    wanted, cut = lengths[leader], []
+    wanted, cut = lengths[leader], {}
     for name, value in given.items():
-        if sum(lengths[name]) != sum(wanted):
-            raise ValueError(
-                f"{leader} has {sum(wanted)} rows, but {name} has {sum(lengths[name])}"
-            )
+        if (count := sum(lengths[name])) != sum(wanted):
+            raise ValueError(f"{leader} has {sum(wanted)} rows, but {name} has {count}")
         if name in blocks:
-            cut.append(_recut(blocks[name], lengths[name], wanted))
+            cut[name] = _recut(blocks[name], lengths[name], wanted)
         else:
             edges = itertools.pairwise([0, *itertools.accumulate(wanted)])
-            cut.append([_dask().delayed(_rows(value, *ends), traverse=False) for ends in edges])
-    return list(zip(*cut, strict=True))
+            cut[name] = [dask_module().delayed(_rows(value, *at), traverse=False) for at in edges]
+    return cut
 
 
-def pair(given: dict[str, Any]) -> Paired:
-    """`given` holds each input by its role: its values, or the name of a column of a frame X."""
+def pair(given: dict[str, Any]) -> tuple[_Blocks, dict[str, str]]:
+    """`given` holds values or column names by role. Each comes back as blocks or a column of X."""
     X: Any = given.get("X")
     columns, separate = {}, {}
     if is_frame(X) and X.ndim == 1:
@@ -253,5 +269,4 @@ def pair(given: dict[str, Any]) -> Paired:
             separate[role] = value
     separate = separate if X is None else {"X": X} | separate
     _check_order(separate)
-    separate = {role: _lazy(value, role) for role, value in separate.items()}
-    return Paired(tuple(separate), _cut_alike(separate), columns)
+    return _cut_alike({role: _lazy(value, role) for role, value in separate.items()}), columns

@@ -8,14 +8,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from lstkern import _core
-from lstkern._base.extras import require
 from lstkern._base.memory import check_parameters
 from lstkern._inference.row_spread import SpreadModel, spread_of
 from lstkern._inputs.data import Data, check_data
 from lstkern._inputs.frames import as_frame, is_dask
 from lstkern._inputs.labels import cluster_columns
 from lstkern._results.estimate import Extras
-from lstkern.distributed._pairing import is_frame, pair
+from lstkern.distributed._pairing import dask_module, is_frame, pair
 
 _FAN_IN = 8
 _CLUSTERS = ("clusters", "the second column of clusters")
@@ -29,7 +28,6 @@ class Reading(NamedTuple):
     names: tuple[str, ...] | None
     roles: tuple[str, ...]  # of the pieces: "X", "y", "weights", "offset" and the clusters
     columns: dict[str, str]  # the roles that a column of X plays
-    offset_name: str | None
     fenced: SpreadModel = None  # the rows of spread 0 under this model take no part
 
     def __call__(self, *pieces: Any) -> Data:
@@ -41,8 +39,7 @@ class Reading(NamedTuple):
         clusters = [given[role] for role in _CLUSTERS if role in given]
         arguments = X, given["y"], given.get("weights"), self.intercept, self.drop_missing
         data = check_data(*arguments, clusters=clusters or None, offset=given.get("offset"))
-        data = dataclasses.replace(data, names=self.names, offset_name=self.offset_name)
-        data = data.narrowed(self.drop_missing)
+        data = dataclasses.replace(data, names=self.names).narrowed(self.drop_missing)
         spread = spread_of(data, self.fenced)
         return data if spread is None else data.only(data.used_rows()[spread > 0])
 
@@ -99,7 +96,7 @@ class Partitions:
     def __init__(
         self, X: Any, y: Any, weights: Any, intercept: bool, drop_missing: bool, **others: Any
     ) -> None:
-        self._dask = require("dask", "dask", "lstkern.distributed")
+        self._dask = dask_module()
         if y is None:
             raise TypeError("y must hold the response, not None")
         is_auto = isinstance(weights, str) and weights == "auto"
@@ -110,7 +107,8 @@ class Partitions:
             )
         offset, clusters = others.get("offset"), others.get("clusters")
         given = {"X": X, "y": y, "weights": weights, "offset": offset} | _cluster_roles(clusters)
-        roles, self._blocks, columns = pair({k: v for k, v in given.items() if v is not None})
+        blocks, columns = pair({k: v for k, v in given.items() if v is not None})
+        self._blocks = list(zip(*blocks.values(), strict=True))
         frame = None if is_dask(X) else as_frame(X, "X")
         labels = frame.names if frame is not None else getattr(X, "columns", None)
         names = None
@@ -120,7 +118,7 @@ class Partitions:
             check_parameters(intercept + (X.shape[1] if names is None else len(names)))
         offset_name = offset if isinstance(offset, str) else None
         self.extras = Extras(weights is not None, offset is not None, offset_name)
-        self.reading = Reading(intercept, drop_missing, names, roles, columns, offset_name)
+        self.reading = Reading(intercept, drop_missing, names, tuple(blocks), columns)
         self.bytes_by_pass: list[int] = []
 
     def __len__(self) -> int:

@@ -10,7 +10,6 @@ from lstkern import _core
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
 from lstkern._inference.row_spread import SpreadModel, in_spreads, spread_of
-from lstkern._inference.sums import Cut, FittedRows
 from lstkern._inputs.data import Data
 
 
@@ -37,18 +36,14 @@ class RowRule(NamedTuple):
     exact: bool
 
     @quietly
-    def _judged(self, data: Data) -> tuple[Floats, Floats, Floats | None]:
+    def judged(self, data: Data) -> tuple[Floats, Floats, Floats | None]:
         """The weighted residuals, deviations and spreads of the rows that take part."""
         working, unit = working_residuals(data, self.coordinates, self.working_params)
         spreads = spread_of(data, self.spread_model)
         return working * unit, np.abs(in_spreads(working - self.center, spreads)), spreads
 
-    def fitted_rows(self, data: Data, cut: Cut) -> FittedRows:
-        residuals, deviations, spreads = self._judged(data)
-        return FittedRows(data, residuals, deviations <= self.reach, cut, spreads)
-
     def deviations(self, _: int, data: Data) -> Floats:
-        return np.asarray(data.used.aligned(self._judged(data)[1], np.nan))
+        return np.asarray(data.used.aligned(self.judged(data)[1], np.nan))
 
     def spread(self, _: int, data: Data) -> Floats:
         spreads = spread_of(data, self.spread_model)

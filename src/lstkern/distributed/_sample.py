@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import chain
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,25 +111,19 @@ class _DrawingLevels(NamedTuple):
 
 
 class Sample(NamedTuple):
+    partitions: Partitions  # from which it was drawn
     data: Data
     uniform: Bools  # the rows that were not added for a level
     lengths: list[int]
     n: int
 
 
-class _CountingRows:
-    def answer(self, _: int, data: Data) -> int:
-        return data.n
-
-    def merge(self, parts: Sequence[int]) -> int:
-        return sum(parts)
-
-
-def remaining_of(sample: Sample, remaining: Partitions, spread: Floats) -> Sample:
+def remaining_of(sample: Sample, spread: Floats) -> Sample:
     """Without its rows of spread 0. It takes a pass to count the others among all rows."""
     rows = np.flatnonzero(spread)
-    n = len(rows) if sample.data.n == sample.n else remaining.ask(_CountingRows())[0]
-    return Sample(sample.data.take(rows), sample.uniform[rows], sample.lengths, n)
+    counting = SimpleNamespace(answer=lambda _, data: data.n, merge=sum)
+    n = len(rows) if sample.data.n == sample.n else sample.partitions.ask(counting)[0]
+    return sample._replace(data=sample.data.take(rows), uniform=sample.uniform[rows], n=n)
 
 
 def draw_sample(
@@ -151,4 +146,5 @@ def draw_sample(
     table = drawn.table[order]
     weights, reading = table[:, -1] if partitions.extras.weights else None, partitions.reading
     data = Data(table[:, :-2], table[:, -2], weights, reading.intercept, reading.names)
-    return Sample(data, drawn.keys[order] < survey.threshold, survey.lengths, survey.n), answers
+    uniform = drawn.keys[order] < survey.threshold
+    return Sample(partitions, data, uniform, survey.lengths, survey.n), answers

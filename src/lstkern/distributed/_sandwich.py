@@ -8,19 +8,12 @@ import numpy as np
 from lstkern._base.extras import require
 from lstkern._base.overflow import quietly
 from lstkern._base.types import Floats
+from lstkern._inference import dependence
 from lstkern._inference.basis import Basis
 from lstkern._inference.covariance import Covariance, sandwich
-from lstkern._inference.dependence import (
-    ClusterTotals,
-    Meat,
-    cells_of,
-    cluster_meat,
-    cluster_totals,
-    sum_by,
-)
 from lstkern._inference.kinds import check_cluster_count
 from lstkern._inference.noise import Noise
-from lstkern._inference.sums import Cut, Sums, sum_rows
+from lstkern._inference.sums import Cut, FittedRows, Sums, sum_rows
 from lstkern._inputs.data import Data
 from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._rows import RowRule
@@ -57,10 +50,11 @@ class Sandwich(NamedTuple):
 
     @quietly
     def answer(self, _: int, data: Data) -> _Part:
-        rows = self.rule.fitted_rows(data, self.cut)
+        residuals, deviations, spreads = self.rule.judged(data)
+        rows = FittedRows(data, residuals, deviations <= self.rule.reach, self.cut, spreads)
         if not self.clustered or not data.n:
             return _Part(sum_rows(rows, self.basis))
-        codes, totals = cluster_totals(rows, self.basis, data.clusters)
+        codes, totals = dependence.cluster_totals(rows, self.basis, data.clusters)
         labels = [each.values[at] for each, at in zip(data.clusters, codes, strict=True)]
         return _Part(sum_rows(rows, self.basis), labels, totals)
 
@@ -69,17 +63,18 @@ class Sandwich(NamedTuple):
         if not (found := [part for part in parts if part.labels]):
             return _Part(sums)
         labels = [_joined(each) for each in zip(*(part.labels for part in found), strict=True)]
-        cells, totals = cells_of(_codes(labels))[0], np.hstack([part.totals for part in found])
+        cells = dependence.cells_of(_codes(labels))[0]
+        totals = dependence.sum_by(cells, np.hstack([part.totals for part in found]))
         members = np.unique(cells, return_index=True)[1]
-        return _Part(sums, [column[members] for column in labels], sum_by(cells, totals))
+        return _Part(sums, [column[members] for column in labels], totals)
 
     @quietly
     def of_all(self, partitions: Partitions) -> Covariance:
         """One pass."""
         sums, labels, totals = partitions.within(self.rule.spread_model).ask(self)[0]
-        meat = Meat(sums.meat)
+        meat = dependence.Meat(sums.meat)
         if self.clustered:
-            meat = cluster_meat(ClusterTotals(_codes(labels), totals))
+            meat = dependence.cluster_meat(dependence.ClusterTotals(_codes(labels), totals))
         if meat.n_clusters is not None:
             check_cluster_count(meat.n_clusters)
         return sandwich(self.basis, sums, meat, self.cut, self.n, self.noise)
@@ -93,4 +88,4 @@ class Sandwich(NamedTuple):
         sums = Sums(*(field * (n / size) for field in self.answer(0, sample).sums))
         if size < n and not sums.gram_error() < _SHAPE_ERROR:
             return None
-        return sandwich(self.basis, sums, Meat(sums.meat), self.cut, n, self.noise)
+        return sandwich(self.basis, sums, dependence.Meat(sums.meat), self.cut, n, self.noise)

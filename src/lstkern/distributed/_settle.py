@@ -19,7 +19,6 @@ from lstkern.distributed._classify import BandLimits, Kept, Listed, Query
 from lstkern.distributed._counting import Bounds, Cells, Tally, merge_tallies, tally
 from lstkern.distributed._depth import DepthBounds, safe
 from lstkern.distributed._guess import FIRST_PART, LATER_PART, SampleFit
-from lstkern.distributed._partitions import Partitions
 from lstkern.distributed._pilot import PilotPass
 from lstkern.distributed._rows import working_residuals
 
@@ -48,9 +47,7 @@ class _Tallying(NamedTuple):
         return merge_tallies(parts)
 
 
-def _step_by_counting(
-    partitions: Partitions, sample_fit: SampleFit, params: Floats, guess: DepthBounds
-) -> BandStep:
+def _step_by_counting(sample_fit: SampleFit, params: Floats, guess: DepthBounds) -> BandStep:
     """For residuals with so many ties that no band is narrow, such as those of an exact fit.
 
     At fixed parameters, ties can be counted in place of being listed. That takes one pass if
@@ -65,7 +62,7 @@ def _step_by_counting(
         if query.spread_model is not None:
             brackets = [safe(bounds, 0.0) for bounds in depth.distances]
             tallying.append(_Tallying(query, brackets, center.middle))
-        band_rows, of_residuals, *of_distances = partitions.ask(query, *tallying)
+        band_rows, of_residuals, *of_distances = sample_fit.sample.partitions.ask(query, *tallying)
         cells = Cells.of(of_residuals)
         depth = depth._replace(middles=cells.ranked(ranks[:2]))
         if not of_distances:  # under one spread, the residuals' cells also bound their distances
@@ -76,7 +73,8 @@ def _step_by_counting(
             distances = Cells.of(*of_distances).ranked(ranks)
         depth = depth._replace(distances=[Bounds(max(low, 0.0), high) for low, high in distances])
         foreseen = center.covers(depth.center) and reach.covers(depth.reach)
-        if depth.known and foreseen and band_rows.complete:
+        is_known = all(low == high for low, high in (depth.center, depth.mad, depth.cutoff))
+        if is_known and foreseen and band_rows.complete:
             late = Listed(band_rows).kept(params, depth.center.low, depth.reach.low)
             return BandStep(params, depth, Kept.merge([band_rows.sure, late]))
     raise ValueError(
@@ -87,12 +85,10 @@ def _step_by_counting(
 
 @quietly
 def settle_partitions(
-    partitions: Partitions,
-    sample_fit: SampleFit,
-    pilot: PilotPass | None,
-    deadline: float,
-    on_progress: OnProgress,
+    sample_fit: SampleFit, pilot: PilotPass | None, deadline: float, on_progress: OnProgress
 ) -> Settled[BandStep]:
+    partitions = sample_fit.sample.partitions
+
     def report() -> None:
         if on_progress:
             on_progress(1 - 0.5 ** len(partitions.bytes_by_pass))
@@ -127,9 +123,9 @@ def settle_partitions(
     def advance(last: BandStep) -> BandStep:
         report()
         params = sample_fit.least_squares(last.params, last.kept)
-        return _step_by_counting(partitions, sample_fit, params, last.depth)
+        return _step_by_counting(sample_fit, params, last.depth)
 
     report()
-    first = _step_by_counting(partitions, sample_fit, guess.params, guess.depth)
+    first = _step_by_counting(sample_fit, guess.params, guess.depth)
     settled = settle(first, advance, deadline)
     return dataclasses.replace(settled, steps=steps + settled.steps)

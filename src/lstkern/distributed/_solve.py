@@ -110,16 +110,16 @@ def solve(
     with progress_bar(progress, request.strategy.name) as on_progress:
         sample, pilot = sample_with_pilot(partitions, size, request, threads)
         outcome = _search_sample(sample, request, threads)
-        remaining, fitted = partitions.within(spreads := outcome.spread_model), sample
+        fitted = sample._replace(partitions=partitions.within(spreads := outcome.spread_model))
         if spreads is not None and spreads[4] and outcome.spread is not None:
-            fitted, pilot = remaining_of(sample, remaining, outcome.spread), None
+            fitted, pilot = remaining_of(fitted, outcome.spread), None
             spreads = spreads if spreads[0] else None
         own = outcome._replace(spread_model=spreads)
         sample_fit = SampleFit(fitted, own, rule_of(own, fitted.n, request.counted(sample.n)))
-        settled = settle_partitions(remaining, sample_fit, pilot, deadline, on_progress)
+        settled = settle_partitions(sample_fit, pilot, deadline, on_progress)
     is_late = outcome.timed_out or (not settled.cycle_length and time.monotonic() > deadline)
     found = Found(sample.data, request, outcome._replace(timed_out=is_late))
-    fit = _assemble(partitions, sample, found, sample_fit, settled, model.kind)
+    fit = _assemble(sample, found, sample_fit, settled, model.kind)
     warn_of(fit.info["warnings"])
     return fit
 
@@ -165,12 +165,7 @@ def _outcome_of_all(found: Found, sample_fit: SampleFit, settled: Settled[BandSt
 
 @quietly
 def _assemble(
-    partitions: Partitions,
-    sample: Sample,
-    found: Found,
-    sample_fit: SampleFit,
-    settled: Settled[BandStep],
-    kind: Kind,
+    sample: Sample, found: Found, sample_fit: SampleFit, settled: Settled[BandStep], kind: Kind
 ) -> DistributedFit:
     """It takes all that inference needs from the data now, since they may not last."""
     data, (working, depth, kept), fitted = sample.data, settled.step, sample_fit.sample
@@ -188,16 +183,16 @@ def _assemble(
         **estimate_fields(Found(data, found.request, whole, info), kind),
         _sums=(kept.triangle * scales, kept.total * scales[:-1], shifts),
         _sample=sample_fit.residuals(working) * sample_fit.kernel.residual_unit(),
-        _given=partitions.extras,
+        _given=sample.partitions.extras,
         _trimming=searched._describe_trimming(),
         _uneven=[] if spread_columns(whole.spread_model) else searched._uneven_columns(),
         _sample_fit=searched,
         _rival_facts=searched._describe_rivals(),
-        _source=(partitions, sample.lengths, rule),
+        _source=(sample.partitions, sample.lengths, rule),
     )
     if fit.cov_type != "classical":
         uniform = fitted.data.only(np.flatnonzero(fitted.uniform))
         fit = fit._with_sandwich(None if kind.cov_type else uniform)
-    sizes = [*partitions.bytes_by_pass]
+    sizes = [*sample.partitions.bytes_by_pass]
     passes = {"n_passes": len(sizes), "bytes_by_pass": sizes}
     return dataclasses.replace(fit, info=fit.info | passes)
