@@ -21,12 +21,6 @@ from lstkern._search.registry import origin, resolve, strategies
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
-def _collect_less() -> None:
-    """Saves a tenth of the time for a large table. For a process that is only this command."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # or the interpreter searches every module for garbage as it exits
-
-
 def _list_strategies() -> None:
     for name in strategies():
         print(f"{name} ({origin(name)})")
@@ -61,7 +55,9 @@ def _run(arguments: Sequence[str] | None) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Every failure is one line on standard error, and a status other than 0."""
     if arguments is None:
-        _collect_less()
+        # For a process that is only this command. It saves a tenth of the time for a large table.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # or Python searches every module for garbage as it exits
         # After a failed write, a library's open files fail once more when they are collected.
         sys.unraisablehook = lambda _: None
     if isinstance(sys.stdout, io.TextIOWrapper):

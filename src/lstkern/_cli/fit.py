@@ -10,10 +10,9 @@ from lstkern._cli import writing
 from lstkern._cli.model import check_flags, check_width, fit_points, fit_table, wanted_names
 from lstkern._cli.report import as_json, as_text, tell
 from lstkern._tables.cells import folded
-from lstkern._tables.reading import open_sheet
 from lstkern._tables.settings import Settings
 from lstkern._tables.source import open_source
-from lstkern._tables.table import Table
+from lstkern._tables.table import Table, open_sheet
 from lstkern._tables.writing import TABLE_SUFFIXES
 
 

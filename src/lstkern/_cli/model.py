@@ -58,8 +58,8 @@ def wanted_names(options: Namespace) -> list[str]:
 
 
 def _named_columns(options: Namespace) -> dict[str, list[str]]:
-    given = {argument: getattr(options, argument) for argument in columns.ROW_ARGUMENTS}
-    return {k: [v] if isinstance(v, str) else v for k, v in given.items() if v is not None}
+    given = _given(options, *columns.ROW_ARGUMENTS)
+    return {k: [v] if isinstance(v, str) else v for k, v in given.items()}
 
 
 def check_width(names: list[str], options: Namespace) -> None:

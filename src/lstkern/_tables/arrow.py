@@ -38,7 +38,7 @@ def _as_floats(array: Any) -> Floats:
     return values
 
 
-def characters_of(strings: Any) -> bytes:
+def bytes_of(strings: Any) -> bytes:
     return bytes(strings.buffers()[2] or b"")
 
 
@@ -58,7 +58,7 @@ def _with_mark(strings: Any, values: Floats, mark: str) -> PlainNumbers:
     for row, cell in enumerate(strings[:PROBED_CELLS].to_pylist()):
         if cell and mark in cell and cell[-4:-3] != mark:
             return PlainNumbers(values, mark, row)
-    characters, size = characters_of(strings), np.abs(values)
+    characters, size = bytes_of(strings), np.abs(values)
     grouped = (_from_the_end(strings, 4) == ord(mark)) & (size >= 1) & (size < 1000)
     if b"e" in characters or b"E" in characters:  # as in 1.2e1
         grouped &= _is_digit(_from_the_end(strings, 2)) & _is_digit(_from_the_end(strings, 3))
@@ -70,7 +70,7 @@ def _with_mark(strings: Any, values: Floats, mark: str) -> PlainNumbers:
 
 
 def _floats(strings: Any) -> PlainNumbers | None:
-    arrow, characters = arrow_module(), characters_of(strings)
+    arrow, characters = arrow_module(), bytes_of(strings)
     marks = [mark for mark in ".," if mark.encode() in characters]
     if len(marks) > 1:
         return None
@@ -96,7 +96,7 @@ def plain_numbers(strings: Any, gaps: Collection[str]) -> PlainNumbers | None:
     """None unless every cell is a gap or a number that needs no interpretation."""
     if not all(is_number(x) or is_gap(x, gaps) for x in strings[:PROBED_CELLS].to_pylist()):
         return None
-    if b" " in characters_of(strings):
+    if b" " in bytes_of(strings):
         strings = arrow_module(".compute").ascii_trim_whitespace(strings)
     filled = _is_digit(_from_the_end(strings, 1))
     if filled.all():

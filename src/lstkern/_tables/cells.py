@@ -27,12 +27,8 @@ PROBED_CELLS = 4
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
 _FULL_WIDTH = {ord(c) + 0xFEE0: c for c in "0123456789+-.,%"}
 _CURRENCIES = dict.fromkeys(map(ord, "$\u20ac\u00a3\u00a5\u20b9"))
-_TO_ASCII = (
-    _FULL_WIDTH
-    | _CURRENCIES
-    | dict.fromkeys(map(ord, "\u00a0\u202f\u2009"), " ")
-    | {0x2212: "-", 0x2019: "'"}
-)
+_GROUPING_SPACES = dict.fromkeys(map(ord, "\u00a0\u202f\u2009"), " ")
+_TO_ASCII = _FULL_WIDTH | _CURRENCIES | _GROUPING_SPACES | {0x2212: "-", 0x2019: "'"}
 
 
 class Uncalculated(str):

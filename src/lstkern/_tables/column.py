@@ -21,7 +21,7 @@ from lstkern._tables.cells import (
     is_number,
     read_numbers,
 )
-from lstkern._tables.dates import Dates, as_days, depends_on_order, is_date, read_dates
+from lstkern._tables.dates import Dates, as_days, is_date, read_dates
 from lstkern._tables.settings import DATE_ORDERS, Settings
 from lstkern._tables.sheet import Stored, as_list
 
@@ -173,7 +173,9 @@ class Column:
     def dates(self) -> dict[str, Dates]:
         """The cells of the pool as dates, for each order of day, month and year that may apply."""
         cells, gaps, given = self.pool.cells, self._settings.gaps, self._settings.date_order
-        orders = [given] if given else DATE_ORDERS if depends_on_order(cells) else DATE_ORDERS[:1]
+        # The order cannot matter if every date begins with a full year or is stored as a date.
+        is_open = not given and any(type(x) is str and not x.lstrip()[:4].isdigit() for x in cells)
+        orders = DATE_ORDERS if is_open else [given or DATE_ORDERS[0]]
         # Labels such as 2010-11 that repeat name periods, which need not be months.
         with_months = self.is_mostly_distinct
         return {o: read_dates(cells, gaps, o, bool(given), with_months) for o in orders}

@@ -112,11 +112,6 @@ def as_days(dates: Dates) -> Floats:
     )
 
 
-def depends_on_order(cells: Sequence[Any]) -> bool:
-    """False if every date begins with a full year or is stored as a date."""
-    return any(isinstance(cell, str) and not cell.lstrip()[:4].isdigit() for cell in cells)
-
-
 def is_date(cell: Any) -> bool:
     return any(any(read_dates([cell], (), order, False, False)) for order in _BY_ORDER)
 

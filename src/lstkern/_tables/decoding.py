@@ -10,19 +10,11 @@ import numpy as np
 from lstkern._tables.settings import Settings, TableError
 from lstkern._tables.source import first_bytes
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _INSPECTED_BYTES = 2000
 # The first rows show how to read the rest, which must wait for them.
 _FIRST_BYTES = 1 << 18
 _PADDING = b"\x1a\x00"  # with which old programs end a file
 _ADVICE = "name its encoding with --encoding"
-_NOT_UTF8 = "the file is not UTF-8, so it is read as cp1252: --encoding sets another"
 
 
 class Stretch(NamedTuple):
@@ -40,9 +32,11 @@ codecs.register_error("lstkern.cp1252", _as_cp1252)
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
+    # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     if start.count(0) > len(start) / 4:  # in UTF-16, half of a digit's bytes are zero
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return None
@@ -87,7 +81,7 @@ def _repaired(text: bytes, settings: Settings) -> bytes:
         decoded = text.decode("cp1252") if valid.isascii() else text.decode(errors="lstkern.cp1252")
     except UnicodeDecodeError:
         raise TableError(f"the file is not UTF-8, and not cp1252: {_ADVICE}") from None
-    settings.tell("note", _NOT_UTF8)
+    settings.tell("note", "the file is not UTF-8, so it is read as cp1252: --encoding sets another")
     return decoded.encode()
 
 

@@ -6,6 +6,7 @@ the rest: the head, stretches that need judgement, and everything where Arrow is
 
 import io
 import itertools
+import re
 import sys
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -13,10 +14,10 @@ from typing import IO
 
 from lstkern._tables.cells import is_blank
 from lstkern._tables.decoding import Stretch, read_stretches
-from lstkern._tables.dialect import Splitter, declared_delimiter, detect_delimiter, split_records
+from lstkern._tables.dialect import Splitter, detect_delimiter, split_records
 from lstkern._tables.regular import RegularSplitter
 from lstkern._tables.settings import Settings
-from lstkern._tables.sheet import HEAD_ROWS, Block, Layout, Line
+from lstkern._tables.sheet import HEAD_ROWS, Block, Layout, Line, Sheet
 from lstkern._tables.source import size_of
 
 # A smaller file is read in less time than it takes to import Arrow.
@@ -27,19 +28,20 @@ _STRETCH_BYTES_PER_COLUMN = 1 << 12
 _LONGEST_STRETCH = 1 << 25
 # However long the lines, the head holds a header and some rows.
 _FEWEST_HEAD_LINES = 5
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
 
 
 def _lines_of(text: bytes) -> list[str]:
     return io.StringIO(text.decode(), newline="\n").readlines()
 
 
-class TextSheet:
+class TextSheet(Sheet):
     def __init__(self, file: IO[bytes], settings: Settings) -> None:
         self._file, self._settings = file, settings
-        start = next(read_stretches(file, settings, range(1, sys.maxsize)), Stretch(1, 1, b"\n"))
-        declared = declared_delimiter(start.text[: start.text.index(b"\n") + 1].decode())
-        first, lines = self._first_lines(settings.header_row or (2 if declared else 1))
-        self.delimiter = settings.delimiter or declared or detect_delimiter(lines, settings.wanted)
+        hint = _EXCEL_HINT.match("".join(self._first_lines(1)[1]))
+        first, lines = self._first_lines(settings.header_row or (2 if hint else 1))
+        given = settings.delimiter or (hint and hint[1])
+        self.delimiter: str = given or detect_delimiter(lines, settings.wanted)
         if self.delimiter != " ":  # counted before the cells take their memory
             widths = (line.count(self.delimiter) + 1 for line in lines[:HEAD_ROWS])
             settings.check_columns(max(widths, default=0))

@@ -15,7 +15,6 @@ QUOTE = '"'
 _DELIMITERS = "\t;|, "
 _NEAR_TIE = 0.8
 _INSPECTED_CHARACTERS = 1 << 20
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
 
 # The limit on a line's length does this limit's job.
 csv.field_size_limit(2**31 - 1)
@@ -71,11 +70,6 @@ def _score(lines: list[str], delimiter: str, wanted: Collection[str]) -> tuple[i
         return 0, False
     cells = {cell for cells in splits[-1] if len(cells) > 1 for cell in cells}
     return count, any(folded(cell) in wanted for cell in cells)
-
-
-def declared_delimiter(first_line: str) -> str | None:
-    hint = _EXCEL_HINT.fullmatch(first_line)
-    return hint[1] if hint else None
 
 
 def detect_delimiter(lines: list[str], wanted: Collection[str]) -> str:

@@ -14,7 +14,7 @@ from lstkern._base.extras import require
 from lstkern._tables.arrow import arrow_module, expanded_size
 from lstkern._tables.cells import tidy
 from lstkern._tables.settings import Settings, TableError
-from lstkern._tables.sheet import Block, GridSheet, Layout, Line, Stored, as_list
+from lstkern._tables.sheet import Block, GridSheet, Layout, Line, Sheet, Stored, as_list
 from lstkern._tables.source import reading_as, size_of
 
 _BLOCK_ROWS = 1 << 17
@@ -37,10 +37,8 @@ def _readable(array: Any) -> Any:
 
 def _schema_as_written(file: Any) -> Any:
     """Arrow's reader forgets that numbers were categories, though its writer has recorded it."""
-    stored = (file.metadata.metadata or {}).get(_SCHEMA_KEY)
-    schema = stored and arrow_module(".ipc").read_schema(
-        arrow_module().py_buffer(base64.b64decode(stored))
-    )
+    stored = base64.b64decode((file.metadata.metadata or {}).get(_SCHEMA_KEY, b""))
+    schema = stored and arrow_module(".ipc").read_schema(arrow_module().py_buffer(stored))
     return schema if schema and schema.names == file.schema_arrow.names else file.schema_arrow
 
 
@@ -66,10 +64,8 @@ def _ranges_to_columns(of_pandas: Any, names: list[str], row_count: int) -> dict
     return ranges
 
 
-class ParquetSheet:
+class ParquetSheet(Sheet):
     """Columns are read one at a time, so that those which are not used cost nothing."""
-
-    delimiter = None
 
     def __init__(self, file: IO[bytes], settings: Settings) -> None:
         self._source, self._limits, self._packed_size = file, settings, size_of(file)

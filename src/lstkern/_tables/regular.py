@@ -9,13 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lstkern._base.threads import thread_count
-from lstkern._tables.arrow import (
-    arrow_module,
-    as_mask,
-    characters_of,
-    plain_numbers,
-    stored_numbers,
-)
+from lstkern._tables.arrow import arrow_module, as_mask, bytes_of, plain_numbers, stored_numbers
 from lstkern._tables.cells import GAP_SPELLINGS, PlainNumbers, is_number
 from lstkern._tables.decoding import Stretch
 from lstkern._tables.dialect import QUOTE, split_records
@@ -165,7 +159,7 @@ class RegularSplitter:
             return self._split(stretch, _ALL_TEXT) if plan.marks else None
         if len(columns[0]) != stretch.line_count:
             return None
-        if any(characters_of(extra).strip() for extra in columns[width:]):
+        if any(bytes_of(extra).strip() for extra in columns[width:]):
             return None
         rows = np.arange(stretch.first_line, stretch.first_line + stretch.line_count)
         found = (self._numbers(cells, plan.marks.get(j)) for j, cells in enumerate(columns[:width]))
@@ -174,7 +168,7 @@ class RegularSplitter:
             # The text is gone, but one count shows whether every number had three decimals,
             # provided that no column of text adds to it.
             count = sum(len(rows) - columns[j].null_count for j, m in plan.marks.items() if m)
-            texts = (characters_of(cells) for cells in columns if cells.type == "string")
+            texts = (bytes_of(cells) for cells in columns if cells.type == "string")
             is_clear = not any(plan.decimal_mark.encode() in each for each in texts)
             if not is_clear or count != _count_three_decimals(text, plan.decimal_mark, delimiter):
                 self._may_have_three_decimals = False

@@ -45,13 +45,8 @@ class Stored(NamedTuple):
 
 
 class Sheet(Protocol):
-    @property
-    def delimiter(self) -> str | None:
-        """None unless the sheet is a text file."""
-
-    @property
-    def head(self) -> list[Line]:
-        """The first lines that are not blank, from the header's if that was given."""
+    delimiter: str | None = None  # only a text file has one
+    head: list[Line]  # the first lines that are not blank, from the header's if that was given
 
     def body(self, layout: Layout, as_text: bool) -> Iterator[Block | list[Line]]:
         """Reads the rows anew. A `Block` needs no cleaning; lines may be blank or ragged.
@@ -60,10 +55,8 @@ class Sheet(Protocol):
         """
 
 
-class GridSheet:
+class GridSheet(Sheet):
     """A sheet whose cells are all in memory."""
-
-    delimiter = None
 
     def __init__(self, lines: list[Line], header_row: int | None) -> None:
         """The lines all have one length."""

@@ -1,4 +1,4 @@
-"""The table of a sheet: its rows, their places in the file, and its columns by name."""
+"""The table in a file: its rows, their places in the file, and its columns by name."""
 
 import difflib
 import itertools
@@ -6,7 +6,7 @@ import re
 from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -16,16 +16,37 @@ from lstkern._base.types import Ints
 from lstkern._tables.arrow import stored_numbers
 from lstkern._tables.cells import MARKS, folded, is_blank, plain_numbers_in, shown, tidy
 from lstkern._tables.column import Column
-from lstkern._tables.header import NO_HEADER
+from lstkern._tables.delimited import TextSheet
+from lstkern._tables.header import NO_HEADER, find_layout
 from lstkern._tables.parquet import ParquetSheet
 from lstkern._tables.settings import Settings, TableError
 from lstkern._tables.sheet import Block, Layout, Line, Sheet
+from lstkern._tables.source import first_bytes
+from lstkern._tables.workbook import read_workbook
 
 # What pandas calls an index that had no name, once it is stored or read back.
 INDEX_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 _LISTED_NAMES = 20
 _BYTES_PER_CELL = 16  # its number, and the copy that is fitted
 _COMMENTS = "lines that begin with # and do not fit the header are skipped as comments"
+_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15"
+
+
+def open_sheet(file: IO[bytes], settings: Settings) -> tuple[Sheet, Layout]:
+    """The content decides the format, not the name."""
+    start = first_bytes(file, len(_PARQUET))
+    if start.startswith((_ZIP, _OLD_EXCEL)):
+        sheet: Sheet = read_workbook(file, start.startswith(_ZIP), settings)
+    elif settings.sheet:
+        raise TableError("the file has no sheets: --sheet is for Excel workbooks")
+    elif start == _PARQUET:
+        stored = ParquetSheet(file, settings)
+        if not settings.header_row:
+            return stored, stored.layout
+        sheet = stored.as_grid(settings.header_row)
+    else:
+        sheet = TextSheet(file, settings)
+    return sheet, find_layout(sheet, settings)
 
 
 class Table:

@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from pathlib import Path
@@ -163,16 +163,6 @@ def _as_arrow(names: list[str], blocks: Blocks) -> Any:
     return arrow.concat_tables(parts, promote_options="permissive").rename_columns(names)
 
 
-def _write_parquet(path: Path, names: list[str], added: Collection[Any], table: Table) -> None:
-    if table.parquet:
-        rows = table.parquet.unchanged()
-        for name, values in zip(names[-len(added) :], added, strict=True):
-            rows = rows.append_column(name, [values.tolist()])
-    else:
-        rows = _as_arrow(names, _blocks(table, added, _stored_columns(table, with_dates=False)))
-    arrow_module(".parquet").write_table(rows, path)
-
-
 def write_table(path: Path, table: Table, added: Mapping[str, Any], marked: Marked) -> None:
     """Writes the table in the format of the path's suffix.
 
@@ -183,10 +173,17 @@ def write_table(path: Path, table: Table, added: Mapping[str, Any], marked: Mark
         while name in names:
             name += "_"
         names.append(name)
-    if path.suffix == ".parquet":
-        _write_parquet(path, names, added.values(), table)
-    elif path.suffix == ".xlsx":
-        blocks = _blocks(table, added.values(), _stored_columns(table, with_dates=True))
+    is_excel, is_parquet = path.suffix == ".xlsx", path.suffix == ".parquet"
+    stored = _stored_columns(table, with_dates=is_excel) if is_excel or is_parquet else {}
+    blocks = _blocks(table, added.values(), stored)
+    if is_excel:
         _write_excel(path, names, blocks, len(table), marked)
+    elif is_parquet and table.parquet:
+        rows = table.parquet.unchanged()
+        for name, values in zip(names[-len(added) :], added.values(), strict=True):
+            rows = rows.append_column(name, [values.tolist()])
+        arrow_module(".parquet").write_table(rows, path)
+    elif is_parquet:
+        arrow_module(".parquet").write_table(_as_arrow(names, blocks), path)
     else:
-        _write_text(path, names, _blocks(table, added.values(), {}), table)
+        _write_text(path, names, blocks, table)
