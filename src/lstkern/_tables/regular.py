@@ -18,8 +18,6 @@ from lstkern._tables.sheet import Block, Layout
 
 # The one thread that reads the file keeps no more than these busy.
 _MOST_THREADS = 6
-# Masks of this size stay in the cache, which makes them several times as fast.
-_CACHED_BYTES = 1 << 17
 # Arrow reads these as whole numbers, and the manual does not.
 _HEXADECIMAL = re.compile(rb"0[xX]")
 
@@ -80,16 +78,13 @@ def _may_need_cleaning(block: Block, header: list[str]) -> bool:
 
 def _count_three_decimals(text: bytes, mark: str, delimiter: str) -> int:
     """How many cells end in the mark and three digits."""
-    everything, count = np.frombuffer(text, np.uint8), 0
-    for start in range(0, len(text) - 4, _CACHED_BYTES):
-        codes = everything[start : start + _CACHED_BYTES + 4]
-        found = (codes[4:] == ord(delimiter)) | (codes[4:] == ord("\n"))
-        found &= codes[:-4] == ord(mark)
-        is_digit = codes - np.uint8(ord("0")) < 10
-        for place in (1, 2, 3):
-            found &= is_digit[place : place - 4]
-        count += int(np.count_nonzero(found))
-    return count
+    codes = np.frombuffer(text, np.uint8)
+    found = (codes[4:] == ord(delimiter)) | (codes[4:] == ord("\n"))
+    found &= codes[:-4] == ord(mark)
+    is_digit = codes - np.uint8(ord("0")) < 10
+    for place in (1, 2, 3):
+        found &= is_digit[place : place - 4]
+    return int(np.count_nonzero(found))
 
 
 def _with_three_decimals(plain: PlainNumbers) -> PlainNumbers:
