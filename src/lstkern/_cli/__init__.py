@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import inspect
 import io
 import os
 import sys
@@ -10,19 +11,31 @@ import warnings
 from collections.abc import Sequence
 
 from lstkern._base.config import show_config
+from lstkern._base.errors import StrategyError
 from lstkern._cli.fit import run_fit
-from lstkern._cli.listing import list_strategies
-from lstkern._cli.messages import tell
 from lstkern._cli.parser import UsageError, make_parser
+from lstkern._cli.report import tell
+from lstkern._search.registry import origin, resolve, strategies
 
 # Imports and rows make many objects and no garbage. Python's own threshold is 700.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
-def _collect_less() -> None:
-    """Saves a tenth of the time for a large table. For a process that is only this command."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # or the interpreter searches every module for garbage as it exits
+def _list_strategies() -> None:
+    for name in strategies():
+        print(f"{name} ({origin(name)})")
+        try:
+            strategy = resolve(name)
+        except StrategyError as error:
+            print(f"    unavailable: {error}")
+            continue
+        if purpose := inspect.getdoc(strategy.search):
+            print(f"    {purpose.splitlines()[0]}")
+        options = (
+            option if default is inspect.Parameter.empty else f"{option}={default!r}"
+            for option, default in strategy.options.items()
+        )
+        print(f"    options: {', '.join(options) or 'none'}")
 
 
 def _run(arguments: Sequence[str] | None) -> None:
@@ -33,7 +46,7 @@ def _run(arguments: Sequence[str] | None) -> None:
         if options.command in ("fit", "plane"):
             run_fit(options)
         elif options.command == "strategies":
-            list_strategies()
+            _list_strategies()
         else:
             show_config()
     sys.stdout.flush()
@@ -42,7 +55,9 @@ def _run(arguments: Sequence[str] | None) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Every failure is one line on standard error, and a status other than 0."""
     if arguments is None:
-        _collect_less()
+        # For a process that is only this command. It saves a tenth of the time for a large table.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # or Python searches every module for garbage as it exits
         # After a failed write, a library's open files fail once more when they are collected.
         sys.unraisablehook = lambda _: None
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -3,12 +3,12 @@
 import re
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from datetime import timezone
 from typing import Any
 
 import numpy as np
 
 from lstkern._base.types import Bools, Floats, Ints
-from lstkern._cli.messages import tell
 from lstkern._inputs.arrays import Labelled
 from lstkern._inputs.formula.libraries import pandas
 from lstkern._tables.cells import has_fractions, is_gap
@@ -104,6 +104,16 @@ def variable(table: Table, column: Column, as_factor: bool) -> Any:
     return labels
 
 
+def periods(table: Table, column: Column) -> Any:
+    """Times keep their zones here, for a panel's days are those of the local clock."""
+    values = variable(table, column, as_factor=False)
+    dates = max(column.dates.values(), key=len) if column.is_mostly_dates else []
+    if not any(x and x.tzinfo for x in dates):
+        return values
+    zoned = [x and x.replace(tzinfo=x.tzinfo or timezone.utc) for x in dates]
+    return np.array(zoned)[column.pool.codes]
+
+
 def row_labels(table: Table, options: Namespace) -> Ints:
     """As the file numbers its rows. The JSON counts the rows of data from 1."""
     return np.arange(1, len(table) + 1) if options.json else table.line_numbers
@@ -115,7 +125,7 @@ def find_all(table: Table, names: list[str]) -> list[Column]:
     return list(dict.fromkeys(table.find(name) for parts in split for name in parts))
 
 
-def check_not_identifier(name: str, values: Any) -> None:
+def check_not_identifier(table: Table, name: str, values: Any) -> None:
     """For a column that is a predictor only because nobody left it out."""
     if values.dtype != float:
         return
@@ -125,7 +135,8 @@ def check_not_identifier(name: str, values: Any) -> None:
             "as a predictor with --predictors or in --formula"
         )
     if values[0] in (0, 1) and np.all(np.diff(values) == 1):
-        tell("note", f"column {name!r} counts the rows and is a predictor; --ignore leaves it out")
+        fact = f"column {name!r} counts the rows and is a predictor"
+        table.tell("note", f"{fact}; --ignore leaves it out")
 
 
 def matrix(
@@ -135,22 +146,19 @@ def matrix(
     values = _side_by_side(table, chosen, advice)
     for column, own in zip(chosen, values.T, strict=True):
         if not are_named:
-            check_not_identifier(column.name, own)
+            check_not_identifier(table, column.name, own)
         refuse_gaps(table, column, own, options)
     return Labelled(values, tuple(column.name for column in chosen))
 
 
 def _labels_rows(table: Table, column: Column) -> bool:
     """For an index, or an unnamed column at the left that holds no measurements."""
-    name = column.name
-    if column.stored.as_index:
-        tell("note", f"column {name!r} is an index, so it is taken for row labels and left out")
-        return True
-    found = interpret(table, column)
+    fact = f"column {column.name!r} {'is an index' if column.stored.as_index else 'has no name'}"
+    found = None if column.stored.as_index else interpret(table, column)
     if found is not None and not found.unit and has_fractions(found.values):
-        tell("note", f"column {name!r} has no name and is a predictor; --ignore leaves it out")
+        table.tell("note", f"{fact} and is a predictor; --ignore leaves it out")
         return False
-    tell("note", f"column {name!r} has no name, so it is taken for row labels and left out")
+    table.tell("note", f"{fact}, so it is taken for row labels and left out")
     return True
 
 

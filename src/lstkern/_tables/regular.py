@@ -9,13 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lstkern._base.threads import thread_count
-from lstkern._tables.arrow import (
-    arrow_module,
-    as_mask,
-    characters_of,
-    plain_numbers,
-    stored_numbers,
-)
+from lstkern._tables.arrow import arrow_module, as_mask, bytes_of, plain_numbers, stored_numbers
 from lstkern._tables.cells import GAP_SPELLINGS, PlainNumbers, is_number
 from lstkern._tables.decoding import Stretch
 from lstkern._tables.dialect import QUOTE, split_records
@@ -24,8 +18,6 @@ from lstkern._tables.sheet import Block, Layout
 
 # The one thread that reads the file keeps no more than these busy.
 _MOST_THREADS = 6
-# Masks of this size stay in the cache, which makes them several times as fast.
-_CACHED_BYTES = 1 << 17
 # Arrow reads these as whole numbers, and the manual does not.
 _HEXADECIMAL = re.compile(rb"0[xX]")
 
@@ -86,16 +78,13 @@ def _may_need_cleaning(block: Block, header: list[str]) -> bool:
 
 def _count_three_decimals(text: bytes, mark: str, delimiter: str) -> int:
     """How many cells end in the mark and three digits."""
-    everything, count = np.frombuffer(text, np.uint8), 0
-    for start in range(0, len(text) - 4, _CACHED_BYTES):
-        codes = everything[start : start + _CACHED_BYTES + 4]
-        found = (codes[4:] == ord(delimiter)) | (codes[4:] == ord("\n"))
-        found &= codes[:-4] == ord(mark)
-        is_digit = codes - np.uint8(ord("0")) < 10
-        for place in (1, 2, 3):
-            found &= is_digit[place : place - 4]
-        count += int(np.count_nonzero(found))
-    return count
+    codes = np.frombuffer(text, np.uint8)
+    found = (codes[4:] == ord(delimiter)) | (codes[4:] == ord("\n"))
+    found &= codes[:-4] == ord(mark)
+    is_digit = codes - np.uint8(ord("0")) < 10
+    for place in (1, 2, 3):
+        found &= is_digit[place : place - 4]
+    return int(np.count_nonzero(found))
 
 
 def _with_three_decimals(plain: PlainNumbers) -> PlainNumbers:
@@ -165,7 +154,7 @@ class RegularSplitter:
             return self._split(stretch, _ALL_TEXT) if plan.marks else None
         if len(columns[0]) != stretch.line_count:
             return None
-        if any(characters_of(extra).strip() for extra in columns[width:]):
+        if any(bytes_of(extra).strip() for extra in columns[width:]):
             return None
         rows = np.arange(stretch.first_line, stretch.first_line + stretch.line_count)
         found = (self._numbers(cells, plan.marks.get(j)) for j, cells in enumerate(columns[:width]))
@@ -174,7 +163,7 @@ class RegularSplitter:
             # The text is gone, but one count shows whether every number had three decimals,
             # provided that no column of text adds to it.
             count = sum(len(rows) - columns[j].null_count for j, m in plan.marks.items() if m)
-            texts = (characters_of(cells) for cells in columns if cells.type == "string")
+            texts = (bytes_of(cells) for cells in columns if cells.type == "string")
             is_clear = not any(plan.decimal_mark.encode() in each for each in texts)
             if not is_clear or count != _count_three_decimals(text, plan.decimal_mark, delimiter):
                 self._may_have_three_decimals = False
