@@ -76,6 +76,13 @@ def test_merged_labels_are_filled_down(result, make):
     assert found["n_rows"] == 30
 
 
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+def test_merged_cells_rest_on_no_default_that_is_to_change(result, monkeypatch):
+    content = merged_xlsx()
+    monkeypatch.setattr("warnings.simplefilter", lambda *_: None)  # the command hides deprecations
+    assert_allclose(params(result(content, "--formula", "price ~ x + zone")), BY_GROUP)
+
+
 def with_formulas(results, mode="auto"):
     def add(sheet, book):
         book.set_calc_mode(mode)
@@ -162,6 +169,7 @@ def test_a_carriage_return_starts_no_row(run, tmp_path):
 
 
 @pytest.mark.parametrize("text", ["12E3", "+49123", "007", "a\uffffb", "a\x01b", "_x0041_"])
+@pytest.mark.filterwarnings("ignore:The default load_merged_cells")
 def test_codes_stay_text_in_excel(run, tmp_path, text, splitter):
     content = FRAME.assign(code=["5"] * 29 + [text], count=GROUP).to_csv(index=False)
     path = tmp_path / "rows.xlsx"

@@ -7,6 +7,7 @@ sheet's extent and formulas are surveyed first.
 
 import contextlib
 import html
+import inspect
 import io
 import posixpath
 import re
@@ -196,7 +197,9 @@ def _read_sheet(
     """The sheet, and the rows that it lacks since they hold only formulas without results."""
     with reading_as("Excel"):
         formulas = package.survey(name) if package else {}
-        sheet = book.get_sheet_by_name(name)
+        # From 0.12 on, calamine wants to be asked for merged cells. Before, it knows no such word.
+        known = inspect.signature(book.get_sheet_by_name).parameters.keys() & {"load_merged_cells"}
+        sheet = book.get_sheet_by_name(name, **dict.fromkeys(known, True))
         grid = sheet.to_python(skip_empty_area=False)
     rows = {k: [*map(_typed, row)] for k, row in enumerate(grid) if row.count("") < len(row)}
     lost = _mark_formulas(rows, formulas) if formulas else []
