@@ -25,7 +25,7 @@ def fit():
 def test_every_way_to_give_the_factors(fit):
     X, y, unit, period = PANEL[:4]
     names = [f"unit {label:02}" for label in unit]
-    dates = np.datetime64("2020-01-01") + period
+    dates = np.datetime64("2020-01-01") + period.astype("timedelta64[D]")
     forms = [(unit, period), [names, dates], np.c_[unit, period], np.c_[unit, period].tolist()]
     forms += [FRAME[["period", "unit"]], {"a": pd.Categorical(names), "b": 1e9 * period}]
     fits = [lstkern.solve(X, y, absorb=form) for form in forms]

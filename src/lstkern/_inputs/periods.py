@@ -84,7 +84,7 @@ def period_steps(periods: Periods) -> Ints:
     the last.
     """
     if len(periods) > 1 and periods.dtype.kind != "U":
-        gaps = _date_gaps(periods) if periods.dtype.kind in "MO" else np.diff(periods + 0)
+        gaps = _date_gaps(periods) if periods.dtype.kind in "MO" else np.diff(periods)
         if _is_regular(gaps := gaps.astype(float)):
             return np.append(0, np.round(np.cumsum(gaps / gaps.min()))).astype(np.intp)
     return np.arange(len(periods))
