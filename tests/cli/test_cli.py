@@ -293,7 +293,7 @@ def test_the_first_command_and_standard_input(root):
         command, input=content, capture_output=True, check=True
     ).stdout.decode()
     assert "Trimmed rows:     2, 4, 5, 22" in printed
-    assert printed.endswith("whose data begin in row 2.\n")
+    assert printed.endswith(f"whose data begin in row 2.{os.linesep}")
     assert "Air.Flow       0.797686" in printed
 
 
